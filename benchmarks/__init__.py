@@ -1,0 +1,1 @@
+"""Speed and memory, measured beside other solvers: `python -m benchmarks --help`."""

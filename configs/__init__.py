@@ -1,0 +1,1 @@
+"""The YAML files that `lef train` and `lef eval` start from."""

@@ -1,0 +1,34 @@
+"""The options that every Numba kernel is compiled with."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+# Enough to vectorise sums and fuse multiply-adds, while infinite bounds keep their meaning.
+_FAST = {"reassoc", "contract", "nsz", "arcp", "afn"}
+
+Kernel = Callable[..., Any]
+
+
+def _compile(function: Kernel, **options: Any) -> Kernel:
+    compile_with = {"nogil": True, "error_model": "numpy", **options}
+    try:
+        return numba.njit(cache=True, **compile_with)(function)
+    except RuntimeError:  # neither the install nor the home folder can hold a cache
+        return numba.njit(**compile_with)(function)
+
+
+def kernel(function: Kernel) -> Kernel:
+    """Cached on disk, free of the GIL, and allowed to reorder arithmetic."""
+    return _compile(function, fastmath=_FAST)
+
+
+def exact_kernel(function: Kernel) -> Kernel:
+    """A kernel whose arithmetic happens as written."""
+    return _compile(function)
+
+
+def inlined(function: Kernel) -> Kernel:
+    """A piece of a kernel, pasted in so that passing arrays costs no reference counting."""
+    return _compile(function, fastmath=_FAST, inline="always")

@@ -1,0 +1,111 @@
+"""Threads for kernels.
+
+Numba's own pools are unsafe either after a fork or under concurrent callers, depending on the
+platform. These threads live for one call, so they are safe under both, and a kernel that needs
+them in step can run a whole block of iterations between barriers without returning to Python.
+"""
+
+import os
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic
+
+from lef.kernels.cpu.jit import Kernel, kernel
+
+_WORK_PER_THREAD = 400_000  # nanoseconds, roughly; less does not repay starting a thread
+_ARRIVED, _ROUND, _CANCELLED = 0, 16, 17  # in a gate; waiters watch another cache line
+_YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
+
+
+def cores() -> int:
+    """The cores that this process may use, at most `NUMBA_NUM_THREADS`."""
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return min(allowed, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+def size_for(nanoseconds: float) -> int:
+    """How many threads so much work keeps busy."""
+    wanted = int(nanoseconds // _WORK_PER_THREAD)
+    return 1 if wanted < 2 else min(cores(), wanted)
+
+
+def run_each(
+    work: Callable[[int], object], size: int, cancel: Callable[[], None] = lambda: None
+) -> None:
+    """Call `work(rank)` on `size` threads, this one included. After an error, `cancel` the rest."""
+    errors: list[BaseException] = []
+
+    def guarded(rank: int) -> None:
+        try:
+            work(rank)
+        except BaseException as error:
+            errors.append(error)
+            cancel()
+
+    threads = [threading.Thread(target=guarded, args=(rank,)) for rank in range(1, size)]
+    try:
+        for thread in threads:
+            thread.start()
+        guarded(0)
+        for thread in threads:
+            thread.join()
+    except BaseException:
+        cancel()
+        raise
+    if errors:
+        raise errors[0]
+
+
+def run_split(function: Kernel, items: int, nanoseconds_each: float, *arguments: Any) -> None:
+    """Call `function(start, stop, *arguments)` on equal shares of `range(items)`."""
+    size = size_for(items * nanoseconds_each)
+    run_each(lambda r: function(items * r // size, items * (r + 1) // size, *arguments), size)
+
+
+def run_in_step(function: Kernel, size: int, *arguments: Any) -> None:
+    """Call `function(rank, size, gate, *arguments)` on threads that meet at `wait(gate, size)`."""
+    gate = np.zeros(32, np.int64)
+    run_each(lambda r: function(r, size, gate, *arguments), size, lambda: gate.put(_CANCELLED, 1))
+
+
+@intrinsic
+def _atomic_add(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", builder.gep(data, [arguments[1]]), arguments[2], "seq_cst")
+
+    return types.int64(array, types.int64, types.int64), generate
+
+
+@intrinsic
+def _yield_core(_: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        kind = ir.FunctionType(ir.IntType(32), [])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, _YIELD), [])
+
+    return types.int32(), generate
+
+
+@kernel
+def wait(gate: np.ndarray, size: int) -> None:
+    """Return once all `size` threads have called this."""
+    if size == 1:
+        return
+    add: Kernel = _atomic_add
+    round_ = add(gate, _ROUND, 0)
+    if add(gate, _ARRIVED, 1) == size - 1:
+        add(gate, _ARRIVED, -size)
+        add(gate, _ROUND, 1)
+        return
+    spins = 0
+    while add(gate, _ROUND, 0) == round_ and not add(gate, _CANCELLED, 0):
+        spins += 1
+        if spins > 200:
+            _yield_core()  # type: ignore[call-arg]

@@ -1,0 +1,45 @@
+"""LEF: good solutions of large 0/1 programs, by ℓp-box ADMM with learned early fixing.
+
+The names in `__all__` are the supported interface. Each loads on first use, so that
+`lef --help` imports no NumPy and solving imports no torch.
+"""
+
+from importlib import import_module as _import_module
+from pathlib import Path as _Path
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+# In a checkout, kernels/, datamodules/ and configs/ lie beside this package instead of in it.
+_here = _Path(__file__).resolve().parent
+if not (_here / "kernels").is_dir():
+    __path__.append(str(_here.parent))
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "_errors",
+    "Policy": "_fixing",
+    "Problem": "_problem",
+    "Result": "_result",
+    "Solver": "_fixing",
+    "Status": "_result",
+    "Window": "_fixing",
+    "attack": "_attack",
+    "auction": "_families.auction",
+    "load_policy": "_policies",
+    "milp": "_interop.milp",
+    "read": "_readers",
+    "run_with_fixing": "_fixing",
+    "segmentation": "_families.segmentation",
+    "solve": "_solving.solve",
+}
+__all__ = sorted(_HOMES)
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'lef' has no attribute {name!r}")
+        return getattr(_import_module(f"lef.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

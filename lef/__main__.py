@@ -1,0 +1,5 @@
+import sys
+
+from lef._commands import main
+
+sys.exit(main())

@@ -1,0 +1,63 @@
+"""Array types, and the conversion of whatever users pass into checked float64 arrays."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from lef._errors import InputError
+
+Bits = NDArray[np.uint8]
+Floats = NDArray[np.float64]
+DeviceArray = Any  # NumPy's on the CPU, CuPy's on a GPU
+
+
+def _unwrapped(value: Any) -> Any:
+    """A torch tensor as NumPy or SciPy, without importing torch; anything else as it is."""
+    if not hasattr(value, "detach"):
+        return value
+    tensor = value.detach().cpu()
+    tensor = tensor if tensor.is_complex() else tensor.double()
+    if "sparse" not in str(tensor.layout):
+        return tensor.numpy()
+    if tensor.ndim != 2:
+        return tensor.to_dense().numpy()
+    tensor = tensor.to_sparse_coo().coalesce()
+    entries = tensor.values().numpy(), tuple(tensor.indices().numpy())
+    return sparse.coo_array(entries, shape=tuple(tensor.shape))
+
+
+def as_floats(value: Any, name: str) -> Floats:
+    """A dense float64 copy of `value`."""
+    value = _unwrapped(value)
+    try:
+        array = np.asarray(value.toarray() if sparse.issparse(value) else value)
+        if np.iscomplexobj(array):
+            raise TypeError("it is complex")
+        return array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of real numbers: {error}") from error
+
+
+def as_matrix(value: Any, name: str) -> sparse.csr_array:
+    """A finite float64 CSR copy of `value`, with sorted indices and no zeros or repeats."""
+    value = _unwrapped(value)
+    if not sparse.issparse(value) or np.iscomplexobj(value):
+        value = as_floats(value, name)
+    if value.ndim != 2:
+        raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
+    matrix = sparse.csr_array(value, dtype=np.float64, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    require_finite(matrix.data, name)
+    return matrix
+
+
+def require_finite(values: Any, name: str) -> None:
+    if not np.isfinite(values).all():
+        raise InputError(f"{name} contains {'NaN' if np.isnan(values).any() else 'infinity'}")
+
+
+def on_host(array: DeviceArray) -> np.ndarray:
+    return array if isinstance(array, np.ndarray) else array.get()

@@ -1,0 +1,1 @@
+"""Builders of the problems that policies are trained on."""

@@ -1,0 +1,39 @@
+"""The compact policy, which runs in a kernel and needs no torch."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from lef._arrays import DeviceArray
+from lef._fixing import Window
+from lef.kernels.cpu import policy as cpu
+from lef.kernels.cpu.policy import SAMPLES, SIGNALS
+
+FEATURES = SAMPLES + SIGNALS
+
+
+@cache
+def sampled_rows(iterations: int) -> np.ndarray:
+    """The rows that stand for a window of any length: evenly spread, ending with the newest."""
+    return (np.arange(1, SAMPLES + 1) * iterations - 1) // SAMPLES
+
+
+@dataclass(frozen=True, eq=False)
+class CompactPolicy:
+    """sigmoid(output · relu(hidden @ features + hidden bias) + bias).
+
+    The features are the sampled iterates less ½, then the signals (zero if a solver has none).
+    """
+
+    weights: np.ndarray
+    """float32 (units, FEATURES + 2): a unit's input weights, its bias, its output weight."""
+    bias: float
+    threshold: float
+
+    def __call__(self, window: Window) -> DeviceArray:
+        iterates = np.ascontiguousarray(window.iterates, np.float32)
+        signals = iterates[:0] if window.signals is None else window.signals
+        signals = np.ascontiguousarray(signals, np.float32)
+        rows = sampled_rows(len(iterates))
+        return cpu.probabilities(iterates, rows, signals, self.weights, self.bias)

@@ -1,0 +1,78 @@
+"""What every local search offers, and the best solution that its threads share."""
+
+import math
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Protocol
+
+import numpy as np
+
+from lef._arrays import Bits, Floats
+from lef._problem import Problem
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What ADMM learnt about a problem. A search may lean on it, but not trust it."""
+
+    core: np.ndarray
+    """Indices of the variables that the policy's first round left free: the hard part."""
+    duals: Floats
+    """A multiplier per row, such that sign·b + Cᵀ·duals estimates the reduced costs."""
+
+
+class Incumbent:
+    """The best solution so far and the time that is left. Threads may share one."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        deadline: float = math.inf,
+        on_improvement: Callable[[float], None] | None = None,
+    ) -> None:
+        self.x: Bits | None = None
+        self.cost = math.inf  # the objective, signed so that lower is better
+        self.proved = False  # that nothing better exists; with no `x`, that nothing is feasible
+        self.interrupted = False
+        self.deadline = deadline  # on the clock of `perf_counter`
+        self._problem = problem
+        self._on_improvement = on_improvement
+        self._lock = threading.Lock()
+
+    def offer(self, x: Bits) -> bool:
+        """Keep a copy of `x` if the original problem finds it feasible and better."""
+        objective = self._problem.objective(x)
+        cost = self._problem._sign * objective
+        with self._lock:
+            if not (cost < self.cost and self._problem.is_feasible(x)):
+                return False
+            self.x, self.cost = x.astype(np.uint8), cost
+            if self._on_improvement is not None:
+                self._on_improvement(objective)
+        return True
+
+    def expired(self) -> bool:
+        return self.proved or self.interrupted or perf_counter() >= self.deadline
+
+
+class Search(Protocol):
+    """Built as `Search(problem, guide, incumbent)`.
+
+    `repair` and `polish` do a bounded amount of work that depends only on their arguments, so
+    that a seed gives one answer. All three methods end within about 50 ms of the incumbent's
+    expiry, and none changes the array that it is given.
+    """
+
+    def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
+        """A feasible point near `x`, or else the least infeasible one found."""
+
+    def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
+        """A feasible point no worse than the feasible `x`."""
+
+    def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
+        """From `x`, feasible or not, offer better points to the incumbent until it expires.
+
+        One thread per core runs this at once, numbered by `worker`, so kernels release the GIL.
+        """

@@ -1,0 +1,1 @@
+"""ℓp-box ADMM behind the solver protocol, and the stages of a solve."""
