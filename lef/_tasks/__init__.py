@@ -1,0 +1,1 @@
+"""What policies are trained on. The task NAME is `_tasks/NAME.py` and `configs/NAME.yaml`."""
