@@ -1,1 +1,56 @@
-"""Fixing policies."""
+"""Fixing policies, and loading them from checkpoints."""
+
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from lef._errors import InputError
+from lef._files import PathLike
+from lef._fixing import Policy
+from lef._policies.checkpoint import NETWORKS, check_threshold, read_header, read_network
+
+_SHIPPED = Path(__file__).with_name("shipped")
+
+
+def load_policy(
+    source: PathLike, *, network: str = "compact", threshold: float | None = None
+) -> Policy:
+    """A policy from a checkpoint's path, or a shipped one: "mrf", "auction", "attack" or "all".
+
+    `network` is "compact", which needs no torch, the paper's "attention", or "mlp", which is the
+    paper's without attention. `threshold` replaces the calibrated δ.
+    """
+    if network not in NETWORKS:
+        raise InputError(f"network must be one of {', '.join(NETWORKS)}, not {network!r}")
+    load = _load_shipped if source in shipped_names() else _load
+    policy = load(checkpoint_path(source), network)
+    if threshold is None:
+        return policy
+    check_threshold(threshold)
+    return replace(policy, threshold=threshold)  # type: ignore[type-var]
+
+
+@cache
+def shipped_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in _SHIPPED.glob("*.ckpt")))
+
+
+def checkpoint_path(source: PathLike) -> Path:
+    """The file that a shipped policy's name, a run's folder or a path stands for."""
+    if source in shipped_names():
+        return _SHIPPED / f"{source}.ckpt"
+    path = Path(source).expanduser()
+    return path / "policy.ckpt" if path.is_dir() else path
+
+
+def _load(path: Path, network: str) -> Policy:
+    header = read_header(path)
+    if network == "compact":
+        return header.compact_policy()
+    from lef._policies.neural import NetworkPolicy
+
+    module = read_network(path, network, header.architecture)
+    return NetworkPolicy(module, header.thresholds[network])
+
+
+_load_shipped = cache(_load)

@@ -1,0 +1,149 @@
+"""The checkpoint file: what `torch.save` writes, with a JSON copy of its plain values inside.
+
+The copy holds the compact policy, so that solving needs no torch.
+"""
+
+import io
+import json
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lef._errors import InputError
+from lef._files import PathLike, atomic_path
+from lef._policies.architecture import Architecture
+from lef._policies.compact import FEATURES, CompactPolicy
+
+if TYPE_CHECKING:
+    from lef._policies.networks import PolicyNetwork
+
+FORMAT, VERSION = "lef-policy", 1
+NETWORKS = ("compact", "attention", "mlp")
+_PLAIN_COPY = "archive/lef.json"  # torch wants every member under its one folder
+
+
+@dataclass(frozen=True)
+class Header:
+    """Everything in a checkpoint but the two large networks."""
+
+    architecture: Architecture
+    tasks: list[str]
+    seed: int
+    tolerance: float  # the loss of objective that the thresholds were calibrated for
+    thresholds: dict[str, float]  # δ, by network
+    compact_weights: list[list[float]]
+    compact_bias: float
+
+    def __post_init__(self) -> None:
+        weights = np.array(self.compact_weights, np.float32)
+        if weights.shape != (self.architecture.units, FEATURES + 2):
+            raise ValueError(f"the compact weights have shape {weights.shape}")
+        if not (np.isfinite(weights).all() and np.isfinite(np.float32(self.compact_bias))):
+            raise ValueError("the compact weights are not finite")
+        for network in NETWORKS:
+            check_threshold(self.thresholds[network])
+
+    def compact_policy(self) -> CompactPolicy:
+        weights = np.array(self.compact_weights, np.float32)
+        return CompactPolicy(weights, float(self.compact_bias), self.thresholds["compact"])
+
+
+def check_threshold(threshold: float) -> None:
+    if not 0.5 <= threshold <= 1:
+        raise InputError(f"the threshold must be from 0.5 to 1, not {threshold}")
+
+
+def write_checkpoint(path: PathLike, header: Header, networks: dict[str, "PolicyNetwork"]) -> None:
+    import torch
+
+    plain = {"format": FORMAT, "format_version": VERSION, **asdict(header)}
+    halved = {
+        name: {
+            key: tensor.to("cpu", torch.float16 if tensor.is_floating_point() else tensor.dtype)
+            for key, tensor in network.state_dict().items()
+        }
+        for name, network in networks.items()
+    }
+    content = io.BytesIO()
+    torch.save({**plain, "networks": halved}, content)
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.writestr(zipfile.ZipInfo(_PLAIN_COPY), json.dumps(plain))
+    with atomic_path(path) as draft:
+        draft.write_bytes(content.getbuffer())
+
+
+def read_header(path: Path) -> Header:
+    with refusing_damage(path):
+        check_archive(path)
+        with zipfile.ZipFile(path) as archive:
+            has_copy = _PLAIN_COPY in archive.namelist()  # saving again with torch drops it
+            plain = json.loads(archive.read(_PLAIN_COPY)) if has_copy else _read_tensors(path)
+    if not isinstance(plain, dict) or plain.get("format") != FORMAT:
+        raise InputError(f"{path} is not a LEF policy; training writes one as policy.ckpt")
+    check_version(path, plain.get("format_version"), VERSION)
+    with refusing_damage(path):
+        values = {name: plain[name] for name in Header.__annotations__}
+        return Header(**values | {"architecture": Architecture(**plain["architecture"])})
+
+
+def read_network(path: Path, name: str, architecture: Architecture) -> "PolicyNetwork":
+    """One of the large networks, in evaluation mode. Every layer must be in the file."""
+    import torch
+
+    from lef._policies.networks import PolicyNetwork
+
+    with refusing_damage(path):
+        with torch.device("meta"):  # allocates nothing, and draws no random numbers
+            network = PolicyNetwork(architecture, attention=name == "attention")
+        state = _read_tensors(path)["networks"][name]
+        if not all(tensor.isfinite().all() for tensor in state.values()):
+            raise ValueError(f"the {name} weights are not finite")
+        network.load_state_dict(state, assign=True)
+    return network.float().eval()
+
+
+def check_version(path: Path, found: Any, known: int) -> None:
+    if not isinstance(found, int) or found < 1:
+        raise InputError(f"{path} is damaged: it has no format version")
+    if found > known:
+        raise InputError(
+            f"{path} has format version {found}, newer than this release's {known}: "
+            "upgrade lef-admm"
+        )
+
+
+def check_archive(path: Path) -> None:
+    """Verify every member's checksum, which torch does not."""
+    with zipfile.ZipFile(path) as archive:
+        if (member := archive.testzip()) is not None:
+            raise ValueError(f"wrong checksum in {member}")
+
+
+@contextmanager
+def refusing_damage(path: Path) -> Iterator[None]:
+    """Report as one line whatever zipfile, json or torch raise on a bad file."""
+    if not path.is_file():
+        raise InputError(f"there is no checkpoint file at {path}")
+    try:
+        yield
+    except PermissionError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except Exception as error:
+        cause = f"no {error}" if isinstance(error, KeyError) else " ".join(str(error).split())
+        raise InputError(f"{path} is damaged or not a checkpoint: {cause[:160]}") from error
+
+
+def _read_tensors(path: Path) -> Any:
+    import pickle
+
+    import torch
+
+    try:
+        return torch.load(path, map_location="cpu", weights_only=True)
+    except pickle.UnpicklingError as error:  # torch's message advises turning the check off
+        raise ValueError("it holds more than tensors and plain values") from error
