@@ -1,0 +1,68 @@
+"""A 0/1 program as the search kernels see it, and the pieces that they share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lef.kernels.cpu.jit import Kernel, _compile
+
+Record = Any  # a NumPy record: named numbers that a kernel can change in place
+
+
+def entry(function: Kernel) -> Kernel:
+    """A kernel that allocates nothing, and so passes tuples of arrays without counting references."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+
+
+def part(function: Kernel) -> Kernel:
+    """The same, for other kernels only. With no wrapper for Python it compiles much sooner."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
+
+
+def record(**kinds: type) -> Record:
+    return np.zeros(1, list(kinds.items())).view(np.recarray)[0]
+
+
+class Lines(NamedTuple):
+    """The rows or the columns of a sparse matrix. Unsigned indices spare a test for negatives."""
+
+    start: np.ndarray
+    at: np.ndarray
+    value: np.ndarray
+
+
+class Program(NamedTuple):
+    """Minimise cost·x + ½ xᵀ·pairs·x with lower ≤ rows·x ≤ upper."""
+
+    cost: np.ndarray
+    pairs: Lines  # symmetric, with nothing on the diagonal
+    rows: Lines
+    columns: Lines
+    lower: np.ndarray
+    upper: np.ndarray
+    tolerance: np.ndarray  # by which each row may miss its bounds
+    reach: np.ndarray  # each row's largest coefficient, in size
+
+
+class Point(NamedTuple):
+    """A binary point that moves, with the best feasible place that it has been."""
+
+    x: np.ndarray
+    slope: np.ndarray  # the cost of x[j] = 1 over x[j] = 0
+    activity: np.ndarray
+    best: np.ndarray
+    costs: Record  # .now and .best
+
+
+@part
+def add_line(lines: Lines, line: int, factor: float, total: np.ndarray) -> None:
+    for k in range(lines.start[line], lines.start[line + 1]):
+        total[lines.at[k]] += factor * lines.value[k]
+
+
+@part
+def keep_if_best(point: Point) -> None:
+    if point.costs.now < point.costs.best:
+        point.costs.best = point.costs.now
+        for j in range(point.x.size):
+            point.best[j] = point.x[j]

@@ -1,0 +1,64 @@
+"""Cooling schedules, for any kernel that moves a point at a temperature."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from lef._arrays import Bits, Floats
+from lef._search.base import Incumbent
+from lef._search.model import SLICE, Model, slices
+from lef.kernels.cpu.jit import Kernel
+from lef.kernels.cpu.xorshift import seed_from
+
+_STAGES = 24
+
+
+@dataclass(frozen=True)
+class Annealer:
+    model: Model
+    incumbent: Incumbent
+    move: Kernel
+    hot: float = 0.0
+    cold: float = 0.0
+
+    def tuned(self, changes: Floats) -> "Annealer":
+        """With temperatures that suit the changes in cost of the moves from a local minimum."""
+        uphill = changes[changes > 0.5 * self.model.margin]
+        if not uphill.size:
+            uphill = np.array([self.model.margin])
+        hot, cold = 0.35 * uphill.mean(), np.quantile(uphill, 0.1) / 8
+        return Annealer(self.model, self.incumbent, self.move, hot, min(cold, hot / 4))
+
+    def descend(self, x: Bits, work: float, rng: np.random.Generator) -> Bits:
+        return self._run(x, ((0.0, piece) for piece in slices(work, self.incumbent)), rng)
+
+    def cool(self, x: Bits, heat: float, work: float, rng: np.random.Generator) -> Bits:
+        """The best point of a run that starts at `heat`, from 0 for cold to 1 for hot."""
+        temperatures = [*map(self._temperature, np.linspace(heat, 0, _STAGES)), 0.0]
+        each = work / len(temperatures)
+        stages = ((t, piece) for t in temperatures for piece in slices(each, self.incumbent))
+        return self._run(x, stages, rng)
+
+    def cool_for(self, x: Bits, heat: float, seconds: float, rng: np.random.Generator) -> Bits:
+        """The same, paced by the clock so that it ends cold before the deadline."""
+        start = perf_counter()
+        seconds = min(seconds, 0.98 * (self.incumbent.deadline - start))
+        work = int(min(SLICE, 1 + 5e6 * max(seconds, 0)))
+
+        def stages() -> Iterator[tuple[float, int]]:
+            while (left := start + seconds - perf_counter()) > 0 and not self.incumbent.expired():
+                yield self._temperature(heat * left / seconds), work
+            yield 0.0, SLICE // 8
+
+        return self._run(x, stages(), rng)
+
+    def _temperature(self, heat: float) -> float:
+        return float(self.cold * (self.hot / self.cold) ** heat)
+
+    def _run(self, x: Bits, stages: Iterable[tuple[float, int]], rng: np.random.Generator) -> Bits:
+        point = self.model.point(x)
+        for temperature, work in stages:
+            self.move(self.model.program, point, temperature, work, seed_from(rng))
+        return self.model.better(x, point.best)
