@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from lef._problem import Problem
+from lef._readers.bounds import fixing_rows, is_binary
 from lef._readers.fields import Fault, quoted
-
-_ROUNDING = 1e-9  # an integer's bound of 0.9999999999 means 1
 
 
 class Entries:
@@ -66,35 +65,28 @@ class Model:
 
     def problem(self, hint: str = "") -> Problem:
         """The 0/1 program. A variable that its bounds fix gets a row, after the file's own."""
-        for name, variable in self.variables.items():
-            lower, upper = _binary_bounds(name, variable, hint)
-            if lower > 0 or upper < 1:
-                row = self.add_row(
-                    lower if lower > 0 else -math.inf, upper if upper < 1 else math.inf
-                )
-                self.constraints.add(row, variable.index, 1.0)
-        n = len(self.variables)
+        variables, n = self.variables.values(), len(self.variables)
+        lower = np.array([variable.lower for variable in variables])
+        upper = np.array([variable.upper for variable in variables])
+        integer = np.array([variable.integer for variable in variables], bool)
+        bounded = is_binary(lower, upper, integer)
+        for (name, variable), within in zip(self.variables.items(), bounded, strict=True):
+            if not (variable.binary or within):
+                raise Fault(variable.at, f"variable {quoted(name)} is {_refusal(variable)}{hint}")
+        fixing = fixing_rows(lower, upper)
         return Problem(
-            [variable.cost for variable in self.variables.values()],
+            [variable.cost for variable in variables],
             self.quadratic.matrix(n, n) if self.quadratic else None,
-            self.constraints.matrix(len(self.lower), n),
-            self.lower,
-            self.upper,
+            sparse.vstack([self.constraints.matrix(len(self.lower), n), fixing.A]),
+            np.concatenate([self.lower, fixing.lb]),
+            np.concatenate([self.upper, fixing.ub]),
             self.sense,
             self.offset,
             names=list(self.variables),
         )
 
 
-def _binary_bounds(name: str, variable: Variable, hint: str) -> tuple[int, int]:
-    lower = math.ceil(min(max(variable.lower, -1), 2) - _ROUNDING)
-    upper = math.floor(min(max(variable.upper, -1), 2) + _ROUNDING)
-    # Modelling tools carry the objective's constant on a continuous variable fixed to 1.
-    fixed = variable.lower == variable.upper and variable.lower in (0, 1)
-    if variable.binary or fixed or (variable.integer and lower >= 0 and upper <= 1):
-        return lower, upper
-    kind = "continuous"
-    if variable.integer:
-        kind = f"a general integer, from {variable.lower:g} to {variable.upper:g}"
-    message = f"variable {quoted(name)} is {kind}; only binary variables are supported{hint}"
-    raise Fault(variable.at, message)
+def _refusal(variable: Variable) -> str:
+    span = f"from {variable.lower:g} to {variable.upper:g}"
+    kind = f"a general integer, {span}" if variable.integer else "continuous"
+    return f"{kind}; only binary variables are supported"
