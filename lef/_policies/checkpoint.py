@@ -34,7 +34,7 @@ class Header:
     architecture: Architecture
     tasks: list[str]
     seed: int
-    tolerance: float  # the loss of objective that the thresholds were calibrated for
+    tolerance: float | None  # the loss of objective that the thresholds were calibrated for
     thresholds: dict[str, float]  # δ, by network
     compact_weights: list[list[float]]
     compact_bias: float

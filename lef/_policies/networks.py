@@ -48,7 +48,7 @@ class PolicyNetwork(nn.Module):
 
     def forward(self, iterates: Tensor) -> Tensor:
         """(variables, any number of iterations) → (variables,)."""
-        nodes = self.nodes(iterates)
+        nodes = 4 * (self.nodes(iterates) - 0.5)  # the embedding could learn this, but slowly
         position = positional_encoding(self.architecture.nodes).to(nodes).expand_as(nodes)
         embedded = self.embedding(torch.cat([nodes, position], dim=2))
         return self.head(self.encoder(embedded).flatten(1)).squeeze(1)

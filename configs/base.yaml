@@ -1,0 +1,9 @@
+# Read before every task's config.
+seed_everything: 0
+trainer:
+  max_epochs: 3
+  devices: 1
+  gradient_clip_val: 1.0
+  log_every_n_steps: 10
+  num_sanity_val_steps: 0
+  enable_model_summary: false

@@ -1,0 +1,58 @@
+"""Several tasks' windows in one stream."""
+
+import inspect
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import yaml
+
+from lef._errors import InputError
+from lef._training.configs import find_config
+from lef.datamodules.windows import WindowDataModule
+
+
+class JointDataModule(WindowDataModule):
+    def __init__(
+        self,
+        parts: dict[str, dict[str, Any] | None],
+        path: str | None = None,
+        device: str = "cpu",
+        batch_size: int = 64,
+        workers: int = 0,
+        cache: str | None = None,
+    ) -> None:
+        """
+        Args:
+            parts: By task, the data settings that differ from its config; null leaves a task out.
+            path: A folder that holds the tasks' data folders.
+            device: Where the solvers run.
+            batch_size: Windows per step and rank.
+            workers: Processes that read the cache, per rank.
+            cache: The folder of recorded windows, which single tasks' runs share.
+        """
+        super().__init__([], batch_size=batch_size, workers=workers, cache=cache)
+        chosen = {task: changes for task, changes in parts.items() if changes is not None}
+        configs = {task: yaml.safe_load(find_config(task).read_bytes())["data"] for task in chosen}
+        kinds = {task: resolve_name(config["class_path"]) for task, config in configs.items()}
+        if not kinds:
+            raise InputError("parts must name at least one task")
+        found = {} if path is None else _data_folders(Path(path), kinds)
+        for task, kind in kinds.items():
+            settings = {**configs[task].get("init_args", {}), **found.get(task, {}), **chosen[task]}
+            if "device" in inspect.signature(kind).parameters:
+                settings.setdefault("device", device)
+            try:
+                self.sources += kind(**settings).sources
+            except TypeError as error:
+                raise InputError(f"parts.{task}: {error}") from error
+
+
+def _data_folders(root: Path, kinds: dict[str, Any]) -> dict[str, dict[str, str]]:
+    """A task whose folder is missing keeps its default data, but one has to be there."""
+    wanted = {task: root / kind.folder for task, kind in kinds.items() if kind.folder}
+    found = {task: {"path": str(path)} for task, path in wanted.items() if path.exists()}
+    if not found:
+        names = ", ".join(path.name for path in wanted.values())
+        raise InputError(f"{root} holds none of the tasks' data folders ({names})")
+    return found

@@ -1,0 +1,118 @@
+"""A task with the settings for recording it, and the runs that fill the store."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from lef import __version__
+from lef._errors import InputError
+from lef._fixing import Policy
+from lef._tasks.base import Split, Task
+from lef._training.distillation import CompactNetwork, fit
+from lef.datamodules.recorder import FixUntil, Recorder
+from lef.datamodules.store import Windows, WindowStore, digest
+from lef.datamodules.stream import Batch, Shard
+
+_SCOUT_UNITS, _SCOUT_STEPS, _SCOUT_WINDOWS = 8, 600, 100_000
+_SCOUT_THRESHOLDS = (0.9, 0.97, 0.99)
+
+Job = tuple[Path, Callable[[], Windows]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """The fields are described at `WindowDataModule`."""
+
+    task: Task
+    blocks: int
+    windows: int
+    network_windows: int
+    fixing_runs: float
+    solves: int
+    network_solves: int
+    weight: float
+
+    def __post_init__(self) -> None:
+        require_at_least(1, blocks=self.blocks, windows=self.windows)
+        require_at_least(1, network_windows=self.network_windows)
+        require_at_least(0, solves=self.solves, network_solves=self.network_solves)
+        require_at_least(0, fixing_runs=self.fixing_runs, weight=self.weight)
+        if not (self.task.instances("train") and self.task.instances("val")):
+            raise InputError(f"{self.task.name} needs instances both to train and to validate on")
+
+    def generate(self, store: WindowStore, rank: int, ranks: int) -> dict[Split, list[Shard]]:
+        """Record what the store lacks: plain runs, then runs in which a policy fixes at first."""
+        train, val = self._keys("train"), self._keys("val")
+        jobs = [self._job(store, name, key) for name, key in (*train, *val)]
+        plain = _fill(store, jobs, f"{self.task.name}: plain runs", rank, ranks)
+        shards: dict[Split, list[Shard]] = {
+            "train": plain[: len(train)],
+            "val": plain[len(train) :],
+        }
+        if not any(shard.size for shard in shards["train"]):
+            return shards
+
+        scout = cache(partial(_fit_scout, plain[: len(train)]))
+        origin = digest([key for _, key in train])
+        jobs = [
+            self._job(store, name, digest(key, origin, run // len(train)), scout)
+            for run in range(round(self.fixing_runs * len(train)))
+            for name, key in [train[run % len(train)]]
+        ]
+        shards["train"] += _fill(store, jobs, f"{self.task.name}: runs with fixing", rank, ranks)
+        return shards
+
+    def _keys(self, split: Split) -> list[tuple[str, str]]:
+        return [
+            (name, digest(__version__, self.task.key(name), self.blocks, self.windows))
+            for name in self.task.instances(split)
+        ]
+
+    def _job(
+        self, store: WindowStore, instance: str, key: str, scout: Callable[[], Policy] | None = None
+    ) -> Job:
+        def record() -> Windows:
+            rng = np.random.default_rng(int(key, 16))
+            first = 0 if scout is None else int((self.blocks + 1) ** rng.random())
+            recorder = Recorder(self.windows, self.blocks, rng, first)
+            threshold = float(rng.choice(_SCOUT_THRESHOLDS))
+            policy = None if scout is None else FixUntil(scout(), threshold, first, recorder)
+            self.task.run(instance, policy, recorder)
+            return recorder.windows()
+
+        return store.path(self.task.name, key), record
+
+
+def require_at_least(least: int, **settings: float) -> None:
+    for name, value in settings.items():
+        if not least <= value < np.inf:
+            raise InputError(f"{name} must be at least {least}, not {value}")
+
+
+def read_sample(shards: Sequence[Shard], limit: int, length: int) -> Batch:
+    """About `limit` windows at most: the same share of every shard."""
+    share = min(1, limit / sum(shard.size for shard in shards))
+    parts = [replace(shard, size=int(np.ceil(share * shard.size))) for shard in shards]
+    return Batch.join([part.read(length) for part in parts if part.size])
+
+
+def _fit_scout(shards: Sequence[Shard]) -> Policy:
+    """A rough policy, good enough to lead the solver where the trained one will."""
+    sample = read_sample(shards, _SCOUT_WINDOWS, length=1)
+    network = CompactNetwork(_SCOUT_UNITS)
+    weight = sample.weight / (sample.block + 1)
+    fit(network, sample.features, sample.label, weight, steps=_SCOUT_STEPS, seed=0)
+    return network.policy(threshold=1.0)
+
+
+def _fill(store: WindowStore, jobs: list[Job], title: str, rank: int, ranks: int) -> list[Shard]:
+    # A rank does its own share, then goes through the others', which it finds done or in hand.
+    # So no rank depends on another: a node with a cache of its own just does more.
+    order = sorted(range(len(jobs)), key=lambda job: (job - rank) % ranks)
+    bar = tqdm(order, title, leave=False, disable=True if rank else None)
+    sizes = {job: store.ensure(*jobs[job]) for job in bar}
+    return [Shard(path, sizes[job]) for job, (path, _) in enumerate(jobs)]

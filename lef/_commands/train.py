@@ -1,0 +1,69 @@
+"""`lef train`: a few flags of our own in front of LightningCLI's."""
+
+import sys
+from argparse import Namespace, RawDescriptionHelpFormatter
+from dataclasses import asdict
+from pathlib import Path
+
+from lef._commands import Parser
+from lef._errors import InputError
+from lef._training.configs import BASE, find_config, task_names
+
+_MORE = """Any config value can be set too, and --print_config lists them all:
+  --trainer.max_epochs 2  --model.tolerance 0.005  --data.cache DIR  --seed_everything 1
+  --trainer.devices 2 --trainer.strategy ddp"""
+
+
+def main(arguments: list[str]) -> int:
+    parser = Parser(
+        prog="lef train",
+        description="Train a fixing policy, and write it to DIR/policy.ckpt.",
+        epilog=_MORE,
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("--task", help=f"{', '.join(task_names())}, or your own task's config (default: mrf)")
+    add("--data", metavar="PATH", help="the task's data (default: bundled or generated)")
+    add("--out", metavar="DIR", type=Path, help="the run's folder (default: a new one in runs/)")
+    add("--config", metavar="F", action="append", default=[], help="a file, or paper/TASK")
+    add("--init-from", metavar="CKPT", help="a file, a shipped policy, or wandb:ARTIFACT")
+    add("--resume", action="store_true", help="carry on the run in DIR (default: the last one)")
+    add("--device", help="where the solver runs: cpu, cuda or auto (default: cpu)")
+    flags, overrides = parser.parse_known_args(arguments)
+
+    task = find_config(flags.task or "mrf")
+    configs = [BASE, task, *map(find_config, flags.config)]
+    if flags.data is not None and not Path(flags.data).exists():
+        raise InputError(f"{flags.data}: no such file or folder")
+    if flags.task and flags.task not in task_names():
+        sys.path.append(str(task.resolve().parent))  # the task's module may lie beside its config
+
+    from lef._training import runs
+    from lef._training.cli import train
+
+    out = flags.out or (runs.latest_folder(task.stem) if flags.resume else None)
+    resumed = flags.resume and (out / runs.CONFIG).is_file()  # type: ignore[operator]
+    if resumed:
+        configs = [out / runs.CONFIG, *configs[2:]]  # type: ignore[operator]
+    options = [f"--config={config}" for config in configs]
+    train([*options, *_options(flags), *overrides], task.stem, out, resume=flags.resume)
+    return 0
+
+
+def _options(flags: Namespace) -> list[str]:
+    """Our flags as the config values that they stand for."""
+    options = []
+    if flags.data is not None:
+        options.append(f"--data.path={Path(flags.data).resolve()}")
+    if flags.device is not None:
+        options.append(f"--data.device={flags.device}")
+    if flags.init_from is not None:
+        from lef._policies.checkpoint import read_header
+        from lef._training.tracking import fetch_checkpoint
+
+        # The checkpoint's sizes replace the task's, so that every layer is carried over.
+        path = fetch_checkpoint(flags.init_from).resolve()
+        sizes = asdict(read_header(path).architecture)
+        options += [f"--model.{key}={value}" for key, value in {**sizes, "init_from": path}.items()]
+    return options

@@ -1,0 +1,1 @@
+"""Behavioural cloning of the solver: the LightningModule, validation, and `lef train`."""

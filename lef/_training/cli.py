@@ -1,0 +1,132 @@
+"""`lef train` on LightningCLI."""
+
+import logging
+import warnings
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NoReturn
+
+import yaml
+from lightning.pytorch import Trainer
+from lightning.pytorch.callbacks import ModelCheckpoint
+from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
+from lightning.pytorch.utilities.exceptions import MisconfigurationException
+
+from lef._errors import InputError
+from lef._files import write_text
+from lef._training import runs
+from lef._training.export import Export
+from lef._training.module import PolicyModule
+from lef._training.tracking import tracked
+from lef.datamodules import WindowDataModule
+
+# Lightning's advice on things that are as they are on purpose.
+_NOT_NEWS = (
+    "LightningCLI's args parameter",
+    ".*does not have many workers",
+    ".*`IterableDataset` has `__len__` defined",
+    "Checkpoint directory .* exists and is not empty",
+    "The number of training batches .* is smaller than the logging interval",
+    ".*`isinstance\\(treespec, LeafSpec\\)` is deprecated",
+)
+
+
+class _Parser(LightningArgumentParser):
+    def error(self, message: str, ex: Exception | None = None) -> NoReturn:
+        raise InputError(message[:400]) from ex
+
+
+class _Cli(LightningCLI):
+    """Parses the options and builds the model and the data. The trainer needs a folder first."""
+
+    def instantiate_trainer(self, **kwargs: Any) -> Any:
+        return super().instantiate_trainer(**kwargs) if kwargs else None
+
+
+def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> None:
+    """Run the training that LightningCLI's `options` describe, in `out` or a new folder."""
+    _speak_plainly()
+    cli = _parse(options)
+    first = runs.is_first_process()
+    folder = out or (runs.new_folder(task) if first else runs.latest_folder(task))
+    with ExitStack() as stack:
+        tracker = None
+        if first:
+            stack.enter_context(runs.claimed(folder, resume=resume))
+        state = folder / runs.STATE if resume and (folder / runs.STATE).exists() else None
+        if state is not None:
+            _check_fits(state, cli.model)
+        if first:
+            config = cli.parser.dump(cli.config)
+            write_text(folder / runs.CONFIG, config)
+            tracker = stack.enter_context(tracked(folder, "train", yaml.safe_load(config)))
+            tracker.plot_against("step")
+        export = Export(folder / runs.POLICY, cli.datamodule.sources, tracker)
+        trainer = _trainer(cli, folder, export, runs.RunLogger(folder, tracker))
+        trainer.fit(cli.model, datamodule=cli.datamodule, ckpt_path=state)
+
+
+def _parse(options: list[str]) -> _Cli:
+    try:
+        return _Cli(
+            PolicyModule,
+            WindowDataModule,
+            save_config_callback=None,
+            seed_everything_default=0,
+            parser_kwargs={"prog": "lef train"},
+            parser_class=_Parser,
+            subclass_mode_data=True,
+            args=options,
+            run=False,
+            auto_configure_optimizers=False,
+            load_from_checkpoint_support=False,
+        )
+    except ValueError as error:  # jsonargparse wraps what constructors raise
+        cause: BaseException | None = error
+        while cause is not None and not isinstance(cause, InputError):
+            cause = cause.__cause__
+        raise InputError(str(cause or error)) from error
+
+
+def _check_fits(state: Path, model: PolicyModule) -> None:
+    """Refuse a state that cannot be resumed, before it costs a config or any generation."""
+    saved = runs.StateIO().load_checkpoint(state).get("state_dict", {})
+    shapes = {key: tensor.shape for key, tensor in model.state_dict().items()}
+    if {key: tensor.shape for key, tensor in saved.items()} != shapes:
+        raise InputError(f"{state} holds networks of other sizes than the options ask for")
+
+
+def _trainer(cli: _Cli, folder: Path, export: Export, logger: runs.RunLogger) -> Trainer:
+    given = cli.config_init["trainer"]
+    saving = ModelCheckpoint(
+        folder, Path(runs.STATE).stem, enable_version_counter=False, save_on_train_epoch_end=True
+    )
+    ours = [export, saving] if given["enable_checkpointing"] is not False else [export]
+    try:
+        return cli.instantiate_trainer(
+            callbacks=[*_listed(given["callbacks"]), *ours],
+            logger=[logger, *_listed(given["logger"])],
+            plugins=[runs.StateIO(), *_listed(given["plugins"])],
+            default_root_dir=folder,
+            reload_dataloaders_every_n_epochs=1,  # each epoch has its own order
+            use_distributed_sampler=False,
+        )
+    except (MisconfigurationException, ValueError) as error:
+        raise InputError(f"trainer: {error}") from error
+
+
+def _listed(value: Any) -> list[Any]:
+    if value is None or isinstance(value, bool):
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _speak_plainly() -> None:
+    for message in _NOT_NEWS:
+        warnings.filterwarnings("ignore", message)
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    log = logging.getLogger("lef")
+    if not log.handlers:
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO if runs.is_first_process() else logging.ERROR)

@@ -1,0 +1,104 @@
+"""From epochs to `policy.ckpt`: validation solves, each network's best epoch, and its δ."""
+
+import logging
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from lightning.pytorch import Callback, Trainer
+
+from lef._fixing import Policy
+from lef._policies.checkpoint import NETWORKS, Header, write_checkpoint
+from lef._training.module import LARGE, PolicyModule
+from lef._training.solves import Judge, Score, calibrate, worst_gap
+from lef._training.tracking import Tracker
+from lef.datamodules.source import Source
+
+COLUMNS = ("network", "task", "threshold", "gap", "speed-up", "chosen")
+_log = logging.getLogger("lef")
+
+
+class Export(Callback):
+    def __init__(self, path: Path, sources: list[Source], tracker: Tracker | None) -> None:
+        self._path, self._sources, self._tracker = path, sources, tracker
+        self._best: dict[str, tuple[float, dict[str, Any]]] = {}  # by network: merit and weights
+
+    def state_dict(self) -> dict[str, Any]:
+        return self._best
+
+    def load_state_dict(self, state_dict: dict[str, Any]) -> None:
+        self._best = state_dict
+
+    def setup(self, trainer: Trainer, pl_module: Any, stage: str) -> None:
+        self._judge = Judge(trainer.strategy, trainer.global_rank, trainer.world_size)
+
+    def on_validation_end(self, trainer: Trainer, pl_module: Any) -> None:
+        if trainer.sanity_checking:
+            return
+        module: PolicyModule = pl_module
+        metrics = {**module.validation, "epoch": trainer.current_epoch}
+        for network in NETWORKS:
+            merit = metrics[f"val/loss/{network}"]
+            if self._is_solved(network) and (network == "compact" or module.keep == "gap"):
+                scores = self._scores(network, module.policy(network))
+                for task, score in scores.items():
+                    metrics[f"val/gap/{network}/{task}"] = score.gap
+                    metrics[f"val/speedup/{network}/{task}"] = score.speedup
+                merit = worst_gap(scores) if module.keep == "gap" else merit
+            if network not in self._best or not merit > self._best[network][0]:
+                state = getattr(module, network).state_dict()
+                self._best[network] = merit, {k: v.to("cpu", copy=True) for k, v in state.items()}
+        for logger in trainer.loggers:
+            logger.log_metrics(metrics, trainer.global_step)
+        losses = ", ".join(f"{n} {metrics[f'val/loss/{n}']:.4f}" for n in NETWORKS)
+        trainer.print(f"epoch {trainer.current_epoch + 1}: validation loss {losses}")
+
+    def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
+        module: PolicyModule = pl_module
+        for network, (_, state) in self._best.items():
+            getattr(module, network).load_state_dict(state)
+        thresholds = dict.fromkeys(NETWORKS, module.threshold)
+        rows = []
+        for network in filter(self._is_solved, NETWORKS if module.tolerance is not None else ()):
+            _log.info(f"calibrating δ of the {network} policy")
+            judge = partial(self._scores, network)
+            chosen, seen = calibrate(module.policy(network), judge, module.tolerance or 0)
+            thresholds[network] = chosen
+            rows += [
+                (network, task, threshold, score.gap, score.speedup, threshold == chosen)
+                for threshold, scores in sorted(seen.items())
+                for task, score in scores.items()
+            ]
+        if trainer.is_global_zero:
+            self._write(module, thresholds, rows)
+
+    def _write(self, module: PolicyModule, thresholds: dict[str, float], rows: list[Any]) -> None:
+        tasks = list(dict.fromkeys(s.task.name.partition("/")[0] for s in self._sources))
+        header = Header(
+            module.architecture,
+            tasks,
+            module.seed,
+            module.tolerance if rows else None,
+            thresholds,
+            module.compact.weights.tolist(),
+            module.compact.bias.item(),
+        )
+        write_checkpoint(self._path, header, {name: getattr(module, name) for name in LARGE})
+        for network, task, threshold, gap, speedup, chosen in rows:
+            if chosen:
+                result = f"gap {gap:+.2%}, speed-up {speedup:.3g}×"
+                print(f"{network:9} δ = {threshold:<5}  {task}: {result}")
+        print(f"wrote {self._path}")
+        if self._tracker is not None:
+            self._tracker.table("calibration", COLUMNS, rows)
+            self._tracker.artifact(self._path, "policy", "model")
+
+    def _solves(self, network: str, source: Source) -> int:
+        return source.solves if network == "compact" else min(source.solves, source.network_solves)
+
+    def _is_solved(self, network: str) -> bool:
+        return any(self._solves(network, source) for source in self._sources)
+
+    def _scores(self, network: str, policy: Policy) -> dict[str, Score]:
+        tasks = [(source.task, self._solves(network, source)) for source in self._sources]
+        return self._judge.scores(policy, tasks)

@@ -1,0 +1,119 @@
+"""A run's folder, and the files that let it be resumed."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import torch
+from filelock import FileLock, Timeout
+from lightning.fabric.plugins import TorchCheckpointIO
+from lightning.pytorch.loggers import Logger
+from lightning.pytorch.utilities import rank_zero_only
+
+from lef._errors import InputError
+from lef._files import atomic_path
+from lef._policies.checkpoint import check_archive, check_version, refusing_damage
+from lef._training.tracking import Tracker
+
+CONFIG, POLICY, STATE, METRICS = "config.yaml", "policy.ckpt", "last.ckpt", "metrics.jsonl"
+_RUNS = Path("runs")
+_STATE_VERSION = 1
+
+
+def is_first_process() -> bool:
+    """Known before Lightning starts the other ranks, which run the same command."""
+    return rank_zero_only.rank == 0 and os.environ.get("NODE_RANK", "0") == "0"  # type: ignore[attr-defined]
+
+
+def latest_folder(task: str) -> Path:
+    """The last of runs/TASK, runs/TASK-2, and so on; the first if there is none."""
+    numbers = [path.name.removeprefix(f"{task}-") for path in _RUNS.glob(f"{task}-*")]
+    last = max((int(number) for number in numbers if number.isdecimal()), default=1)
+    return _numbered(task, last)
+
+
+def new_folder(task: str) -> Path:
+    latest = latest_folder(task)
+    first = int(latest.name.removeprefix(task).lstrip("-") or 1)
+    for number in count(first):
+        try:
+            _numbered(task, number).mkdir(parents=True)
+        except FileExistsError:
+            continue
+        except OSError as error:
+            raise InputError(f"cannot make a folder in {_RUNS}: {error.strerror}") from error
+        break
+    return _numbered(task, number)
+
+
+def _numbered(task: str, number: int) -> Path:
+    return _RUNS / (task if number == 1 else f"{task}-{number}")
+
+
+@contextmanager
+def claimed(folder: Path, *, resume: bool) -> Iterator[None]:
+    """Hold a folder that no live run is using, and no past run either unless it is resumed."""
+    lock = FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except Timeout as error:
+        raise InputError(f"another run is using {folder}") from error
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+    try:
+        if not resume and any((folder / name).exists() for name in (CONFIG, POLICY, STATE)):
+            raise InputError(f"{folder} already holds a run: pass --resume, or another --out")
+        try:
+            yield
+        except InputError:
+            if not (resume or (folder / STATE).exists()):  # so that the mended command may run
+                (folder / CONFIG).unlink(missing_ok=True)
+            raise
+    finally:
+        lock.release()
+
+
+class StateIO(TorchCheckpointIO):
+    """Lightning's training state: written whole or not at all, and read without running code."""
+
+    def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
+        with atomic_path(path) as draft, draft.open("wb") as file:
+            torch.save({**checkpoint, "format_version": _STATE_VERSION}, file)
+
+    def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
+        with refusing_damage(Path(path)):
+            check_archive(Path(path))
+            state = dict(torch.load(path, map_location="cpu", weights_only=True))
+        check_version(Path(path), state.get("format_version"), _STATE_VERSION)
+        return state
+
+
+class RunLogger(Logger):
+    """Sends metrics to W&B and appends them to a file, so that a resumed run keeps its past."""
+
+    def __init__(self, folder: Path, tracker: Tracker | None) -> None:
+        super().__init__()
+        self._path, self._tracker = folder / METRICS, tracker
+
+    @property
+    def name(self) -> str:
+        return "lef"
+
+    @property
+    def version(self) -> str:
+        return ""
+
+    def log_hyperparams(self, *_: Any, **__: Any) -> None:
+        """The tracker was given the whole config when it started."""
+
+    def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
+        if self._tracker is None:  # not the first process
+            return
+        row = {"step": step, **metrics}
+        self._tracker.log(row)
+        with self._path.open("a", encoding="utf-8") as file:
+            print(json.dumps(row), file=file)

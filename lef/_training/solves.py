@@ -1,0 +1,77 @@
+"""Judging a policy by solving validation instances with it, and choosing δ that way."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from lightning.pytorch.strategies import Strategy
+
+from lef._fixing import Policy
+from lef._tasks.base import Outcome, Task
+
+THRESHOLDS = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)
+_log = logging.getLogger("lef")
+
+
+@dataclass(frozen=True)
+class Score:
+    """Against the same solver without fixing."""
+
+    gap: float
+    speedup: float
+
+
+class Judge:
+    """Shares the solves among the ranks, all of which must call it together."""
+
+    def __init__(self, strategy: Strategy, rank: int, ranks: int) -> None:
+        self._strategy, self._rank, self._ranks = strategy, rank, ranks
+        self._plain: dict[tuple[int, str], Outcome] = {}
+
+    def scores(self, policy: Policy, tasks: Sequence[tuple[Task, int]]) -> dict[str, Score]:
+        """By task, on so many of its validation instances. A task with none is left out."""
+        return {task.name: self._score(policy, task, count) for task, count in tasks if count}
+
+    def _score(self, policy: Policy, task: Task, count: int) -> Score:
+        instances = task.instances("val")[:count]
+        totals = np.zeros(3)
+        for index, instance in enumerate(instances[self._rank :: self._ranks]):
+            if (id(task), instance) not in self._plain:
+                if index == 0:  # loads the kernels, which is no part of a solve's time
+                    task.run(instance, policy, None)
+                self._plain[id(task), instance] = task.run(instance, None, None)
+            plain, fixed = self._plain[id(task), instance], task.run(instance, policy, None)
+            totals += fixed.gap(plain), plain.seconds, fixed.seconds
+        shared = torch.tensor(totals, dtype=torch.float32, device=self._strategy.root_device)
+        gaps, plain_seconds, seconds = self._strategy.reduce(shared, reduce_op="sum").tolist()
+        return Score(gaps / len(instances), plain_seconds / max(seconds, 1e-9))
+
+
+def worst_gap(scores: dict[str, Score]) -> float:
+    return max(score.gap for score in scores.values())
+
+
+def calibrate(
+    policy: Policy, judge: Callable[[Policy], dict[str, Score]], tolerance: float
+) -> tuple[float, dict[float, dict[str, Score]]]:
+    """The boldest δ at which no task's mean gap exceeds `tolerance`, and all the scores seen.
+
+    Found by bisection, since the gap falls as δ rises. The most cautious δ is the last resort.
+    """
+    seen: dict[float, dict[str, Score]] = {}
+
+    def holds(threshold: float) -> bool:
+        if threshold not in seen:
+            seen[threshold] = judge(replace(policy, threshold=threshold))  # type: ignore[type-var]
+        return worst_gap(seen[threshold]) <= tolerance
+
+    low, high = 0, len(THRESHOLDS) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(THRESHOLDS[middle]) else (middle + 1, high)
+    if not holds(THRESHOLDS[low]):
+        gap = worst_gap(seen[THRESHOLDS[low]])
+        _log.warning(f"even δ = {THRESHOLDS[low]} loses {gap:.2%}, more than {tolerance:.2%}")
+    return THRESHOLDS[low], seen
