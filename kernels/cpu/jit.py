@@ -32,3 +32,8 @@ def exact_kernel(function: Kernel) -> Kernel:
 def inlined(function: Kernel) -> Kernel:
     """A piece of a kernel, pasted in so that passing arrays costs no reference counting."""
     return _compile(function, fastmath=_FAST, inline="always")
+
+
+def bare_kernel(function: Kernel) -> Kernel:
+    """A kernel that allocates nothing, and so can skip the atomic reference counts of slices."""
+    return _compile(function, fastmath=_FAST, _nrt=False)

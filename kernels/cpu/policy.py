@@ -4,6 +4,7 @@ import numpy as np
 
 from lef.kernels.cpu.jit import kernel
 from lef.kernels.cpu.team import run_split
+from lef.kernels.cpu.vectors import prefer_wide
 
 SAMPLES = 10  # iterates that the network reads, spread over the window
 SIGNALS = 2
@@ -58,6 +59,7 @@ def _add_unit(f: np.ndarray, unit: np.ndarray, logits: np.ndarray, width: int) -
     # Written out, so that the weights sit in registers and the loop over columns vectorises.
     w0, w1, w2, w3, w4, w5, w6, w7, w8, w9, w10, w11, bias, outgoing = unit
     t = _TILE
+    prefer_wide()
     for i in range(width):
         early = w0 * f[i] + w1 * f[t + i] + w2 * f[2 * t + i] + w3 * f[3 * t + i]
         middle = w4 * f[4 * t + i] + w5 * f[5 * t + i] + w6 * f[6 * t + i] + w7 * f[7 * t + i]
@@ -69,6 +71,7 @@ def _add_unit(f: np.ndarray, unit: np.ndarray, logits: np.ndarray, width: int) -
 @kernel
 def _sigmoid(logits: np.ndarray, out: np.ndarray) -> None:
     # exp(-t) as a short series in t/64, squared six times: libm's exp does not vectorise.
+    prefer_wide()
     limit, scale, third = np.float32(16), np.float32(-1 / 64), np.float32(1 / 3)
     for i in range(out.size):
         t = logits[i]

@@ -8,7 +8,7 @@ them in step can run a whole block of iterations between barriers without return
 import os
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numba
@@ -61,6 +61,15 @@ def run_each(
         raise
     if errors:
         raise errors[0]
+
+
+def taken_from(waiting: list[int]) -> Iterator[int]:
+    """Empty a list that other threads are emptying too."""
+    while True:
+        try:
+            yield waiting.pop()
+        except IndexError:
+            return
 
 
 def run_split(function: Kernel, items: int, nanoseconds_each: float, *arguments: Any) -> None:

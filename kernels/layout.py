@@ -1,0 +1,68 @@
+"""How a problem and its ADMM state lie in memory, on either device.
+
+Both layouts minimise Σ diagonalᵢ xᵢ² + xᵀWx + bᵀx, with W symmetric and zero on its diagonal.
+Values are float32, indices uint32. `z1` and `z2` are the multipliers of the box and the sphere.
+"""
+
+from typing import Any, NamedTuple
+
+Array = Any  # NumPy's or CuPy's
+
+FREE = -1  # in an int8 decision, whose other values are 0 and 1
+
+# The columns of the float64 sums that `advance` reports for each iteration.
+SPHERE = 0  # ‖x + z₂/ρ − ½‖² at the next ρ, which the next projection needs
+BOX_GAP = 1  # ‖x − y₁‖²
+SPHERE_GAP = 2  # ‖x − y₂‖²
+NORM = 3  # ‖x‖²
+OBJECTIVE = 4  # relaxed, of the free variables, before the iteration
+SUMS = 5
+
+NEIGHBOURS = ((0, 1), (1, -1), (1, 0), (1, 1), (0, -1), (-1, 1), (-1, 0), (-1, -1))
+
+
+class Grid(NamedTuple):
+    """An image, flattened by rows, whose quadratic part is the Laplacian of its 8 neighbours."""
+
+    width: int
+    links: Array  # uint16: two bits of weight per entry of NEIGHBOURS, zero across the border
+    b: Array
+    x: Array
+    z1: Array
+    z2: Array
+
+
+class Csr(NamedTuple):
+    start: Array
+    indices: Array
+    value: Array
+
+
+class Sparse(NamedTuple):
+    """Any problem, with rows lower ≤ Cx ≤ upper."""
+
+    variables: Array  # each column's index in the original problem
+    b: Array
+    diagonal: Array
+    reach: Array  # the most that flipping the variable could change the original objective
+    x: Array
+    z1: Array
+    z2: Array
+    W: Csr
+    columns: Csr  # Cᵀ
+    C: Csr
+    rows: Array  # each row's index in the original problem
+    lower: Array
+    upper: Array
+    z: Array  # the rows' multipliers
+
+
+class Block(NamedTuple):
+    """The settings of some iterations, and where their output goes."""
+
+    rho: Array  # (iterations + 1,): the last belongs to the next block
+    gain: Array  # (iterations,): the multipliers' step, in units of ρ
+    window: Array  # (iterations, n), written: x after each iteration
+    signals: Array  # (2, n), written: see `lef.kernels.cpu.update.write_signals`
+    cg_steps: int  # at most, for the linear solve; with none it is one damped Jacobi sweep
+    row_weight: float  # for the sweep: a row's penalty is ρ times this over its 1-norm
