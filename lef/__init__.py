@@ -17,11 +17,13 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "InputError": "_errors",
+    "Outcome": "_tasks.base",
     "Policy": "_fixing",
     "Problem": "_problem",
     "Result": "_result",
     "Solver": "_fixing",
     "Status": "_result",
+    "Task": "_tasks.base",
     "Window": "_fixing",
     "attack": "_attack",
     "auction": "_families.auction",

@@ -61,3 +61,9 @@ def require_finite(values: Any, name: str) -> None:
 
 def on_host(array: DeviceArray) -> np.ndarray:
     return array if isinstance(array, np.ndarray) else array.get()
+
+
+def require_count(value: Any, name: str, least: int, most: float = np.inf) -> None:
+    if not isinstance(value, int | np.integer) or not least <= value <= most:
+        span = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
+        raise InputError(f"{name} must be an integer {span}, not {value!r}")

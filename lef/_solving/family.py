@@ -1,0 +1,67 @@
+"""What a problem's structure decides: its schedules, its shipped policy and its local search."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from lef._grid import GridProblem
+from lef._problem import Problem
+from lef._search.base import Guide, Incumbent, Search
+from lef._search.grid import GridSearch
+from lef._search.packing import PackingSearch, is_packing
+from lef._search.quadratic import QuadraticSearch
+from lef._search.rows import RowSearch
+from lef._solving.schedule import Schedule
+
+
+@dataclass(frozen=True)
+class Family:
+    policy: str
+    schedules: Mapping[str, Schedule]
+    search: Callable[[Any, Guide, Incumbent], Search]
+
+
+_IMAGE = Family(
+    "mrf",
+    {
+        "published": Schedule(
+            5, 1.03, 5, block=10, cap=10_000, tolerance=1e-3, stall=1e-6, start=0
+        ),
+        "fast": Schedule(6, 1.015, 1, block=10, cap=100, tolerance=1e-3),
+    },
+    GridSearch,
+)
+_PACKING = Family(
+    "auction",
+    {
+        # The authors' ρ of 25 is for prices that average 330.
+        "published": Schedule(
+            25 / 330,
+            1.01,
+            25,
+            block=100,
+            cap=20_000,
+            tolerance=1e-4,
+            stall=1e-12,
+            gain=1.6,
+            start=1,
+            cg_steps=20,
+        ),
+        "fast": Schedule(0.03, 1.01, 1, block=20, cap=300, tolerance=1e-2, start=0),
+    },
+    PackingSearch,
+)
+_GENERAL_SCHEDULES = {
+    "published": Schedule(0.05, 1.03, 5, block=20, cap=2000, tolerance=1e-3, jitter=0.1),
+    "fast": Schedule(0.05, 1.015, 1, block=20, cap=300, tolerance=1e-2, jitter=0.1),
+}
+_UNCONSTRAINED = Family("all", _GENERAL_SCHEDULES, QuadraticSearch)
+_CONSTRAINED = Family("all", _GENERAL_SCHEDULES, RowSearch)
+
+
+def family_of(problem: Problem) -> Family:
+    if isinstance(problem, GridProblem):
+        return _IMAGE
+    if is_packing(problem):
+        return _PACKING
+    return _CONSTRAINED if problem.lower.size else _UNCONSTRAINED

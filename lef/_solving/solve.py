@@ -1,0 +1,200 @@
+"""A whole solve: ADMM with early fixing, repair, polish, then search until the time limit."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Real
+from time import perf_counter
+
+import numpy as np
+
+from lef._arrays import Bits, require_count
+from lef._errors import InputError
+from lef._files import PathLike
+from lef._fixing import Observer, Policy, run_with_fixing
+from lef._policies import load_policy
+from lef._problem import Problem
+from lef._result import Result, Stage, Status
+from lef._search.base import Incumbent, Search
+from lef._solving.admm import Admm
+from lef._solving.family import Family, family_of
+from lef._solving.interrupt import stopping_on_interrupt
+from lef._solving.schedule import Schedule
+from lef.kernels.cpu import team
+
+_ADMM_SHARE = 0.6  # of a time limit, at most, so that repair has its turn
+
+
+@dataclass(frozen=True)
+class Plan:
+    policy: Policy | None
+    schedule: Schedule
+    polish: bool = False
+    safe: bool = True  # False is the paper's fixing, which may break rows
+    seed: int = 0
+    device: str = "cpu"
+    time_limit: float | None = None
+
+
+def solve(
+    problem: Problem,
+    policy: Policy | PathLike | None = "auto",
+    polish: bool = True,
+    time_limit: float | None = None,
+    seed: int = 0,
+    device: str = "auto",
+    *,
+    threshold: float | None = None,
+    schedule: str | None = None,
+    safe_fixing: bool = True,
+    on_improvement: Callable[[float], None] | None = None,
+) -> Result:
+    """Find a good solution. Check `result.feasible`; Ctrl-C returns the best so far.
+
+    Args:
+        policy: "auto" for a shipped one, a checkpoint's path, a policy, or None for no fixing.
+        polish: whether to run local search. With no policy either, this is plain ADMM, rounded.
+        time_limit: seconds to keep improving for, on all cores. Without it a solve makes one
+            pass, and a seed gives one answer.
+        device: "auto", "cpu", "cuda" or "cuda:N", for ADMM and the policy.
+        threshold: δ in [0.5, 1], in place of a checkpoint's own.
+        schedule: "published" or "fast". The default is "fast" with polish, else "published".
+        safe_fixing: False is the paper's rule, which may fix variables so that a row breaks.
+        on_improvement: called with the objective of each new best solution, from any thread.
+    """
+    started = perf_counter()
+    if not isinstance(problem, Problem):
+        raise InputError(f"solve needs a lef.Problem, not {type(problem).__name__}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+        raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
+    require_count(seed, "seed", least=0)
+    family = family_of(problem)
+    if schedule is None:
+        schedule = "fast" if polish else "published"
+    if schedule not in family.schedules:
+        raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
+    chosen = _chosen_policy(policy, threshold, family)
+    plan = Plan(chosen, family.schedules[schedule], polish, safe_fixing, seed, device, time_limit)
+    return _Solve(problem, family, plan, started, on_improvement).run(None)
+
+
+def solve_with(problem: Problem, plan: Plan, observe: Observer | None = None) -> Result:
+    """`solve` for training and evaluation, which choose every setting and watch the windows."""
+    started = perf_counter()
+    result = _Solve(problem, family_of(problem), plan, started, None).run(observe)
+    if result.interrupted:  # one of many solves: it is the caller that should stop
+        raise KeyboardInterrupt
+    return result
+
+
+def _chosen_policy(
+    policy: Policy | PathLike | None, threshold: float | None, family: Family
+) -> Policy | None:
+    if isinstance(policy, str | os.PathLike):
+        return load_policy(family.policy if policy == "auto" else policy, threshold=threshold)
+    if threshold is not None:
+        raise InputError("threshold replaces a checkpoint's own, so it needs 'auto' or a path")
+    if policy is not None and not (callable(policy) and hasattr(policy, "threshold")):
+        raise InputError("policy must be 'auto', a path, None, or a callable with a threshold")
+    return policy
+
+
+class _Solve:
+    """Runs the stages, and keeps the account of each."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        family: Family,
+        plan: Plan,
+        started: float,
+        on_improvement: Callable[[float], None] | None,
+    ) -> None:
+        self.problem, self.family, self.plan = problem, family, plan
+        self.started = self.clock = started
+        self.limit = math.inf if plan.time_limit is None else plan.time_limit
+        self.incumbent = Incumbent(problem, started + self.limit, on_improvement)
+        self.stages: dict[str, Stage] = {}
+
+    def run(self, observe: Observer | None) -> Result:
+        plan, incumbent = self.plan, self.incumbent
+        with stopping_on_interrupt(incumbent):
+            admm = Admm(
+                self.problem, plan.schedule, seed=plan.seed, device=plan.device, safe=plan.safe
+            )
+            x = self._relax(admm, observe)
+            incumbent.proved = admm.proved_infeasible or admm.proved_unique
+            iterations, device = admm.iterations, admm.backend.name
+            fixed = self.problem.n - admm.free_count
+            plain = plan.policy is None and not plan.polish and plan.time_limit is None
+            needs_search = plan.polish or plan.time_limit or self.problem.lower.size
+            if needs_search and not plain and not incumbent.proved:
+                guide = admm.guide()
+                del admm  # its arrays are the bulk of the memory
+                x = self._search(self.family.search(self.problem, guide, incumbent), x)
+        last = next(reversed(self.stages.values()))
+        if last.feasible:
+            status = Status.OPTIMAL if incumbent.proved else Status.FEASIBLE
+        else:
+            status = Status.INFEASIBLE if incumbent.proved else Status.UNKNOWN
+        seconds = perf_counter() - self.started
+        return Result(
+            x,
+            last.objective,
+            last.feasible,
+            status,
+            iterations,
+            seconds,
+            device,
+            self.stages,
+            fixed,
+            incumbent.interrupted,
+        )
+
+    def _relax(self, admm: Admm, observe: Observer | None) -> Bits:
+        deadline = self.started + _ADMM_SHARE * self.limit
+        run = run_with_fixing(
+            admm,
+            self.plan.policy,
+            self.plan.schedule.block,
+            observe=observe,
+            stop=lambda: self.incumbent.interrupted or perf_counter() > deadline,
+        )
+        x = self._record("admm", run.solution)
+        if self.plan.policy is not None:  # it saves ADMM time, and has no answer of its own
+            both = self.stages["admm"]
+            self.stages["admm"] = replace(both, seconds=both.seconds - run.policy_seconds)
+            self.stages["policy"] = replace(both, seconds=run.policy_seconds)
+        return x
+
+    def _search(self, search: Search, x: Bits) -> Bits:
+        plan, incumbent = self.plan, self.incumbent
+        rng = np.random.default_rng(plan.seed)
+        if self.problem.lower.size:
+            x = self._record("repair", search.repair(x, rng))
+        if plan.polish and incumbent.x is not None and not incumbent.expired():
+            x = self._record("polish", search.polish(x, rng))
+        if plan.time_limit is not None and not incumbent.expired():
+            streams = rng.spawn(team.cores())
+
+            def give_up() -> None:
+                incumbent.deadline = -math.inf
+
+            team.run_each(lambda w: search.improve(x, streams[w], w), len(streams), give_up)
+            x = self._record("search", x)
+        return x
+
+    def _record(self, name: str, x: Bits) -> Bits:
+        """Close a stage that ended at `x`, and give the best point so far."""
+        incumbent, sign = self.incumbent, self.problem._sign
+        incumbent.offer(x)
+        feasible = incumbent.x is not None
+        objective = sign * incumbent.cost if feasible else self.problem.objective(x)
+        before = next(reversed(self.stages.values())).objective if self.stages else objective
+        now = perf_counter()
+        self.stages[name] = Stage(
+            now - self.clock, objective, feasible, sign * (before - objective)
+        )
+        self.clock = now
+        return x if incumbent.x is None else incumbent.x
