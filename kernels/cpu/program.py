@@ -52,6 +52,8 @@ class Point(NamedTuple):
     activity: np.ndarray
     best: np.ndarray
     costs: Record  # .now and .best
+    chain: np.ndarray  # room for the variables of one move
+    trials: np.ndarray  # a sample of the changes in cost that moves have offered
 
 
 @part

@@ -1,6 +1,7 @@
 """A problem in the form that the searches share: minimised, with its rows at one scale."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -33,30 +34,55 @@ def row_maxima(matrix: sparse.csr_array) -> Floats:
     return largest
 
 
+def row_scales(row: np.ndarray, value: Floats, m: int) -> Floats:
+    """What brings each row's mean coefficient near 1: a power of two, so exact sums stay exact."""
+    typical = np.bincount(row, np.abs(value), m) / np.maximum(np.bincount(row, minlength=m), 1)
+    return 2.0 ** -np.round(np.log2(np.where(typical > 0, typical, 1)))
+
+
+@dataclass(frozen=True, eq=False)
 class Model:
     """Minimise cost·x + ½ xᵀ·pairs·x with lower ≤ rows·x ≤ upper. The offset is left out."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.n = n = problem.n
-        self.cost = problem._sign * problem.b
-        self.pairs = sparse.csr_array((n, n))
-        if problem.A is not None:
-            diagonal = problem.A.diagonal()  # linear, since x² = x
-            self.cost += problem._sign * diagonal
-            both = problem.A + problem.A.T - sparse.diags_array(2 * diagonal)
-            self.pairs = sparse.csr_array(problem._sign * both)
-            self.pairs.eliminate_zeros()
-            self.pairs.sort_indices()
+    cost: Floats
+    pairs: sparse.csr_array
+    rows: sparse.csr_array
+    lower: Floats
+    upper: Floats
+    tolerance: Floats
 
-        counts = np.diff(problem.C.indptr)
-        typical = (abs(problem.C) @ np.ones(n)) / np.maximum(counts, 1)
-        # Powers of two, so that sums which were exact stay exact.
-        scale = 2.0 ** -np.round(np.log2(np.where(typical > 0, typical, 1)))
-        self.rows = problem.C.copy()
-        self.rows.data *= np.repeat(scale, counts)
-        self.lower, self.upper = problem.lower * scale, problem.upper * scale
-        self.tolerance = problem._tolerance * scale
-        self.size = n + self.lower.size + self.rows.nnz + self.pairs.nnz
+    @staticmethod
+    def of(problem: Problem) -> "Model":
+        cost, pairs = problem.b, sparse.csr_array((problem.n, problem.n))
+        if problem.A is not None:
+            diagonal = problem.A.diagonal()
+            cost = cost + diagonal  # since x² = x
+            both = problem.A + problem.A.T - sparse.diags_array(2 * diagonal)
+            pairs = sparse.csr_array(problem._sign * both)
+            pairs.eliminate_zeros()
+            pairs.sort_indices()
+        rows, m = problem.C.copy(), problem.lower.size
+        row = np.repeat(np.arange(m), np.diff(rows.indptr))
+        scale = row_scales(row, rows.data, m)
+        rows.data *= scale[row]
+        bounds = (scale * bound for bound in (problem.lower, problem.upper, problem._tolerance))
+        return Model(problem._sign * cost, pairs, rows, *bounds)
+
+    @property
+    def n(self) -> int:
+        return self.cost.size
+
+    @property
+    def m(self) -> int:
+        return self.lower.size
+
+    @property
+    def size(self) -> int:
+        return int(self.n + self.m + self.rows.nnz + self.pairs.nnz)
+
+    @cached_property
+    def row_of_entry(self) -> np.ndarray:
+        return np.repeat(np.arange(self.m), np.diff(self.rows.indptr))
 
     @cached_property
     def program(self) -> Program:
@@ -81,12 +107,13 @@ class Model:
     def cost_of(self, x: Bits) -> float:
         return float(((self.cost + 0.5 * (self.pairs @ x)) * x).sum())
 
-    def meets_rows(self, activity: Floats) -> bool:
+    def violated_rows(self, x: Bits) -> int:
+        activity = self.rows @ x
         excess = np.maximum(self.lower - activity, activity - self.upper)
-        return bool((excess <= self.tolerance).all())
+        return int(np.count_nonzero(excess > self.tolerance))
 
     def is_feasible(self, x: Bits) -> bool:
-        return self.meets_rows(self.rows @ x)
+        return self.violated_rows(x) == 0
 
     def better(self, x: Bits, rival: Bits) -> Bits:
         """`rival` if it beats `x`, by sums that are free of a kernel's accumulated rounding."""
@@ -99,5 +126,6 @@ class Model:
         x = x.astype(np.uint8)
         activity, costs = self.rows @ x, record(now=float, best=float)
         costs.now = self.cost_of(x)
-        costs.best = costs.now if self.meets_rows(activity) else np.inf
-        return Point(x, self.cost + self.pairs @ x, activity, x.copy(), costs)
+        costs.best = costs.now if self.is_feasible(x) else np.inf
+        slope = self.cost + self.pairs @ x
+        return Point(x, slope, activity, x.copy(), costs, np.zeros(6, int), np.zeros(256))

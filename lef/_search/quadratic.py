@@ -15,7 +15,7 @@ from lef.kernels.cpu.anneal import sweep
 
 class QuadraticSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
-        self._model = Model(problem)
+        self._model = Model.of(problem)
         self._incumbent = incumbent
 
     def repair(self, x: Bits, rng: np.random.Generator) -> Bits:

@@ -1,4 +1,4 @@
-"""Problems with any rows."""
+"""Problems with any rows: a portfolio of local search and branch and bound."""
 
 import numpy as np
 
@@ -6,34 +6,56 @@ from lef._arrays import Bits
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent
 from lef._search.enumeration import settle_if_tiny
-from lef._search.model import SLICE, Model, slices
-from lef.kernels.cpu.walk import advance, new_walk
-from lef.kernels.cpu.xorshift import seed_from
+from lef._search.methods import Progress, Relaxation
+from lef._search.model import SLICE, Model
+from lef._search.portfolio import Portfolio
 
 
 class RowSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
-        self._model = Model(problem)
-        self._incumbent = incumbent
+        self._model, self._guide, self._incumbent = Model.of(problem), guide, incumbent
+        self._reduced = np.abs(problem._sign * problem.b + guide.duals @ problem.C)
+        self._portfolios: dict[int, Portfolio] = {}  # kept, so that no relaxation is solved twice
 
     def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
-        return self._walk(x, np.inf, 100 * SLICE, rng)
+        portfolio = self._portfolio(x, rng, 0)
+        work = 250.0 * SLICE + min(30_000 * self._model.size, 1000 * SLICE)
+        while work > 0 and portfolio.progress.cost == np.inf and not self._incumbent.expired():
+            work -= self._turn(portfolio)
+        return portfolio.progress.x.copy()
 
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
-        return self._walk(x, self._model.margin, 2 * SLICE, rng)
+        portfolio = self._portfolio(x, rng, 0)
+        work = 4.0 * SLICE + min(1000 * self._model.size, 60 * SLICE)
+        while work > 0 and not self._incumbent.expired():
+            work -= self._turn(portfolio)
+        return portfolio.progress.x.copy()
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
-        while not self._incumbent.expired():
-            x = self._walk(x, self._model.margin, 100 * SLICE, rng)
-            self._incumbent.offer(x)
+        incumbent, portfolio = self._incumbent, self._portfolio(x, rng, worker)
+        progress, offered, seen = portfolio.progress, np.inf, None
+        while not incumbent.expired():
+            if incumbent.x is not seen:
+                progress.consider(seen := incumbent.x)
+            self._turn(portfolio)
+            if progress.cost < offered:
+                offered = progress.cost
+                incumbent.offer(progress.x)
 
-    def _walk(self, x: Bits, margin: float, work: int, rng: np.random.Generator) -> Bits:
-        model = self._model
-        if settle_if_tiny(model, self._incumbent):
-            return x if self._incumbent.x is None else self._incumbent.x
-        point, walk = model.point(x), new_walk(model.program)
-        for piece in slices(work, self._incumbent):
-            advance(model.program, point, walk, margin, piece, seed_from(rng))
-            if margin == np.inf and point.costs.best < np.inf:
-                break
-        return model.better(x, point.best)
+    def _portfolio(self, x: Bits, rng: np.random.Generator, worker: int) -> Portfolio:
+        if worker not in self._portfolios:
+            estimate = Relaxation(-np.inf, x.astype(np.float64), self._reduced)
+            progress = Progress(self._model, x, estimate, self._incumbent, rng)
+            if not self._incumbent.expired() and settle_if_tiny(self._model, self._incumbent):
+                progress.consider(self._incumbent.x)
+            self._portfolios[worker] = Portfolio(progress, worker)
+        self._portfolios[worker].progress.consider(x)
+        return self._portfolios[worker]
+
+    def _turn(self, portfolio: Portfolio) -> float:
+        work, progress = portfolio.turn(), portfolio.progress
+        if progress.proved:
+            if progress.cost < np.inf:
+                self._incumbent.offer(progress.x)
+            self._incumbent.proved = True
+        return work

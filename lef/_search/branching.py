@@ -1,0 +1,137 @@
+"""Branch and bound over a reduced linear model, a piece of work at a time."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from lef._arrays import Bits, Floats
+from lef._search.base import Incumbent
+from lef._search.cuts import cover_cuts
+from lef._search.model import Model, lines, slices
+from lef._search.presolve import Reduction
+from lef.kernels.cpu import simplex
+from lef.kernels.cpu.basis import UPDATES, new_basis
+from lef.kernels.cpu.branch import LEVEL, Tree, explore
+from lef.kernels.cpu.program import Lines, record
+from lef.kernels.cpu.propagation import new_domain
+
+_SHAKE = 1e-8
+_SETUP, _CUT = 300_000, 40_000  # the work that these steps in Python are counted as
+
+
+class Branching:
+    """Finds points of the original model that are each better by `margin` than the last."""
+
+    def __init__(
+        self,
+        reduction: Reduction,
+        margin: float,
+        rng: np.random.Generator,
+        *,
+        cut_rounds: int = 0,
+        diving: bool = False,
+    ) -> None:
+        self._reduction, self._rng, self._cut_rounds = reduction, rng, cut_rounds
+        kinds = dict.fromkeys(("found", "ended", "exact", "thorough", "diving"), bool)
+        state = record(cutoff=float, margin=float, rounding=float, depth=int, nodes=int, **kinds)
+        state.cutoff, state.margin, state.exact = np.inf, margin, True
+        n = reduction.model.n
+        rise = rng.uniform(1e-9, 2e-9, (2, n + 1)) * margin
+        tries = np.zeros((2, n + 1))
+        tries[:, n] = 1
+        self._tree = Tree(np.zeros(n + 1, LEVEL), rise, tries, np.zeros(n, np.uint8), state)
+        self._model, self._root_basis = reduction.model, (np.zeros(0, int), np.zeros(0))
+        self.work = 0
+        self.restart(diving=diving)
+        self.bound = -np.inf
+        """The root's; `relaxed` and `reduced` are its solution and reduced costs."""
+        self.relaxed = reduction.fixed.astype(np.float64)
+        self.reduced = np.full(self.relaxed.size, np.inf)
+
+    @property
+    def ended(self) -> bool:
+        return bool(self._tree.state.ended)
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether it is proved that the reduction holds no better point."""
+        return self.ended and bool(self._tree.state.exact)
+
+    def run(self, to_beat: float, work: float, incumbent: Incumbent) -> Bits | None:
+        """The best point found in this much work that costs less than `to_beat`, if any."""
+        state = self._tree.state
+        state.cutoff = min(state.cutoff, to_beat - state.margin - self._reduction.offset)
+        state.found, stop = False, self.work + work
+        for piece in slices(np.inf, incumbent):
+            if state.ended or self.work >= stop:
+                break
+            at_root = state.nodes == 0
+            piece = int(min(piece, stop - self.work + 1))
+            explore(self._model.program, self._domain, self._lp, self._scratch, self._tree, piece)
+            self.work += int(self._lp.etas.state.work + self._domain.state.work)
+            if at_root and state.nodes and not state.ended:
+                self._after_root()
+        return self._reduction.expand(self._tree.best) if state.found else None
+
+    def restart(self, *, diving: bool) -> None:
+        """Go back to the root, keeping its basis and what branching has taught."""
+        state = self._tree.state
+        state.nodes, state.depth, state.diving = 0, 0, diving
+        state.rounding = 0.0 if diving else self._rng.uniform(0, 0.5)
+        self._relax(self._model)
+        basic, edges = self._root_basis
+        self._lp.basic[: basic.size], self._lp.variables[simplex.EDGE, : edges.size] = basic, edges
+        self.work += _SETUP + 10 * self._model.size
+
+    def _after_root(self) -> None:
+        model, free, v = self._model, self._reduction.free, self._lp.variables
+        relaxed = v[simplex.VALUE, : model.n].clip(0, 1)
+        bound = float(self._tree.levels[0]["bound"]) + self._reduction.offset
+        rose, self.bound = bound > self.bound + 1e-5 * abs(bound), bound
+        self.relaxed[free], self.reduced[free] = relaxed, np.abs(v[simplex.CERTIFIED, : model.n])
+        self._root_basis = self._lp.basic.copy(), v[simplex.EDGE].copy()
+        if not (rose and self._cut_rounds and (found := cover_cuts(model, relaxed))):
+            return
+        cuts, limits = found
+        self._model = replace(
+            model,
+            rows=sparse.vstack([model.rows, cuts], format="csr"),
+            lower=np.append(model.lower, np.full(limits.size, -np.inf)),
+            upper=np.append(model.upper, limits),
+            tolerance=np.append(model.tolerance, np.zeros(limits.size)),
+        )
+        self._cut_rounds -= 1
+        self.work += _CUT * limits.size
+        self.restart(diving=self._tree.state.diving)
+
+    def _relax(self, model: Model) -> None:
+        """Start at the root of `model`, with the slacks as the basis."""
+        m, n, program = model.m, model.n, model.program
+        most = np.bincount(model.row_of_entry, np.maximum(model.rows.data, 0), m)
+        least = np.bincount(model.row_of_entry, np.minimum(model.rows.data, 0), m)
+        v = np.zeros((simplex.PROPERTIES, n + m))
+        v[simplex.COST, :n], v[simplex.SHAKEN, :n] = model.cost, self._shaken(model.cost)
+        v[simplex.LOW, n:] = -np.clip(model.upper, least, most)
+        v[simplex.HIGH, n:] = -np.clip(model.lower, least, most)
+        v[simplex.HIGH, :n] = v[simplex.EDGE] = 1
+        slacks, starts = np.arange(n, n + m), program.rows.start.astype(int)
+        rows = Lines(
+            (starts + np.arange(m + 1)).astype(np.uint32),
+            np.insert(program.rows.at, starts[1:], slacks),
+            np.insert(program.rows.value, starts[1:], 1.0),
+        )
+        columns = lines(sparse.csr_array(rows[::-1], shape=(m, n + m)).tocsc())
+        etas, self._scratch = new_basis(m, n + m, rows.at.size)
+        etas.state.updates = UPDATES
+        vectors, candidates = np.zeros((3, m)), np.zeros(n + m + 1, np.uint32)
+        state = record(objective=float, stale=bool)
+        self._lp = simplex.Simplex(rows, columns, v, vectors, slacks, candidates, etas, state)
+        # Looser than the tolerance, since undoing leaves rounding behind; leaves are checked anew.
+        room = np.stack([model.upper - least, most - model.lower]) + model.tolerance + 1e-9
+        self._domain = new_domain(v[simplex.LOW, :n], v[simplex.HIGH, :n], room)
+
+    def _shaken(self, cost: Floats) -> Floats:
+        sizes = np.abs(cost)
+        typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
+        return cost + _SHAKE * (sizes + typical) * self._rng.uniform(0.5, 1, cost.size)

@@ -1,0 +1,182 @@
+"""The methods that take turns on a problem with rows. Each turn returns the work that it did."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lef._arrays import Bits, Floats
+from lef._search.annealing import Annealer
+from lef._search.base import Incumbent
+from lef._search.branching import Branching
+from lef._search.model import SLICE, Model
+from lef._search.neighbourhoods import Neighbourhood, Surroundings
+from lef._search.presolve import reduce
+from lef.kernels.cpu.chain import chains
+from lef.kernels.cpu.walk import advance, new_walk
+from lef.kernels.cpu.xorshift import seed_from
+
+
+@dataclass
+class Relaxation:
+    """The best linear relaxation so far, or an estimate of it if `bound` is -inf."""
+
+    bound: float
+    values: Floats
+    reduced: Floats  # what flipping each variable adds to the bound
+
+
+class Progress:
+    """What the methods of one thread know."""
+
+    def __init__(
+        self,
+        model: Model,
+        x: Bits,
+        relaxation: Relaxation,
+        incumbent: Incumbent,
+        rng: np.random.Generator,
+    ) -> None:
+        self.model, self.relaxation, self.incumbent, self.rng = model, relaxation, incumbent, rng
+        self.x, self.cost = x.astype(np.uint8), np.inf  # infinite until `x` is feasible
+        self.proved = False
+        self.consider(self.x)
+
+    def consider(self, x: Bits | None) -> None:
+        if (
+            x is not None
+            and (cost := self.model.cost_of(x)) < self.cost
+            and self.model.is_feasible(x)
+        ):
+            self.x, self.cost = x.astype(np.uint8), cost
+
+    @cached_property
+    def pattern(self) -> sparse.csr_array:
+        return self.model.rows.astype(bool).astype(np.float64)
+
+    def undecided(self) -> np.ndarray:
+        """Which variables a better solution might set otherwise than the relaxation does."""
+        relaxation = self.relaxation
+        if self.cost == np.inf or relaxation.bound == -np.inf:
+            return relaxation.reduced < np.inf
+        return relaxation.bound + relaxation.reduced <= self.cost - self.model.margin
+
+
+class Walking:
+    """The weighted walk, which starts afresh when another method gets ahead or it is stuck."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._patience = progress, 8.0
+        self._start()
+
+    def __call__(self) -> float:
+        progress, model = self._progress, self._progress.model
+        if progress.cost < self._point.costs.best - model.margin or self._idle > self._patience:
+            self._patience *= 1.5 if self._idle > self._patience else 1
+            self._start()
+        point, before = self._point, progress.cost
+        margin = model.margin if before < np.inf else np.inf
+        advance(model.program, point, self._walk, margin, SLICE, seed_from(progress.rng))
+        if point.costs.best < before:
+            progress.consider(point.best)
+            if progress.cost == before:  # an illusion of rounding
+                self._start()
+        elif before == np.inf and self._walk.state.fewest <= model.m:
+            progress.x = min(progress.x, self._walk.nearest.copy(), key=model.violated_rows)
+        self._idle = 0 if progress.cost < before else self._idle + 1
+        return max(self._walk.state.work, SLICE // 4)
+
+    def _start(self) -> None:
+        model = self._progress.model
+        self._point, self._walk = model.point(self._progress.x), new_walk(model.program)
+        self._idle = 0
+
+
+class Annealing:
+    """Ever longer runs of annealing by chains of flips, from the best point."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._work = progress, float(SLICE)
+        self._annealer = Annealer(progress.model, progress.incumbent, chains)
+
+    def __call__(self) -> float:
+        progress, model, rng = self._progress, self._progress.model, self._progress.rng
+        if not self._annealer.hot:
+            progress.consider(self._annealer.descend(progress.x, SLICE / 4 + 30 * model.size, rng))
+            point = model.point(progress.x)
+            chains(model.program, point, 0.0, SLICE // 4, seed_from(rng))
+            self._annealer = self._annealer.tuned(point.trials)
+        work = self._work + 100 * model.size
+        progress.consider(self._annealer.cool(progress.x, rng.uniform(0.2, 1), work, rng))
+        self._work = min(1.3 * self._work, 50 * SLICE + 1000 * model.size)
+        return work
+
+
+class Exhausting:
+    """Branch and bound on the whole problem, which supplies the relaxation and the proofs."""
+
+    def __init__(self, progress: Progress, *, diving: bool) -> None:
+        self._progress, self._diving = progress, diving
+        self._tree: Branching | None = None
+        self._variables, self._allowance, self._restart_at = np.inf, 0.0, np.inf
+        self.failed = False
+
+    def __call__(self) -> float:
+        progress, model = self._progress, self._progress.model
+        relaxation, free, work = progress.relaxation, progress.undecided(), SLICE
+        if free.sum() < 0.6 * self._variables:
+            self._variables, self._restart_at = free.sum(), np.inf
+            reduction = reduce(model, relaxation.values.round().astype(np.uint8), free)
+            if reduction is None:
+                progress.proved = True
+                return work
+            self._tree = Branching(
+                reduction, model.margin, progress.rng, cut_rounds=30, diving=self._diving
+            )
+            work += 40 * model.size
+        assert (tree := self._tree) is not None
+        if tree.work > self._restart_at:
+            self._diving, self._allowance = not self._diving, 1.5 * self._allowance
+            self._restart_at = tree.work + self._allowance * (0.3 if self._diving else 1)
+            tree.restart(diving=self._diving)
+        progress.consider(tree.run(progress.cost, SLICE, progress.incumbent))
+        if tree.bound > -np.inf and self._restart_at == np.inf:
+            self._allowance = max(self._allowance, 2 * tree.work, 5 * SLICE)
+            self._restart_at = tree.work + self._allowance
+        if tree.bound > relaxation.bound:
+            progress.relaxation = Relaxation(tree.bound, tree.relaxed.copy(), tree.reduced.copy())
+        # With a quadratic cost, the tree sees only the linear part and can prove only infeasibility.
+        progress.proved = tree.exhausted and (progress.cost == np.inf or not model.pairs.nnz)
+        self.failed = tree.ended
+        return work
+
+
+class Rebuilding:
+    """Branch and bound in a neighbourhood, whose size adapts so that about half are exhausted."""
+
+    def __init__(self, progress: Progress, neighbourhood: Neighbourhood, size: float) -> None:
+        self._progress, self._neighbourhood, self._size = progress, neighbourhood, size
+        self._work, self._step = SLICE + 30.0 * progress.model.size, 1.0
+
+    def __call__(self) -> float:
+        progress, model, rng = self._progress, self._progress.model, self._progress.rng
+        relaxation, before, undecided = progress.relaxation, progress.cost, progress.undecided()
+        rounded = relaxation.values.round().astype(np.uint8)
+        x = np.where(undecided, progress.x, rounded) if before < np.inf else rounded
+        reduced = np.where(np.abs(relaxation.values - x) > 1e-6, 0, relaxation.reduced)
+        telling = reduced[undecided & (reduced > 0)]
+        scale = np.quantile(telling, 0.1) if telling.size else 1.0
+        appeal = np.where(np.abs(relaxation.values - x) > 1e-6, 1, 0.5 / (1 + reduced / scale) ** 2)
+        around = Surroundings(x, appeal * undecided, progress.pattern, rng)
+        free = self._neighbourhood(around, int(self._size)) & undecided
+        work, easy = 500_000 + 12 * model.size, True
+        if (reduction := reduce(model, x, free)) is not None:
+            tree = Branching(reduction, model.margin, rng, cut_rounds=3, diving=rng.random() < 0.3)
+            progress.consider(tree.run(before, self._work, progress.incumbent))
+            work, easy = work + tree.work, tree.ended
+        self._size = np.clip(self._size * (1 + self._step) ** (1 if easy else -1), 3, model.n)
+        self._step = max(0.85 * self._step, 0.1)
+        if not easy and progress.cost == before:
+            self._work *= 1.1
+        return work

@@ -1,0 +1,80 @@
+"""Shares one thread's work among the methods, in favour of those that have lately gained."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lef._search.methods import Annealing, Exhausting, Progress, Rebuilding, Walking
+from lef._search.neighbourhoods import ball, core, release
+
+_LARGEST_TREE = 3_000_000  # in entries; reducing a larger model would overrun a deadline
+_MEMORY = 0.75
+_FAVOUR = 5
+
+
+@dataclass
+class _Entry:
+    turn: Callable[[], float]
+    share: Callable[[], float]  # zero while the method does not apply
+    clock: float = 0.0  # work done, divided by share
+    gain: float = 0.0  # recent, like `work`
+    work: float = 1.0
+    idle: int = 0  # turns since the last gain
+
+    @property
+    def rate(self) -> float:
+        return self.gain / self.work if self.idle < 12 else 0.0
+
+
+class Portfolio:
+    """Counts work and not time, so that one thread with one seed always does the same."""
+
+    def __init__(self, progress: Progress, worker: int) -> None:
+        self.progress = progress
+        model = progress.model
+        linear, exact = not model.pairs.nnz, worker % 2 == 0
+        tree = Exhausting(progress, diving=True)
+
+        def solved() -> bool:
+            return progress.cost < np.inf
+
+        def relaxed() -> bool:
+            return progress.relaxation.bound > -np.inf
+
+        def tree_share() -> float:
+            if tree.failed or model.size > _LARGEST_TREE or (solved() and not linear):
+                return 0
+            return (2 if exact else 1) * (1 if solved() and relaxed() else 2)
+
+        def rebuilding_share() -> float:
+            return 0 if not (linear and solved()) else 1 if relaxed() else 0.3
+
+        self._entries = [
+            _Entry(Walking(progress), lambda: 1 if exact else 2),
+            _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
+            _Entry(tree, tree_share),
+            _Entry(
+                Rebuilding(progress, core, 100),
+                lambda: rebuilding_share() if solved() else relaxed(),
+            ),
+            _Entry(Rebuilding(progress, ball, 100), rebuilding_share),
+            _Entry(Rebuilding(progress, release, 10), rebuilding_share),
+        ]
+
+    def turn(self) -> float:
+        """Let the method that is furthest behind its share work a little. Returns how much."""
+        progress, before = self.progress, self.progress.cost
+        active = [entry for entry in self._entries if entry.share()]
+        entry = min(active, key=lambda entry: entry.clock)
+        now, share = entry.clock, entry.share()
+        work = entry.turn()
+        gain = before - progress.cost if before < np.inf else 0.0
+        entry.gain, entry.work = _MEMORY * entry.gain + gain, _MEMORY * entry.work + work
+        entry.idle = 0 if gain else entry.idle + 1
+        if entry.rate:
+            share *= 1 + _FAVOUR * entry.rate / max(other.rate for other in active)
+        for other in self._entries:
+            other.clock = max(other.clock, now)
+        entry.clock += work / share
+        return work
