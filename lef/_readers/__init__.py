@@ -63,7 +63,8 @@ def _format_of(text: str, path: Path) -> str:
     line = " ".join(fields[:8])
     by_content = [kind for kind, first in _FIRST_LINES.items() if first.match(line)]
     by_name = [kind for kind in _PARSERS if f".{kind}" in map(str.lower, path.suffixes)]
-    if by_content in ([], ["gset"]) and by_name:  # two numbers are weak evidence
+    # A QUBO listed under a bare 'n entries' looks like a graph, and must not be read as one.
+    if by_name and (not by_content or (by_content[0], by_name[0]) == ("gset", "qubo")):
         return by_name[0]
     if not by_content:
         raise Fault(at, f"not an LP, MPS, CATS, QUBO or Gset file: it starts with {quoted(line)}")

@@ -13,9 +13,9 @@ _COMMENT = re.compile(r"\\[^\n]*+|^[^\S\n]*+(?:[#%*]++(?!\S)|//|/\*)[^\n]*+", re
 OPENING = re.compile(r"\s*+(min|max)(?:imi[sz]e|imum)?(?![^\s:+\-\[]):?", re.IGNORECASE)
 _HEADING = re.compile(
     r"""^(?P<indent>[^\S\n]*+)(?:
-        (?P<rows>(?:subject[ \t]++to|such[ \t]++that|s\.t\.):?|st\.?
-            |lazy[ \t]++constraints|user[ \t]++cuts)
-        |(?P<unsupported>general[ \t]++constraints?|genconstrs?|pwlobj|sos[12]?
+        (?P<rows>(?:subject[^\S\n]++to|such[^\S\n]++that|s\.t\.):?|st\.?
+            |lazy[^\S\n]++constraints|user[^\S\n]++cuts)
+        |(?P<unsupported>general[^\S\n]++constraints?|genconstrs?|pwlobj|sos[12]?
             |semi-continuous|semis?)
         |(?P<bounds>bounds?)|(?P<binary>binary|binaries|bin)
         |(?P<integer>generals?|gen|integers?)|(?P<end>end)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from lef._errors import InputError
 from lef._problem import Problem
 from lef._readers.bounds import fixing_rows, is_binary
 from lef._readers.fields import Fault, quoted
@@ -65,6 +66,8 @@ class Model:
 
     def problem(self, hint: str = "") -> Problem:
         """The 0/1 program. A variable that its bounds fix gets a row, after the file's own."""
+        if not self.variables:
+            raise InputError(f"the model is empty: it has no variables{hint}")
         variables, n = self.variables.values(), len(self.variables)
         lower = np.array([variable.lower for variable in variables])
         upper = np.array([variable.upper for variable in variables])

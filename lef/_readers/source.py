@@ -5,7 +5,6 @@ import codecs
 import gzip
 import io
 import lzma
-import os
 import tarfile
 import zipfile
 import zlib
@@ -38,12 +37,12 @@ def read_text(path: PathLike) -> str:
     """The file's text, with every line ended by a line feed alone."""
     try:
         with Path(path).open("rb") as file:
-            too_large = os.fstat(file.fileno()).st_size > MAX_BYTES
-            data = b"" if too_large else file.read(MAX_BYTES + 1)  # a pipe has no size
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read it: {getattr(error, 'strerror', None) or error}") from error
-    if too_large or len(data) > MAX_BYTES:
-        raise InputError(f"the file is larger than {_LIMIT}")
+            if file.seekable():
+                data = _within_limit(file, "the file is larger than")
+            else:  # a pipe can be read only once
+                data = _within_limit(io.BytesIO(file.read(MAX_BYTES + 1)), "the input exceeds")
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror or error}") from error
     text = _decoded(_unpacked(data)).replace("\r\n", "\n").replace("\r", "\n")
     text = text.replace("\ufeff", "").rstrip("\x1a")  # byte-order marks, and DOS's end of file
     if "\0" in text:
@@ -51,17 +50,22 @@ def read_text(path: PathLike) -> str:
     return text
 
 
+def _within_limit(stream: IO[bytes], complaint: str) -> bytes:
+    """All of `stream`. It is measured first, so that a bomb takes no memory."""
+    size = 0
+    while chunk := stream.read(_CHUNK):
+        if (size := size + len(chunk)) > MAX_BYTES:
+            raise InputError(f"{complaint} {_LIMIT}")
+    stream.seek(0)
+    return stream.read(size)
+
+
 def _unpacked(data: bytes) -> bytes:
     try:
         for _ in range(_MAX_LAYERS):
             if (stream := _contents(data)) is None:
                 break
-            size = 0
-            while chunk := stream.read(_CHUNK):  # measure first, so that a bomb takes no memory
-                if (size := size + len(chunk)) > MAX_BYTES:
-                    raise InputError(f"the archive expands past {_LIMIT}")
-            stream.seek(0)
-            data = stream.read()
+            data = _within_limit(stream, "the archive expands past")
     except InputError:
         raise
     except EOFError as error:

@@ -1,0 +1,129 @@
+"""What `lef solve` and `lef segment` share: their flags, the live objective and the summary."""
+
+import argparse
+import json
+import math
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from time import perf_counter
+from typing import TYPE_CHECKING
+
+from lef._errors import InputError
+
+if TYPE_CHECKING:
+    from lef._problem import Problem
+    from lef._result import Result
+
+_REFRESH = 0.25  # seconds between lines of progress
+
+
+def add_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--time-limit", type=_seconds, metavar="S", help="keep improving for this many seconds")
+    add("--json", action="store_true", help="print the result as one JSON object")
+    add("--policy", default="auto", metavar="P", help="auto, none, or a checkpoint's path")
+    add("--threshold", type=float, metavar="P", help="how sure the policy must be, 0.5 to 1")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--device", default="auto", metavar="D", help="auto, cpu or cuda")
+
+
+def _seconds(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a positive number of seconds, not {text!r}")
+
+
+def require_writable(path: str, *inputs: str | None) -> None:
+    """Fail now rather than after the solve."""
+    try:
+        target = Path(path).resolve()
+        if target.exists() and not target.is_file():
+            raise InputError(f"cannot write {path}: it exists and is not a regular file")
+        if any(source and Path(source).resolve() == target for source in inputs):
+            raise InputError(f"cannot write {path}: it is also an input")
+        tempfile.TemporaryFile(dir=next(p for p in target.parents if p.exists())).close()
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot write {path}: {cause}") from error
+
+
+def solve(problem: "Problem", flags: argparse.Namespace) -> "Result":
+    from lef._solving.solve import solve
+
+    with _live_objective() as show:
+        return solve(
+            problem,
+            policy=None if flags.policy.lower() == "none" else flags.policy,
+            time_limit=flags.time_limit,
+            seed=flags.seed,
+            device=flags.device,
+            threshold=flags.threshold,
+            on_improvement=show,
+        )
+
+
+@contextmanager
+def _live_objective() -> Iterator[Callable[[float], None]]:
+    """Show the newest objective on standard error, from a thread, so that no search waits."""
+    started, done = perf_counter(), threading.Event()
+    found: list[str] = []
+
+    def note(objective: float) -> None:
+        found[:] = [f"{perf_counter() - started:8.2f} s   best {objective:.12g}"]
+
+    def show() -> None:
+        while True:
+            last = done.wait(_REFRESH)
+            if found:
+                print(found.pop(), file=sys.stderr, flush=True)
+            if last:
+                return
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield note
+    finally:
+        done.set()
+        thread.join()
+
+
+def report(problem: "Problem", result: "Result", as_json: bool) -> int:
+    """Print the result and give the exit code. An infeasible point's value is not shown."""
+    if as_json:
+        summary = {
+            "objective": result.objective if result.feasible else None,
+            "feasible": result.feasible,
+            "status": result.status,
+            "sense": problem.sense,
+            "variables": problem.n,
+            "rows": problem.lower.size,
+            "iterations": result.iterations,
+            "fixed": result.fixed,
+            "seconds": result.seconds,
+            "device": result.device,
+            "interrupted": result.interrupted,
+            "stages": {name: asdict(stage) for name, stage in result.stages.items()},
+        }
+        # JSON has no NaN or Infinity, which an overflowing objective would bring.
+        print(json.dumps(json.loads(json.dumps(summary), parse_constant=lambda _: None)))
+    else:
+        meaning = {
+            "feasible": "a solution; a better one may exist",
+            "optimal": "proved",
+            "infeasible": "proved to have no solution",
+            "unknown": "no feasible solution found; one may exist: try a longer --time-limit",
+        }
+        print(f"status     {result.status} ({meaning[result.status]})")
+        if result.feasible:
+            print(f"objective  {result.objective:.12g} ({problem.sense})")
+        print(f"seconds    {result.seconds:.2f}" + (" (interrupted)" if result.interrupted else ""))
+    return 0 if result.feasible else 1

@@ -1,0 +1,39 @@
+"""`lef solve`: a model file in, the best solution found out."""
+
+import sys
+import warnings
+
+from lef._commands import Parser, _solving
+
+
+def main(arguments: list[str]) -> int:
+    parser = Parser(
+        prog="lef solve",
+        description="Find a good solution of a 0/1 program. Ctrl-C stops with the best so far.",
+        epilog="Exits 0 with a solution, 1 without one, and 2 on bad input.",
+    )
+    parser.add_argument("file", help="LP, MPS, CATS, qbsolv QUBO or Gset; may be compressed")
+    parser.add_argument("--out", metavar="SOLUTION", help="a file that SCIP and HiGHS read back")
+    senses = parser.add_mutually_exclusive_group()
+    for flag, sense in (("--maximize", "max"), ("--minimize", "min")):
+        senses.add_argument(
+            flag, dest="sense", action="store_const", const=sense, help="whatever the file says"
+        )
+    _solving.add_flags(parser)
+    flags = parser.parse_args(arguments)
+    if flags.out is not None:
+        _solving.require_writable(flags.out, flags.file)
+
+    from lef._readers import read
+    from lef._readers.solution import write_solution
+
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
+        problem = read(flags.file, flags.sense)
+    for remark in remarks:
+        print(f"lef: warning: {remark.message}", file=sys.stderr)
+    result = _solving.solve(problem, flags)
+    if flags.out is not None and result.feasible:
+        write_solution(flags.out, problem, result.x)
+    elif flags.out is not None:
+        print(f"lef: no solution, so {flags.out} was not written", file=sys.stderr)
+    return _solving.report(problem, result, flags.json)

@@ -1,0 +1,1 @@
+"""LEF behind the interfaces of other libraries."""
