@@ -38,6 +38,13 @@ class Csr(NamedTuple):
     value: Array
 
 
+def as_csr(matrix: Any) -> Csr:
+    """A SciPy CSR matrix, or the transpose of a CSC one."""
+    if matrix.nnz >= 2**32:
+        raise OverflowError(f"a matrix has {matrix.nnz} entries, and the limit is 2³² - 1")
+    return Csr(matrix.indptr.astype("uint32"), matrix.indices.astype("uint32"), matrix.data)
+
+
 class Sparse(NamedTuple):
     """Any problem, with rows lower ≤ Cx ≤ upper."""
 

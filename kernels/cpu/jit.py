@@ -37,3 +37,8 @@ def inlined(function: Kernel) -> Kernel:
 def bare_kernel(function: Kernel) -> Kernel:
     """A kernel that allocates nothing, and so can skip the atomic reference counts of slices."""
     return _compile(function, fastmath=_FAST, _nrt=False)
+
+
+def scalar_kernel(function: Kernel) -> Kernel:
+    """A bare kernel whose sums keep their order, which also keeps the vectoriser off them."""
+    return _compile(function, fastmath={"contract"}, _nrt=False)

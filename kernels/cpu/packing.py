@@ -6,7 +6,7 @@
 import numpy as np
 
 from lef.kernels.cpu import xorshift
-from lef.kernels.cpu.jit import inlined, kernel
+from lef.kernels.cpu.jit import exact_kernel, inlined, kernel
 from lef.kernels.layout import Csr
 
 _LEVELS = 1024
@@ -34,6 +34,24 @@ def fill(bids: Csr, rows: int, order: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def above_reserve(bids: Csr, price: np.ndarray, duals: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each bid's price and its rows' duals, less their reserves; and the bids that set these."""
+    reserve, single = np.zeros(duals.size), np.full(duals.size, -1)
+    for bid in range(price.size):
+        if bids.start[bid + 1] - bids.start[bid] == 1:
+            row = bids.indices[bids.start[bid]]
+            if price[bid] > reserve[row]:
+                reserve[row], single[row] = price[bid], bid
+    net, rent = price.copy(), np.zeros(price.size)
+    for bid in range(price.size):
+        for k in range(bids.start[bid], bids.start[bid + 1]):
+            row = bids.indices[k]
+            net[bid] -= reserve[row]
+            rent[bid] += max(duals[row] - reserve[row], 0.0)
+    return net, rent, single[single >= 0]
+
+
+@kernel
 def select(bids: Csr, chosen: np.ndarray) -> Csr:
     """These bids alone."""
     start = np.zeros(chosen.size + 1, np.uint32)
@@ -46,7 +64,7 @@ def select(bids: Csr, chosen: np.ndarray) -> Csr:
     return Csr(start, indices, bids.value[:0])
 
 
-@kernel
+@exact_kernel
 def anneal(
     bids: Csr,
     rows: int,
@@ -54,15 +72,18 @@ def anneal(
     rent: np.ndarray,
     x: np.ndarray,
     best: np.ndarray,
-    temperatures: np.ndarray,
-    credits: np.ndarray,
-    sweeps: int,
+    temperature: float,
+    uphill: np.ndarray,
+    credit: float,
     state: np.uint64,
-) -> None:
-    """Move `x` by `sweeps` passes at each temperature, and keep the dearest packing in `best`.
+) -> float:
+    """Move `x` by one pass per entry of `uphill`, and keep the dearest packing in `best`.
+
+    The temperature steers each pass towards that many uphill moves, so it finds the scale of any
+    prices. Its last value is returned.
 
     A move frees more rows than it takes, and is uphill until others fill them. Charging each bid
-    a share, the credit, of its rows' `rent` lowers that barrier and keeps the good bids' lead.
+    a share, the `credit`, of its rows' `rent` lowers that barrier and keeps the good bids' lead.
     """
     n = price.size
     owner, seen = np.full(rows, n, np.uint32), np.zeros(n + 1, np.uint32)
@@ -73,30 +94,31 @@ def anneal(
         record += price[bid] * best[bid]
         if x[bid]:
             _assign(bids, bid, owner, bid)
-    tick = np.uint32(0)
-    for stage in range(temperatures.size):
-        temperature = np.float32(temperatures[stage])
+        worth[bid] = price[bid] - credit * rent[bid]
+    steering = min(0.1, 0.5 / np.sqrt(uphill.size))
+    tick, coldest = np.uint32(0), 1e-3 * temperature
+    for wanted in uphill:
+        heat, climbs = np.float32(temperature), 0
         for bid in range(n):
-            worth[bid] = price[bid] - credits[stage] * rent[bid]
-        for _ in range(sweeps):
+            state = xorshift.step(state)
+            gain, tick = worth[bid], np.uint32(tick + 1)
+            for k in range(np.uint64(bids.start[bid]), np.uint64(bids.start[bid + 1])):
+                rival = owner[bids.indices[k]]
+                gain -= worth[rival] * np.float32(seen[rival] != tick)
+                seen[rival] = tick
+            if (gain + heat * _ALLOWANCES[state >> np.uint64(54)] <= 0) | (x[bid] == 1):
+                continue
+            for k in range(bids.start[bid], bids.start[bid + 1]):
+                rival = owner[bids.indices[k]]
+                if rival != n:
+                    x[rival], value = 0, value - price[rival]
+                    _assign(bids, rival, owner, n)
+            x[bid], value, climbs = 1, value + price[bid], climbs + (gain < 0)
+            _assign(bids, bid, owner, bid)
+        if value > record:
+            record = value
             for bid in range(n):
-                state = xorshift.step(state)
-                budget = worth[bid] + temperature * _ALLOWANCES[state >> np.uint64(54)]
-                tick = np.uint32(tick + 1)
-                for k in range(np.uint64(bids.start[bid]), np.uint64(bids.start[bid + 1])):
-                    rival = owner[bids.indices[k]]
-                    budget -= worth[rival] * np.float32(seen[rival] != tick)
-                    seen[rival] = tick
-                if (budget <= 0) | (x[bid] == 1):
-                    continue
-                for k in range(bids.start[bid], bids.start[bid + 1]):
-                    rival = owner[bids.indices[k]]
-                    if rival != n:
-                        x[rival], value = 0, value - price[rival]
-                        _assign(bids, rival, owner, n)
-                x[bid], value = 1, value + price[bid]
-                _assign(bids, bid, owner, bid)
-            if value > record:
-                record = value
-                for bid in range(n):
-                    best[bid] = x[bid]
+                best[bid] = x[bid]
+        temperature *= np.exp(steering * max(1 - climbs / wanted, -4.0))
+        temperature = min(max(temperature, coldest), 1e6 * coldest)
+    return temperature

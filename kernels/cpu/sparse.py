@@ -7,7 +7,7 @@ plain multiplier for an equality.
 import numpy as np
 
 from lef.kernels.cpu import team, update
-from lef.kernels.cpu.jit import bare_kernel, inlined
+from lef.kernels.cpu.jit import bare_kernel, scalar_kernel
 from lef.kernels.cpu.update import CHUNK, DAMPING, ONE, TINY, TWO, ZERO, Pace
 from lef.kernels.layout import OBJECTIVE, SPHERE, SUMS, Block, Csr, Sparse
 
@@ -30,14 +30,29 @@ def advance(state: Sparse, block: Block) -> np.ndarray:
     return report
 
 
-@inlined
-def _dot(matrix: Csr, row: int, x: np.ndarray) -> np.float32:
-    # A `while` stays scalar: vector gathers lose on rows of a few entries.
-    result, k, end = ZERO, np.uint64(matrix.start[row]), np.uint64(matrix.start[row + 1])
-    while k < end:
-        result += matrix.value[k] * x[matrix.indices[k]]
-        k += np.uint64(1)
-    return result
+@scalar_kernel
+def _add_product(matrix: Csr, first: int, x: np.ndarray, out: np.ndarray) -> None:
+    """Add to `out` the product of the rows from `first` on with `x`."""
+    # Scalar, as vector gathers measured slower; two sums, so that long rows overlap their adds.
+    value, indices, one = matrix.value, matrix.indices, np.uint64(1)
+    start = matrix.start[first:]
+    for row in range(out.size):
+        even, odd, k, end = out[row], ZERO, np.uint64(start[row]), np.uint64(start[row + 1])
+        while k + one < end:
+            even += value[k] * x[indices[k]]
+            odd += value[k + one] * x[indices[k + one]]
+            k += one + one
+        if k < end:
+            even += value[k] * x[indices[k]]
+        out[row] = even + odd
+
+
+@bare_kernel
+def _product(matrix: Csr, first: int, x: np.ndarray, out: np.ndarray) -> None:
+    for row in range(out.size):
+        out[row] = ZERO
+    if matrix.value.size:
+        _add_product(matrix, first, x, out)
 
 
 @bare_kernel
@@ -145,8 +160,7 @@ def _move_rows(
     at = slice(rows[0], rows[1])
     activity, z, lower, upper = per_row[_ACTIVITY][at], s.z[at], s.lower[at], s.upper[at]
     weight, target, pull = per_row[_WEIGHT][at], per_row[_TARGET][at], per_row[_PULL][at]
-    for i in range(z.size):
-        activity[i] = _dot(s.C, rows[0] + i, x)
+    _product(s.C, rows[0], x, activity)
     for i in range(z.size):
         moved = z[i] + step * weight[i] * (activity[i] - target[i])
         z[i] = moved = moved if abs(moved) > TINY else ZERO
@@ -169,18 +183,15 @@ def _slopes(
     slope, curvature = per_column[_SLOPE][at], per_column[_CURVATURE][at]
     own, from_rows = per_column[_OWN][at], per_column[_FROM_ROWS][at]
     here, b, diagonal = x[at], s.b[at], s.diagonal[at]
-    if s.W.value.size:
-        for i in range(here.size):
-            slope[i] = _dot(s.W, span[0] + i, x)
+    _product(s.W, span[0], x, slope)
     objective = ZERO
     for i in range(here.size):
-        quadratic = diagonal[i] * here[i] + (slope[i] if s.W.value.size else ZERO)
+        quadratic = diagonal[i] * here[i] + slope[i]
         objective += here[i] * (b[i] + quadratic)
         slope[i] = b[i] + TWO * quadratic
         curvature[i] = own[i] + rho * from_rows[i]
     if pull.size:
-        for i in range(here.size):
-            slope[i] += _dot(s.columns, span[0] + i, pull)
+        _add_product(s.columns, span[0], pull, slope)
     return objective
 
 
@@ -223,16 +234,14 @@ def _solve(
         for i in range(x.size):
             direction[i] = image[i] + keep * direction[i]
         team.wait(gate, size)
-        for row in range(*rows):
-            activity[row] = rho * _dot(s.C, row, whole_direction)
+        _product(s.C, rows[0], whole_direction, activity[rows[0] : rows[1]])
         team.wait(gate, size)
+        _product(s.W, first, whole_direction, image)
         for i in range(x.size):
-            image[i] = TWO * (diagonal[i] + rho) * direction[i] + _dot(
-                s.columns, first + i, activity
-            )
-        if s.W.value.size:
-            for i in range(x.size):
-                image[i] += TWO * _dot(s.W, first + i, whole_direction)
+            image[i] = TWO * (image[i] + (diagonal[i] + rho) * direction[i]) / rho
+        _add_product(s.columns, first, activity, image)
+        for i in range(x.size):
+            image[i] *= rho
         length = np.float32(error / _team_dot(gate, size, chunks, direction, image, dots[1]))
         for i in range(x.size):
             move[i] += length * direction[i]

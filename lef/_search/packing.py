@@ -1,12 +1,30 @@
 """Local search for set packing, such as the choice of an auction's winners."""
 
+from time import perf_counter
+from typing import NamedTuple
+
 import numpy as np
 
 from lef._arrays import Bits
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent
-from lef._solving.entry import as_csr
 from lef.kernels.cpu import packing, xorshift
+from lef.kernels.layout import as_csr
+
+_MOVES_PER_CALL = 500_000  # between looks at the clock
+
+
+class _Annealing(NamedTuple):
+    """Sizes are per winning bid."""
+
+    core: float  # bids that take part, by reduced cost
+    moves: float
+    hot: float  # uphill moves in a pass, at the start
+    cold: float  # and at the end
+    credit: float
+
+
+_POLISH = _Annealing(core=12, moves=1200, hot=0.4, cold=0.06, credit=0.6)
 
 
 def is_packing(problem: Problem) -> bool:
@@ -16,21 +34,75 @@ def is_packing(problem: Problem) -> bool:
 
 
 class PackingSearch:
+    """A row's dearest single-row bid is its reserve price, earned whenever no bundle takes it.
+
+    So only bundles are searched, at their price above the reserve. That loses nothing, drops most
+    bids of a crowded auction, and makes one move of trading a bundle for several single bids.
+    """
+
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._incumbent, self._rows = incumbent, problem.lower.size
         self._bids = as_csr(problem.C.tocsc())
-        self._price = -problem._sign * problem.b
-        self._rent = np.maximum(guide.duals, 0) @ problem.C
-        self._ranking = np.argsort(self._rent - self._price)
-        self._ranking = self._ranking[self._price[self._ranking] > 0]
+        self._price, self._rent, self._singles = packing.above_reserve(
+            self._bids, -problem._sign * problem.b, guide.duals
+        )
+        useful = np.flatnonzero(self._price > 0)
+        self._ranking = useful[np.argsort((self._rent - self._price)[useful])]
 
     def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
-        chosen = x[self._ranking] == 1
-        order = np.concatenate([self._ranking[chosen], self._ranking[~chosen]])
-        return packing.fill(self._bids, self._rows, order)
+        return self._completed(self._ranking[x[self._ranking] == 1])
 
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
-        return self.repair(x, rng)
+        return self._annealed(x, _POLISH, rng)
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
-        self._incumbent.offer(self.repair(x, rng))
+        incumbent, moves = self._incumbent, 2 * _POLISH.moves
+        x = self.repair(x, rng)
+        while not incumbent.expired():
+            started = perf_counter()
+            core, hot, credit = rng.uniform((12, 0.15, 0.4), (24, 0.5, 0.7))
+            incumbent.offer(self._annealed(x, _Annealing(core, moves, hot, 0.04, credit), rng))
+            x = x if incumbent.x is None else incumbent.x
+            # Slower cooling is better, as long as it ends in time.
+            now = perf_counter()
+            fits = 0.85 * (incumbent.deadline - now) / (now - started)
+            moves = min(max(moves * (fits if fits < 12 else 3), _POLISH.moves), 1e7)
+
+    def _completed(self, winners: np.ndarray) -> Bits:
+        order = np.concatenate([winners, self._ranking, self._singles])
+        return packing.fill(self._bids, self._rows, order)
+
+    def _annealed(self, x: Bits, plan: _Annealing, rng: np.random.Generator) -> Bits:
+        taking_part = x[self._ranking] == 1
+        winners = max(int(np.count_nonzero(taking_part)), 8)
+        taking_part[: int(plan.core * winners)] = True
+        core = self._ranking[taking_part]
+        if not core.size:
+            return self._completed(core)
+        # In order of size, the loop over a bid's rows ends where the CPU predicts it to.
+        core = core[np.argsort(np.diff(self._bids.start)[core], kind="stable")]
+        bids, price, rent = packing.select(self._bids, core), self._price[core], self._rent[core]
+        unit = price.mean()
+        price, rent = price / unit, rent / unit
+        current, best, temperature = x[core], x[core], 0.02
+        passes = max(1, int(plan.moves * winners / max(core.size, 64)))
+        per_call = max(1, _MOVES_PER_CALL // core.size)
+        for first in range(0, passes, per_call):
+            if self._incumbent.expired():
+                break
+            progress = np.arange(first, min(first + per_call, passes)) / passes
+            uphill = winners * plan.hot * (plan.cold / plan.hot) ** progress
+            state = xorshift.seed_from(rng)
+            temperature = packing.anneal(
+                bids,
+                self._rows,
+                price,
+                rent,
+                current,
+                best,
+                temperature,
+                uphill,
+                plan.credit,
+                state,
+            )
+        return self._completed(core[best == 1])

@@ -6,10 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from lef._arrays import Floats
-from lef._errors import InputError
 from lef._grid import GridProblem
 from lef._problem import Problem
-from lef.kernels.layout import Csr, Grid, Sparse
+from lef.kernels.layout import Csr, Grid, Sparse, as_csr
 
 _POWER_STEPS = 30
 
@@ -19,12 +18,6 @@ class Rows(NamedTuple):
 
     C: Csr
     columns: Csr
-
-
-def as_csr(matrix: sparse.csr_array | sparse.csc_array) -> Csr:
-    if matrix.nnz >= 2**32:
-        raise InputError(f"a matrix has {matrix.nnz} entries, and the limit is 2³² - 1")
-    return Csr(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
 
 
 def rows_of(problem: Problem) -> Rows:
