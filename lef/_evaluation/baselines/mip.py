@@ -1,0 +1,72 @@
+"""SCIP, HiGHS and CP-SAT, each in a process of its own: highspy and ortools crash in one."""
+
+import subprocess
+import sys
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from scipy import sparse
+
+from lef._errors import InputError
+from lef._evaluation.baselines import Answer, is_installed, missing
+from lef._problem import Problem
+
+SOLVERS = ("SCIP", "HiGHS", "CP-SAT")
+_WORKER = Path(__file__).with_name("worker.py")
+_GRACE = 120  # seconds for start-up, model building and a late look at the clock
+
+
+def solve_mip(solver: str, problem: Problem, time_limit: float, workers: int = 2) -> Answer:
+    """Default settings but for a zero gap. The time is that of the solver's `solve` call alone.
+
+    SCIP is sequential; the others get `workers` threads. Products of variables are linearised.
+    """
+    if solver not in SOLVERS:
+        raise InputError(f"a baseline is one of {', '.join(SOLVERS)}, not {solver!r}")
+    if not is_installed(solver):
+        return missing()
+    with TemporaryDirectory(prefix="lef-baseline-") as folder:
+        model, reply = Path(folder, "model.npz"), Path(folder, "reply.npz")
+        np.savez(model, allow_pickle=False, **_linear_model(problem))
+        # -P keeps the worker's neighbours off its import path.
+        command = [sys.executable, "-P", _WORKER, solver, model, reply, time_limit, workers]
+        patience = 2 * time_limit + _GRACE
+        try:
+            ended = subprocess.run(list(map(str, command)), capture_output=True, timeout=patience)
+        except subprocess.TimeoutExpired:
+            return Answer.checked(problem, None, patience, "overran its time limit")
+        if ended.returncode:
+            cause = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+            status = f"failed: {cause or f'exit code {ended.returncode}'}"
+            return Answer.checked(problem, None, float("nan"), status)
+        with np.load(reply) as got:
+            x = (got["x"][: problem.n] > 0.5).astype(np.uint8) if "x" in got else None
+            return Answer.checked(problem, x, float(got["seconds"]), str(got["status"]))
+
+
+def _linear_model(problem: Problem) -> dict[str, np.ndarray]:
+    """A minimisation, with a variable y = xᵢxⱼ after the problem's own for each product."""
+    cost, C, lower, upper = problem._sign * problem.b, problem.C, problem.lower, problem.upper
+    if problem.A is not None:
+        A = problem._sign * problem.A
+        pairs = sparse.triu(A + A.T, k=1, format="coo")
+        unit = sparse.eye_array(problem.n, format="csr")
+        first, second = unit[pairs.row], unit[pairs.col]
+        y = sparse.eye_array(pairs.nnz, format="csr")
+        # A costly product has only to be held up, and a gainful one down.
+        costly, gainful = np.flatnonzero(pairs.data > 0), np.flatnonzero(pairs.data < 0)
+        C = sparse.block_array(
+            [
+                [C, None],
+                [(first + second)[costly], -y[costly]],
+                [-first[gainful], y[gainful]],
+                [-second[gainful], y[gainful]],
+            ],
+            format="csr",
+        )
+        cost = np.concatenate([cost + A.diagonal(), pairs.data])
+        upper = np.concatenate([upper, np.ones(costly.size), np.zeros(2 * gainful.size)])
+        lower = np.concatenate([lower, np.full(upper.size - lower.size, -np.inf)])
+    rows = {"starts": C.indptr, "columns": C.indices, "values": C.data}
+    return {"cost": cost, "lower": lower, "upper": upper, **rows}

@@ -1,0 +1,116 @@
+"""The script that `mip.solve_mip` runs: worker.py SOLVER MODEL REPLY SECONDS WORKERS.
+
+It minimises cost · x over binary x with lower ≤ Cx ≤ upper, and imports nothing of LEF.
+"""
+
+import sys
+from collections.abc import Iterator, Sequence
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+Model = dict[str, np.ndarray]
+Reply = tuple[Sequence[float] | None, float, str]  # x, seconds, status
+
+
+def scip(model: Model, time_limit: float, workers: int) -> Reply:
+    import pyscipopt
+
+    solver = pyscipopt.Model()
+    solver.hideOutput()
+    solver.setParam("limits/time", time_limit)
+    x = [solver.addVar(vtype="B", obj=cost) for cost in model["cost"].tolist()]
+    for columns, values, lower, upper in _rows(model):
+        total = pyscipopt.quicksum(v * x[j] for j, v in zip(columns, values.tolist(), strict=True))
+        sides = [side if np.isfinite(side) else None for side in (lower, upper)]
+        solver.addCons(pyscipopt.ExprCons(total, *sides))
+    started = perf_counter()
+    solver.optimize()
+    seconds = perf_counter() - started
+    point = [solver.getVal(variable) for variable in x] if solver.getNSols() else None
+    return point, seconds, solver.getStatus()
+
+
+def highs(model: Model, time_limit: float, workers: int) -> Reply:
+    import highspy
+
+    solver, n = highspy.Highs(), model["cost"].size
+    options = {"output_flag": False, "time_limit": time_limit, "threads": workers}
+    for name, value in {**options, "mip_rel_gap": 0.0, "mip_abs_gap": 0.0}.items():
+        solver.setOptionValue(name, value)
+    lp = highspy.HighsLp()
+    lp.num_col_, lp.num_row_ = n, model["lower"].size
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = model["cost"], np.zeros(n), np.ones(n)
+    lp.row_lower_, lp.row_upper_ = model["lower"], model["upper"]
+    lp.integrality_ = [highspy.HighsVarType.kInteger] * n
+    matrix: Any = lp.a_matrix_
+    matrix.format_ = highspy.MatrixFormat.kRowwise
+    matrix.start_, matrix.index_, matrix.value_ = model["starts"], model["columns"], model["values"]
+    if solver.passModel(lp) == highspy.HighsStatus.kError:
+        sys.exit("HiGHS refused the model")
+    started = perf_counter()
+    solver.run()
+    seconds = perf_counter() - started
+    found = solver.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    point = solver.getSolution().col_value if found else None
+    return point, seconds, solver.modelStatusToString(solver.getModelStatus())
+
+
+def cp_sat(model: Model, time_limit: float, workers: int) -> Reply:
+    from ortools.sat.python import cp_model
+
+    program, weighted_sum = cp_model.CpModel(), cp_model.LinearExpr.weighted_sum
+    x = [program.new_bool_var("") for _ in model["cost"]]
+    for columns, values, lower, upper in _rows(model):
+        scale = _integer_scale(values)
+        whole = np.rint(scale * values).astype(np.int64)
+        reach = int(abs(whole).sum()) + 1
+        least = int(np.clip(np.ceil(scale * lower - 1e-6), -reach, reach))
+        most = int(np.clip(np.floor(scale * upper + 1e-6), -reach, reach))
+        total = weighted_sum([x[j] for j in columns], whole.tolist())
+        program.add_linear_constraint(total, least, most)
+    program.minimize(weighted_sum(x, model["cost"].tolist()))  # CP-SAT scales floats itself
+    solver = cp_model.CpSolver()
+    solver.parameters.max_time_in_seconds = time_limit
+    solver.parameters.num_workers = workers
+    solver.parameters.absolute_gap_limit = 0.0
+    started = perf_counter()
+    status = solver.solve(program)
+    seconds = perf_counter() - started
+    if status == cp_model.MODEL_INVALID:
+        sys.exit("CP-SAT refused the model")
+    found = status in (cp_model.OPTIMAL, cp_model.FEASIBLE)
+    point = [solver.value(variable) for variable in x] if found else None
+    return point, seconds, solver.status_name(status)
+
+
+def _rows(model: Model) -> Iterator[tuple[list[int], np.ndarray, float, float]]:
+    starts = model["starts"]
+    for row, (lower, upper) in enumerate(zip(model["lower"], model["upper"], strict=True)):
+        if np.isfinite(lower) or np.isfinite(upper):
+            part = slice(starts[row], starts[row + 1])
+            yield model["columns"][part].tolist(), model["values"][part], lower, upper
+
+
+def _integer_scale(values: np.ndarray) -> float:
+    """The least power of ten that makes a row whole, or else keeps twelve digits of it."""
+    scale = 1.0
+    while not np.allclose(scale * values, np.rint(scale * values), rtol=1e-13, atol=0):
+        if scale * abs(values).max() >= 1e11:
+            break
+        scale *= 10
+    return scale
+
+
+def main(solver: str, model: str, reply: str, time_limit: str, workers: str) -> None:
+    run = {"SCIP": scip, "HiGHS": highs, "CP-SAT": cp_sat}[solver]
+    x, seconds, status = run(dict(np.load(model)), float(time_limit), int(workers))
+    if status.lower() not in ("optimal", "infeasible"):
+        status = "none found" if x is None else "feasible"
+    point: dict[str, Any] = {} if x is None else {"x": np.array(x)}
+    np.savez(reply, seconds=seconds, status=status.lower(), **point)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,99 @@
+"""What a study yields. Blocks hold plain values; `page`, `terminal` and `outputs` show them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+Cell = str | float | None  # None and NaN are shown as a dash
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Mapping[str, str]
+    """Each column's format, such as "{:.2%}", or "{}" for text. Text is shown as it is."""
+    rows: Sequence[Mapping[str, Cell]]
+    """By column; a row may leave some out, and a column that no row fills is not shown."""
+    note: str = ""
+
+    def shown_columns(self) -> list[str]:
+        return [name for name in self.columns if any(_is_set(row.get(name)) for row in self.rows)]
+
+    def is_text(self, column: str) -> bool:
+        return self.columns[column] == "{}"
+
+    def texts(self) -> list[list[str]]:
+        columns = self.shown_columns()
+        return [[self._text(row.get(name), name) for name in columns] for row in self.rows]
+
+    def _text(self, cell: Cell, column: str) -> str:
+        if not _is_set(cell):
+            return "" if self.is_text(column) else "–"
+        return printable(cell) if isinstance(cell, str) else self.columns[column].format(cell)
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str  # has one colour throughout a chart
+    x: Sequence[float]
+    y: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    style: Literal["lines", "points", "bars"] = "lines"  # points are joined by lines
+    log_x: bool = False
+    log_y: bool = False
+    y_range: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    panels: Sequence[Panel]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Gallery:
+    title: str
+    rows: Mapping[str, Mapping[str, np.ndarray]]
+    """uint8 pictures, H×W or H×W×3, by the row's name and then by caption."""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Records:
+    """A row for each run, behind the tables' means. They go to results.json only."""
+
+    title: str
+    rows: Sequence[Mapping[str, Cell]]
+
+
+Block = Table | Chart | Gallery | Records
+
+
+@dataclass(frozen=True)
+class Section:
+    """One study's part of the report."""
+
+    name: str
+    title: str
+    settings: Mapping[str, Any]
+    blocks: list[Block] = field(default_factory=list)
+
+
+def printable(text: str) -> str:
+    """A file's name may hold terminal controls, or bytes that are not text."""
+    return "".join(c if c.isprintable() or c == " " else ascii(c)[1:-1] for c in text)
+
+
+def _is_set(cell: Cell) -> bool:
+    return cell is not None and cell != "" and (isinstance(cell, str) or not math.isnan(cell))

@@ -1,0 +1,38 @@
+"""What `lef eval` asks of a study, and what it gives one."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from lef._evaluation.report import Block
+from lef._fixing import Policy
+from lef._policies import load_policy
+
+log = logging.getLogger("lef")  # `log.info` tells the user what is running
+
+
+@dataclass(frozen=True)
+class Context:
+    """The options that every study shares."""
+
+    task: str
+    data: Path | None = None
+    checkpoint: Path | None = None  # None for the task's shipped policy
+    device: str = "cpu"
+    seed: int = 0
+    threshold: float | None = None  # δ, in place of the checkpoint's own
+
+    def policy(self, network: str = "compact") -> Policy:
+        return load_policy(self.checkpoint or self.task, network=network, threshold=self.threshold)
+
+
+class Study(Protocol):
+    """A dataclass whose fields are its config's keys, and so also flags of the command."""
+
+    @property
+    def title(self) -> str: ...
+
+    def run(self, context: Context) -> Iterable[Block]:
+        """A table is printed as soon as it is yielded."""
