@@ -16,6 +16,7 @@ from lef._training.distillation import CompactNetwork, fit
 from lef.datamodules.recorder import FixUntil, Recorder
 from lef.datamodules.store import Windows, WindowStore, digest
 from lef.datamodules.stream import Batch, Shard
+from lef.kernels.gathering import run_together
 
 _SCOUT_UNITS, _SCOUT_STEPS, _SCOUT_WINDOWS = 8, 600, 100_000
 _SCOUT_THRESHOLDS = (0.9, 0.97, 0.99)
@@ -113,6 +114,16 @@ def _fill(store: WindowStore, jobs: list[Job], title: str, rank: int, ranks: int
     # A rank does its own share, then goes through the others', which it finds done or in hand.
     # So no rank depends on another: a node with a cache of its own just does more.
     order = sorted(range(len(jobs)), key=lambda job: (job - rank) % ranks)
-    bar = tqdm(order, title, leave=False, disable=True if rank else None)
-    sizes = {job: store.ensure(*jobs[job]) for job in bar}
+    sizes: dict[int, int] = {}
+    with tqdm(desc=title, total=len(jobs), leave=False, disable=True if rank else None) as bar:
+
+        def ensure(job: int) -> None:
+            sizes[job] = store.ensure(*jobs[job])
+            bar.update()
+
+        # On a GPU its own runs share launches, and so hold several locks. The others' go singly,
+        # so that two ranks cannot each wait for the other.
+        run_together(partial(ensure, job) for job in order if job % ranks == rank)
+        for job in order[len(sizes) :]:
+            ensure(job)
     return [Shard(path, sizes[job]) for job, (path, _) in enumerate(jobs)]

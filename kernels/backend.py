@@ -1,6 +1,7 @@
 """What differs between devices: the kernels, and how arrays get there and back."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from types import ModuleType
 
@@ -18,6 +19,7 @@ class Backend:
     advance_sparse: Callable[[Sparse, Block], np.ndarray]
     compact_grid: Callable[[Grid, Array], Sparse]
     compact_sparse: Callable[[Sparse, Array], Sparse]
+    selected: Callable[[], AbstractContextManager] = nullcontext  # `xp` works on this device in it
 
 
 CPU = Backend(

@@ -1,5 +1,6 @@
 """Array types, and the conversion of whatever users pass into checked float64 arrays."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,11 @@ def as_matrix(value: Any, name: str) -> sparse.csr_array:
 def require_finite(values: Any, name: str) -> None:
     if not np.isfinite(values).all():
         raise InputError(f"{name} contains {'NaN' if np.isnan(values).any() else 'infinity'}")
+
+
+def is_cupy(array: DeviceArray) -> bool:
+    cupy = sys.modules.get("cupy")  # nobody has one of its arrays unless it is imported
+    return cupy is not None and isinstance(array, cupy.ndarray)
 
 
 def on_host(array: DeviceArray) -> np.ndarray:

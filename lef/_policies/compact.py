@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
-from lef._arrays import DeviceArray
+from lef._arrays import DeviceArray, is_cupy
 from lef._fixing import Window
 from lef.kernels.cpu import policy as cpu
 from lef.kernels.cpu.policy import SAMPLES, SIGNALS
@@ -30,10 +31,14 @@ class CompactPolicy:
     """float32 (units, FEATURES + 2): a unit's input weights, its bias, its output weight."""
     bias: float
     threshold: float
+    reads_cupy: ClassVar[bool] = True
 
     def __call__(self, window: Window) -> DeviceArray:
-        iterates = np.ascontiguousarray(window.iterates, np.float32)
+        iterates, rows = window.iterates, sampled_rows(len(window.iterates))
         signals = iterates[:0] if window.signals is None else window.signals
-        signals = np.ascontiguousarray(signals, np.float32)
-        rows = sampled_rows(len(iterates))
+        if is_cupy(iterates):
+            from lef.kernels.cuda import policy as cuda
+
+            return cuda.probabilities(iterates, rows, signals, self.weights, self.bias)
+        iterates, signals = (np.ascontiguousarray(part, np.float32) for part in (iterates, signals))
         return cpu.probabilities(iterates, rows, signals, self.weights, self.bias)

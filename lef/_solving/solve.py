@@ -18,6 +18,7 @@ from lef._problem import Problem
 from lef._result import Result, Stage, Status
 from lef._search.base import Incumbent, Search
 from lef._solving.admm import Admm
+from lef._solving.devices import backend_to_solve, working_on
 from lef._solving.family import Family, family_of
 from lef._solving.interrupt import stopping_on_interrupt
 from lef._solving.schedule import Schedule
@@ -75,6 +76,8 @@ def solve(
     if schedule not in family.schedules:
         raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
     chosen = _chosen_policy(policy, threshold, family)
+    if device == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
+        device = "cpu"  # a policy written for NumPy should not fail because a GPU is there
     plan = Plan(chosen, family.schedules[schedule], polish, safe_fixing, seed, device, time_limit)
     return _Solve(problem, family, plan, started, on_improvement).run(None)
 
@@ -119,9 +122,10 @@ class _Solve:
 
     def run(self, observe: Observer | None) -> Result:
         plan, incumbent = self.plan, self.incumbent
-        with stopping_on_interrupt(incumbent):
+        backend = backend_to_solve(self.problem, plan.schedule.block, plan.device)
+        with stopping_on_interrupt(incumbent), working_on(backend):
             admm = Admm(
-                self.problem, plan.schedule, seed=plan.seed, device=plan.device, safe=plan.safe
+                self.problem, plan.schedule, seed=plan.seed, device=backend.name, safe=plan.safe
             )
             x = self._relax(admm, observe)
             incumbent.proved = admm.proved_infeasible or admm.proved_unique
