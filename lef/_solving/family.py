@@ -5,12 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from lef._grid import GridProblem
+from lef._labels import LabelProblem
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent, Search
 from lef._search.grid import GridSearch
+from lef._search.labels import LabelSearch
 from lef._search.packing import PackingSearch, is_packing
 from lef._search.quadratic import QuadraticSearch
 from lef._search.rows import RowSearch
+from lef._solving.admm import Admm
+from lef._solving.labels import LabelAdmm
 from lef._solving.schedule import Schedule
 
 
@@ -19,6 +23,7 @@ class Family:
     policy: str
     schedules: Mapping[str, Schedule]
     search: Callable[[Any, Guide, Incumbent], Search]
+    solver: Callable[..., Admm] = Admm
 
 
 _IMAGE = Family(
@@ -30,6 +35,15 @@ _IMAGE = Family(
         "fast": Schedule(6, 1.015, 1, block=10, cap=100, tolerance=1e-3),
     },
     GridSearch,
+)
+_LABELS = Family(
+    "mrf",
+    {
+        "published": _IMAGE.schedules["published"],
+        "fast": Schedule(6, 1.015, 1, block=10, cap=100, tolerance=1e-3),
+    },
+    LabelSearch,
+    LabelAdmm,
 )
 _PACKING = Family(
     "auction",
@@ -62,6 +76,8 @@ _CONSTRAINED = Family("all", _GENERAL_SCHEDULES, RowSearch)
 def family_of(problem: Problem) -> Family:
     if isinstance(problem, GridProblem):
         return _IMAGE
+    if isinstance(problem, LabelProblem):
+        return _LABELS
     if is_packing(problem):
         return _PACKING
     return _CONSTRAINED if problem.lower.size else _UNCONSTRAINED

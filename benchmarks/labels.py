@@ -1,0 +1,113 @@
+"""K-label segmentation beside alpha-expansion on PyMaxflow's min-cut, on the same energy."""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+import lef
+from lef._images import image_files, load_image, resize_to
+from lef._labels import LabelProblem
+
+SOLVES: dict[str, dict[str, Any]] = {
+    "plain ADMM": {"policy": None, "polish": False, "schedule": "fast"},
+    "ADMM and policy": {"polish": False, "schedule": "fast"},
+    "ADMM and polish": {"policy": None},
+    "default": {},
+}
+
+
+def alpha_expansion(problem: LabelProblem, cycles: int = 100) -> np.ndarray:
+    """Boykov, Veksler and Zabih's method, until no label gains, as a one-hot x.
+
+    PyMaxflow's own `aexpansion_grid` has four neighbours and one weight, so it cannot state this
+    energy. A move here is one of its cuts, on a graph built with its array functions.
+    """
+    import maxflow
+
+    count, height, width = problem.shape
+    costs = problem.stacked.unary.reshape(count, -1) / 2
+    pixels = np.arange(height * width)
+    pairs = []
+    for (down, right), stacked in problem.stacked.weights().items():
+        first = np.flatnonzero(stacked[:height])
+        pairs.append((first, first + down * width + right, stacked.ravel()[first]))
+    i, j, w = (np.concatenate(part) for part in zip(*pairs, strict=True))
+    labels, idle = costs.argmin(axis=0).astype(np.uint8), 0
+    for move in range(cycles * count):
+        alpha, left, right_ = move % count, labels[i], labels[j]
+        # A pair costs `now` if neither moves, nothing if both do, and one of these otherwise.
+        now, only_j, only_i = (
+            w * unlike.astype(np.float32)
+            for unlike in (left != right_, left != alpha, right_ != alpha)
+        )
+        link = (only_i + only_j - now) / 2
+        price = costs[alpha] - costs[labels, pixels]
+        price += np.bincount(i, only_i - now - link, pixels.size)
+        price += np.bincount(j, only_j - now - link, pixels.size)
+        live = np.flatnonzero(link)
+        graph = maxflow.Graph[float](pixels.size, live.size)
+        graph.add_nodes(pixels.size)
+        if live.size:
+            graph.add_edges(i[live], j[live], link[live], link[live])
+        graph.add_grid_tedges(pixels, np.maximum(price, 0), np.maximum(-price, 0))
+        gain = np.maximum(-price, 0).sum(dtype=np.float64) - graph.maxflow()
+        labels[graph.get_grid_segments(pixels)] = alpha
+        idle = 0 if gain > 1e-2 else idle + 1
+        if idle >= count - 1 and move >= count - 1:
+            break
+    return problem.one_hot(labels)
+
+
+def main(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks labels", description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="a VOC tree or a folder of images")
+    parser.add_argument("--images", type=int, default=10)
+    parser.add_argument("--pixels", type=float, help="default: each picture's own size")
+    parser.add_argument("--labels", type=int, nargs="+", default=[3, 5, 8])
+    flags = parser.parse_args(arguments)
+    pictures = [load_image(path) for path in _test_files(flags.data)[: flags.images]]
+    if flags.pixels:
+        pictures = [resize_to(picture, flags.pixels) for picture in pictures]
+
+    methods: dict[str, Callable[[Any], np.ndarray]] = {
+        "alpha-expansion": alpha_expansion,
+        "alpha-expansion, one cycle": lambda problem: alpha_expansion(problem, cycles=1),
+        **{name: _solver(options) for name, options in SOLVES.items()},
+    }
+    for method in methods.values():  # compile
+        method(lef.segmentation(resize_to(pictures[0], 1e4), labels=3))
+    print(f"{len(pictures)} pictures; energy above alpha-expansion's, and time per picture\n")
+    print("| labels | method | mean gap | worst gap | seconds |\n|---|---|---|---|---|")
+    for labels in flags.labels:
+        problems = (lef.segmentation(picture, labels=labels) for picture in pictures)
+        runs = np.array([[_run(method, p) for method in methods.values()] for p in problems])
+        gaps = runs[..., 0] / runs[:, :1, 0] - 1
+        for name, gap, seconds in zip(methods, gaps.T, runs[..., 1].T, strict=True):
+            print(
+                f"| {labels} | {name} | {gap.mean():.2%} | {gap.max():.2%} | {seconds.mean():.2f} |"
+            )
+    return 0
+
+
+def _solver(options: dict[str, Any]) -> Callable[[Any], np.ndarray]:
+    return lambda problem: lef.solve(problem, **options).x
+
+
+def _run(method: Callable[[Any], np.ndarray], problem: lef.Problem) -> tuple[float, float]:
+    started = perf_counter()
+    x = method(problem)
+    seconds = perf_counter() - started
+    return problem.objective(x), seconds
+
+
+def _test_files(data: Path) -> list[Path]:
+    """A VOC tree's test split, or else every picture."""
+    files, split = image_files(data), next(data.rglob("ImageSets/*/test.txt"), None)
+    if split is None:
+        return files
+    names = set(split.read_text().split())
+    return [path for path in files if path.stem in names and path.parent.name == "JPEGImages"]

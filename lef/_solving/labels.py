@@ -1,0 +1,76 @@
+"""ℓp-box ADMM for K labels: on stacked stencils at first, then on what fixing leaves."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from lef._arrays import Bits, DeviceArray
+from lef._errors import InputError
+from lef._labels import LabelProblem, largest
+from lef._solving.admm import Admm
+from lef._solving.entry import as_csr
+from lef._solving.schedule import Schedule
+from lef.kernels.cpu import one_hot
+from lef.kernels.cpu.compaction import compact_grid
+from lef.kernels.layout import Grid, Sparse
+
+
+class LabelAdmm(Admm):
+    """Fixing is always safe here, and rounding takes each pixel's largest value."""
+
+    def __init__(
+        self,
+        problem: LabelProblem,
+        schedule: Schedule,
+        *,
+        seed: int = 0,
+        device: str = "cpu",
+        safe: bool = True,
+    ) -> None:
+        if device not in ("auto", "cpu"):
+            raise InputError(f"more than two labels need device 'auto' or 'cpu', not {device!r}")
+        super().__init__(problem.stacked, replace(schedule, start=1 / problem.shape[0]), seed=seed)
+        self._problem = problem
+        duals = np.zeros(problem.links.size, np.float32)
+        self.backend = replace(
+            self.backend,
+            advance_grid=partial(one_hot.advance, duals),
+            compact_grid=partial(_with_rows, duals),
+        )
+
+    def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
+        settled, probability = settled.copy(), probability.astype(np.float32)
+        scratch = np.zeros((2, self._problem.links.size), np.int32)
+        scratch[0] = -1
+        one_hot.keep_one_label(self.free.astype(np.uint32), probability, settled, scratch)
+        super().fix(settled, probability)
+
+    def solution(self) -> Bits:
+        values = self._state.x
+        if isinstance(self._state, Sparse):
+            values = np.where(self._values == 1, np.float32(np.inf), np.float32(-np.inf))
+            values[self._state.variables] = self._state.x
+        return self._problem.one_hot(largest(values.reshape(self._problem.shape)))
+
+
+def _with_rows(duals: np.ndarray, grid: Grid, decision: np.ndarray) -> Sparse:
+    """The free variables, and a row for each pixel that has some. Its multiplier goes into b."""
+    state = compact_grid(grid, decision)
+    pixel, n = state.variables % np.uint32(duals.size), state.x.size
+    undecided = np.zeros(duals.size, np.bool_)
+    undecided[pixel] = True
+    rows, row_of = np.flatnonzero(undecided), np.cumsum(undecided, dtype=np.int32)[pixel] - 1
+    entries = np.ones(n, np.float32), row_of, np.arange(n + 1, dtype=np.int32)
+    C = sparse.csc_array(entries, shape=(rows.size, n))
+    return state._replace(
+        b=state.b + duals[pixel],
+        reach=state.diagonal + np.abs(grid.b[state.variables] + duals[pixel]),
+        columns=as_csr(C),
+        C=as_csr(C.tocsr()),
+        rows=rows.astype(np.uint32),
+        lower=np.ones(rows.size, np.float32),
+        upper=np.ones(rows.size, np.float32),
+        z=np.zeros(rows.size, np.float32),
+    )
