@@ -39,10 +39,10 @@ def main(arguments: list[str]) -> int:
     if flags.task and flags.task not in task_names():
         sys.path.append(str(task.resolve().parent))  # the task's module may lie beside its config
 
-    from lef._training import runs
+    from lef._training import folders, runs
     from lef._training.cli import train
 
-    out = flags.out or (runs.latest_folder(task.stem) if flags.resume else None)
+    out = flags.out or (folders.latest_folder(task.stem) if flags.resume else None)
     resumed = flags.resume and (out / runs.CONFIG).is_file()  # type: ignore[operator]
     if resumed:
         configs = [out / runs.CONFIG, *configs[2:]]  # type: ignore[operator]

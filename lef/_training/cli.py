@@ -14,7 +14,7 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from lef._errors import InputError
 from lef._files import write_text
-from lef._training import runs
+from lef._training import folders, runs
 from lef._training.export import Export
 from lef._training.module import PolicyModule
 from lef._training.tracking import tracked
@@ -48,7 +48,7 @@ def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> N
     _speak_plainly()
     cli = _parse(options)
     first = runs.is_first_process()
-    folder = out or (runs.new_folder(task) if first else runs.latest_folder(task))
+    folder = out or (folders.new_folder(task) if first else folders.latest_folder(task))
     with ExitStack() as stack:
         tracker = None
         if first:

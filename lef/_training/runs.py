@@ -4,12 +4,10 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import torch
-from filelock import FileLock, Timeout
 from lightning.fabric.plugins import TorchCheckpointIO
 from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities import rank_zero_only
@@ -17,10 +15,10 @@ from lightning.pytorch.utilities import rank_zero_only
 from lef._errors import InputError
 from lef._files import atomic_path
 from lef._policies.checkpoint import check_archive, check_version, refusing_damage
+from lef._training.folders import locked
 from lef._training.tracking import Tracker
 
 CONFIG, POLICY, STATE, METRICS = "config.yaml", "policy.ckpt", "last.ckpt", "metrics.jsonl"
-_RUNS = Path("runs")
 _STATE_VERSION = 1
 
 
@@ -29,42 +27,10 @@ def is_first_process() -> bool:
     return rank_zero_only.rank == 0 and os.environ.get("NODE_RANK", "0") == "0"  # type: ignore[attr-defined]
 
 
-def latest_folder(task: str) -> Path:
-    """The last of runs/TASK, runs/TASK-2, and so on; the first if there is none."""
-    numbers = [path.name.removeprefix(f"{task}-") for path in _RUNS.glob(f"{task}-*")]
-    last = max((int(number) for number in numbers if number.isdecimal()), default=1)
-    return _numbered(task, last)
-
-
-def new_folder(task: str) -> Path:
-    latest = latest_folder(task)
-    first = int(latest.name.removeprefix(task).lstrip("-") or 1)
-    for number in count(first):
-        try:
-            _numbered(task, number).mkdir(parents=True)
-        except FileExistsError:
-            continue
-        except OSError as error:
-            raise InputError(f"cannot make a folder in {_RUNS}: {error.strerror}") from error
-        break
-    return _numbered(task, number)
-
-
-def _numbered(task: str, number: int) -> Path:
-    return _RUNS / (task if number == 1 else f"{task}-{number}")
-
-
 @contextmanager
 def claimed(folder: Path, *, resume: bool) -> Iterator[None]:
     """Hold a folder that no live run is using, and no past run either unless it is resumed."""
-    lock = FileLock(folder / ".lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout as error:
-        raise InputError(f"another run is using {folder}") from error
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
-    try:
+    with locked(folder):
         if not resume and any((folder / name).exists() for name in (CONFIG, POLICY, STATE)):
             raise InputError(f"{folder} already holds a run: pass --resume, or another --out")
         try:
@@ -73,8 +39,6 @@ def claimed(folder: Path, *, resume: bool) -> Iterator[None]:
             if not (resume or (folder / STATE).exists()):  # so that the mended command may run
                 (folder / CONFIG).unlink(missing_ok=True)
             raise
-    finally:
-        lock.release()
 
 
 class StateIO(TorchCheckpointIO):
