@@ -73,3 +73,4 @@ class Block(NamedTuple):
     signals: Array  # (2, n), written: see `lef.kernels.cpu.update.write_signals`
     cg_steps: int  # at most, for the linear solve; with none it is one damped Jacobi sweep
     row_weight: float  # for the sweep: a row's penalty is ρ times this over its 1-norm
+    stretch: float = 500.0  # the most that the projection on the sphere may magnify

@@ -8,7 +8,7 @@ from lef.kernels.cpu.vectors import prefer_wide
 
 SAMPLES = 10  # iterates that the network reads, spread over the window
 SIGNALS = 2
-_TILE = 512  # columns whose features stay in the first-level cache
+_TILE = 336  # columns whose features stay in the first-level cache
 
 _ZERO, _HALF, _ONE = np.float32(0), np.float32(0.5), np.float32(1)
 

@@ -85,7 +85,7 @@ def _advance(
     old = s.x
     for t in range(iterations):
         new, now = block.window[t], sums[t % 2]
-        pace = update.pace_at(t, block.rho, block.gain, n, sums[1 - t % 2])
+        pace = update.pace_at(t, block, n, sums[1 - t % 2])
         for chunk in range(*chunks):
             span = chunk * CHUNK, min((chunk + 1) * CHUNK, n)
             now[chunk, OBJECTIVE] = _slopes(s, span, old, per_row[_PULL], pace[0], per_column)

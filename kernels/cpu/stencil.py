@@ -53,7 +53,7 @@ def _advance(
     old = grid.x
     for t in range(iterations):
         new, now = block.window[t], sums[t % 2]
-        pace = update.pace_at(t, block.rho, block.gain, n, sums[1 - t % 2])
+        pace = update.pace_at(t, block, n, sums[1 - t % 2])
         for chunk in range(first, last):
             start, stop = chunk * CHUNK, min((chunk + 1) * CHUNK, n)
             at = slice(start, stop)

@@ -9,7 +9,7 @@ import numpy as np
 
 from lef.kernels.cpu.jit import bare_kernel, inlined
 from lef.kernels.cpu.vectors import prefer_wide
-from lef.kernels.layout import BOX_GAP, NORM, SPHERE, SPHERE_GAP, SUMS
+from lef.kernels.layout import BOX_GAP, NORM, SPHERE, SPHERE_GAP, SUMS, Block
 
 CHUNK = 1024
 ZERO, HALF, ONE, TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32(2)
@@ -42,9 +42,9 @@ def total(sums: np.ndarray, column: int) -> float:
 
 
 @bare_kernel
-def pace_at(t: int, rho: np.ndarray, gain: np.ndarray, n: int, sums: np.ndarray) -> Pace:
-    shrink = 0.5 * np.sqrt(n / max(total(sums, SPHERE), 1e-6 * n))  # x may start at the centre
-    return rho[t], rho[t + 1], gain[t], np.float32(shrink)
+def pace_at(t: int, block: Block, n: int, sums: np.ndarray) -> Pace:
+    shrink = 0.5 * np.sqrt(n / max(total(sums, SPHERE), 1e-20))
+    return block.rho[t], block.rho[t + 1], block.gain[t], np.float32(min(shrink, block.stretch))
 
 
 @bare_kernel

@@ -10,7 +10,7 @@ from lef._search.base import Guide, Incumbent
 from lef.kernels.cpu import team
 from lef.kernels.cpu.patches import Effort, improve_span
 
-_POLISH = (Effort(8.0, 24.0, 60), Effort(6.0, 12.0, 60))
+_POLISH = (Effort(8.0, 40.0, 300),) * 2
 _SPAN = 1 << 16  # pixels that one thread improves at a time, unless that is too few rows
 
 

@@ -15,9 +15,6 @@ from lef._solving.schedule import Schedule
 from lef.kernels.cpu import safe_fixing
 from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block, Grid, Sparse
 
-# With more than this share of an image free, its stencil is quicker and smaller than a matrix.
-_GRID_SHARE = 0.4
-
 
 class Admm:
     """With `safe`, fixing never leaves a row impossible to meet; without, it is the paper's."""
@@ -39,7 +36,7 @@ class Admm:
         self._ended = False
         self._ledger: safe_fixing.Ledger | None = None
         self._core: DeviceArray | None = None
-        self._duals = self._dual_units = np.zeros(problem.lower.size)
+        self._duals, self._dual_units = np.zeros((2, problem.lower.size))
         self._values = self.backend.xp.zeros(problem.n, np.int8)  # of the fixed variables
         self._buffer = self.backend.xp.empty(0, np.float32)
 
@@ -82,14 +79,17 @@ class Admm:
             self._buffer = xp.empty(size, np.float32)
         output = self._buffer[:size].reshape(iterations + 2, n)
         rho, gain = schedule.pace(self.iterations, iterations)
-        block = Block(rho, gain, output[2:], output[:2], schedule.cg_steps, schedule.row_weight)
+        block = Block(
+            rho, gain, output[2:], output[:2], schedule.cg_steps, float(schedule.row_weight)
+        )
+        if self._core is not None:
+            block = block._replace(stretch=float(schedule.stretch))
         if isinstance(state, Grid):
             sums = self.backend.advance_grid(state, block)
         else:
             sums = self.backend.advance_sparse(state, block)
-            if not self.iterations and self._duals.size:
-                # Later, ρ and fixing bend the multipliers away from the relaxation's.
-                self._duals = np.zeros_like(self._dual_units)
+            # As ρ grows, it bends the multipliers away from the relaxation's.
+            if self._duals.size and rho[0] < 2 * schedule.rho:
                 self._duals[on_host(state.rows)] = on_host(state.z)
         self.iterations += iterations
         self._ended = self._has_settled(sums)
@@ -104,8 +104,7 @@ class Admm:
             decision = self.backend.xp.asarray(self._ledger.values.take(variables))
         else:
             left = ~settled
-            too_many = _GRID_SHARE * left.size
-            if isinstance(self._state, Grid) and self.backend.xp.count_nonzero(left) > too_many:
+            if self.backend.xp.count_nonzero(left) > self._share_worth_compacting() * left.size:
                 return
             decision = (settled & (probability > 0.5)).view(np.int8) - left.view(np.int8)
         self._compact(decision)
@@ -122,6 +121,12 @@ class Admm:
     def guide(self) -> Guide:
         core = self.free if self._core is None else self._core
         return Guide(on_host(core).astype(np.int64), self._duals * self._dual_units)
+
+    def _share_worth_compacting(self) -> float:
+        """The most that may stay free for a round of fixing to repay its cost."""
+        if isinstance(self._state, Grid):
+            return 0.4  # above it, the stencil is quicker and smaller than a matrix
+        return 1.0 if self._duals.size else 0.9
 
     def _compact(self, decision: DeviceArray) -> None:
         if isinstance(self._state, Grid):

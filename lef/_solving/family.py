@@ -1,7 +1,7 @@
 """What a problem's structure decides: its schedules, its shipped policy and its local search."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from lef._grid import GridProblem
@@ -24,6 +24,11 @@ class Family:
     schedules: Mapping[str, Schedule]
     search: Callable[[Any, Guide, Incumbent], Search]
     solver: Callable[..., Admm] = Admm
+    handover: int | None = None  # iterations after which polish gains more than ADMM would
+
+    def default_schedule(self, polish: bool) -> Schedule:
+        fast = self.schedules["fast"]
+        return replace(fast, cap=self.handover) if polish and self.handover else fast
 
 
 _IMAGE = Family(
@@ -32,9 +37,10 @@ _IMAGE = Family(
         "published": Schedule(
             5, 1.03, 5, block=10, cap=10_000, tolerance=1e-3, stall=1e-6, start=0
         ),
-        "fast": Schedule(6, 1.015, 1, block=10, cap=100, tolerance=1e-3),
+        "fast": Schedule(8, 1.02, 1, block=10, cap=100, tolerance=1e-3),
     },
     GridSearch,
+    handover=20,
 )
 _LABELS = Family(
     "mrf",
@@ -59,11 +65,12 @@ _PACKING = Family(
             stall=1e-12,
             gain=1.6,
             start=1,
-            cg_steps=20,
+            cg_steps=5,
         ),
-        "fast": Schedule(0.03, 1.01, 1, block=20, cap=300, tolerance=1e-2, start=0),
+        "fast": Schedule(0.12, 1.012, 1, block=20, cap=300, tolerance=1e-2, start=0, row_weight=3),
     },
     PackingSearch,
+    handover=60,
 )
 _GENERAL_SCHEDULES = {
     "published": Schedule(0.05, 1.03, 5, block=20, cap=2000, tolerance=1e-3, jitter=0.1),

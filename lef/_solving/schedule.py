@@ -21,6 +21,9 @@ class Schedule:
     jitter: float = 0.0  # the start is seeded noise of this width, to break symmetry
     cg_steps: int = 0  # at most, per iteration; with none, one damped Jacobi sweep
     row_weight: float = 1.0  # the sweep's penalty on a row, times its 1-norm, over ρ
+    # The most that the projection on the sphere may magnify, once the policy has fixed variables.
+    # Those left are fractional, far inside the sphere, and from a factor of 2 on they oscillate.
+    stretch: float = 1.7
 
     def pace(self, first: int, iterations: int) -> tuple[np.ndarray, np.ndarray]:
         """ρ for these iterations and the next one, and the multipliers' step for these."""

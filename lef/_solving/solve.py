@@ -60,7 +60,8 @@ def solve(
             pass, and a seed gives one answer.
         device: "auto", "cpu", "cuda" or "cuda:N", for ADMM and the policy.
         threshold: δ in [0.5, 1], in place of a checkpoint's own.
-        schedule: "published" or "fast". The default is "fast" with polish, else "published".
+        schedule: "published" or "fast". By default plain ADMM runs the former, and any other
+            solve the latter, cut short if polish follows.
         safe_fixing: False is the paper's rule, which may fix variables so that a row breaks.
         on_improvement: called with the objective of each new best solution, from any thread.
     """
@@ -71,14 +72,15 @@ def solve(
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
     require_count(seed, "seed", least=0)
     family = family_of(problem)
-    if schedule is None:
-        schedule = "fast" if polish else "published"
-    if schedule not in family.schedules:
+    if schedule is None and policy is None and not polish:
+        schedule = "published"
+    if schedule is not None and schedule not in family.schedules:
         raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
+    pace = family.default_schedule(polish) if schedule is None else family.schedules[schedule]
     chosen = _chosen_policy(policy, threshold, family)
     if device == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
         device = "cpu"  # a policy written for NumPy should not fail because a GPU is there
-    plan = Plan(chosen, family.schedules[schedule], polish, safe_fixing, seed, device, time_limit)
+    plan = Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit)
     return _Solve(problem, family, plan, started, on_improvement).run(None)
 
 
