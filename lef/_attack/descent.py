@@ -1,0 +1,57 @@
+"""The magnitudes ζ as published: gradient descent at a given λ₁."""
+
+import torch
+from torch import Tensor
+
+from lef._attack.pairs import Pairs
+from lef._attack.schedule import Schedule
+
+
+class Descent:
+    """Minimises ‖ζ⊙η‖² + λ₁·max(0, margin) over ζ, with a λ₁ for each image."""
+
+    def __init__(self, pairs: Pairs, schedule: Schedule, weights: Tensor) -> None:
+        self.values = torch.zeros_like(pairs.images)
+        self._pairs, self._weights = pairs, weights[:, None]
+        steps = schedule.steps(schedule.dense_steps + schedule.refit_steps).tolist()
+        self._dense, self._refit = steps[: schedule.dense_steps], steps[schedule.dense_steps :]
+        self._everyone = torch.arange(len(pairs), device=weights.device)
+        self._positive = torch.ones_like(weights)  # how often each margin was, of late
+
+    def fit_densely(self) -> None:
+        for step in self._dense:
+            self.values -= step * self._gradient(self.values, self._everyone)[1]
+
+    def mask_slope(self, mask: Tensor, rows: Tensor) -> Tensor:
+        values = self.values[rows]
+        return values * self._gradient(values * mask, rows)[1]
+
+    def refit(self, mask: Tensor) -> Tensor:
+        self.values *= mask
+        best = torch.zeros_like(self.values)
+        least = torch.full_like(self._positive, torch.inf)
+        for step in self._refit:
+            margins, gradient = self._gradient(self.values, self._everyone)
+            perturbation = self._pairs.clipped(self.values)
+            size = perturbation.norm(dim=1)
+            better = (margins < 0) & (size < least)
+            best[better], least[better] = perturbation[better], size[better]
+            self.values -= step * mask * gradient
+        return best
+
+    def _gradient(self, perturbation: Tensor, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """The margins, and the objective's gradient with respect to the perturbation."""
+        pairs = self._pairs[rows]
+        # The loss is flat where the margin is negative, so such an image needs no backward pass.
+        # A batch cannot leave one out: those that seldom need it get a forward pass of their own.
+        margins = torch.ones_like(self._positive[rows])
+        seldom = self._positive[rows] < 0.5
+        if seldom.any():
+            margins[seldom] = pairs[seldom].margins(perturbation[seldom])
+        loss_gradient = torch.zeros_like(perturbation)
+        needed = margins >= 0
+        if needed.any():
+            margins[needed], loss_gradient[needed] = pairs[needed].gradients(perturbation[needed])
+        self._positive[rows] += 0.1 * ((margins >= 0).float() - self._positive[rows])
+        loss_gradient *= (margins >= 0)[:, None] & (pairs.clipped(perturbation) == perturbation)
+        return margins, 2 * perturbation + self._weights[rows] * loss_gradient

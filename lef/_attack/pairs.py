@@ -1,0 +1,47 @@
+"""A batch of images, each with the class that it is to be taken for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from skimage.segmentation import slic
+from torch import Tensor
+
+from lef._attack.victim import Victim
+
+LEVELS = 255
+
+
+def in_eight_bits(images: Tensor) -> Tensor:
+    return (images * LEVELS).round() / LEVELS
+
+
+@dataclass(frozen=True)
+class Pairs:
+    victim: Victim
+    images: Tensor
+    """float32 (pairs, values)."""
+    targets: Tensor
+
+    def __len__(self) -> int:
+        return len(self.targets)
+
+    def __getitem__(self, rows: Tensor | slice) -> "Pairs":
+        return Pairs(self.victim, self.images[rows], self.targets[rows])
+
+    def clipped(self, perturbation: Tensor) -> Tensor:
+        """As much of the perturbation as keeps the images in [0, 1]."""
+        return perturbation.clamp(-self.images, 1 - self.images)
+
+    def margins(self, perturbation: Tensor) -> Tensor:
+        return self.victim.margins((self.images + perturbation).clamp(0, 1), self.targets)
+
+    def gradients(self, perturbation: Tensor) -> tuple[Tensor, Tensor]:
+        return self.victim.gradients((self.images + perturbation).clamp(0, 1), self.targets)
+
+    def superpixels(self, count: int) -> Tensor:
+        """Each value's group: the SLIC superpixel of its pixel, whatever its channel."""
+        images = self.images.view(-1, *self.victim.shape).cpu().numpy()
+        labels = [slic(i, count, compactness=10, start_label=0, channel_axis=0) for i in images]
+        groups = np.tile(np.reshape(labels, (len(self), -1)), self.victim.shape[0])
+        return torch.from_numpy(groups.astype(np.int32))

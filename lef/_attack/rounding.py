@@ -1,0 +1,44 @@
+"""From a perturbation in real numbers to one that survives being saved in 8 bits."""
+
+import torch
+from torch import Tensor
+
+from lef._attack.pairs import Pairs, in_eight_bits
+from lef._attack.victim import margins_of
+
+# Mostly a few thousandths do. A perturbation far below one grey level needs the large ones.
+_STRETCHES = [1.0] + [1 + 0.002 * 1.5**power for power in range(30)]
+# Of the largest logit. Another batch size or machine moves logits by about a hundredth of this.
+_LEAD = 1e-4
+
+
+def survives(pairs: Pairs, images: Tensor) -> Tensor:
+    """Whether each image is taken for its target, both as it is and once saved."""
+    saved = in_eight_bits(images)
+    verdict = torch.ones_like(pairs.targets, dtype=torch.bool)
+    for version in [images] if torch.equal(saved, images) else [images, saved]:
+        with torch.no_grad():
+            logits = pairs.victim.logits(version)
+        largest = logits.nan_to_num(0.0, 0.0, 0.0).abs().amax(1)
+        verdict &= margins_of(logits, pairs.targets) < -_LEAD * largest
+    return verdict
+
+
+def round_attack(pairs: Pairs, perturbation: Tensor) -> tuple[Tensor, Tensor]:
+    """Stretch each perturbation until its rounding succeeds. Gives the images and which did.
+
+    A value that keeps its grey level stays as it was given, and so does an image that failed.
+    """
+    adversarial = pairs.images.clone()
+    success = torch.zeros_like(pairs.targets, dtype=torch.bool)
+    rows = perturbation.any(1).nonzero()[:, 0]
+    for stretch in _STRETCHES:
+        if not len(rows):
+            break
+        given = pairs.images[rows]
+        rounded = in_eight_bits((given + stretch * perturbation[rows]).clamp(0, 1))
+        trial = torch.where(rounded == in_eight_bits(given), given, rounded)
+        won = survives(pairs[rows], trial)
+        adversarial[rows[won]], success[rows[won]] = trial[won], True
+        rows = rows[~won]
+    return adversarial, success

@@ -1,0 +1,62 @@
+"""SAPF's settings. The named schedules are the files in configs/sapf."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+import yaml
+
+from lef._errors import InputError
+
+_CIFAR_VALUES = 3 * 32 * 32
+
+
+@dataclass(frozen=True)
+class Schedule:
+    loops: int
+    """Passes over magnitudes, mask and magnitudes again."""
+    weight: float | None
+    """λ₁ of the first loop. With None it is solved for at every step, and only failures loop."""
+    dense_steps: int
+    mask_iterations: int
+    refit_steps: int
+    step: float
+    step_decay: float
+    decay_every: int
+    least_step: float
+    rho: list[float]
+    """The penalties of box, sphere, groups and count."""
+    rho_growth: float
+    rho_limit: list[float]
+    superpixels: int
+    group_weight: float
+    """λ₂."""
+    block: int
+    """β: the mask's iterations between two rounds of fixing."""
+    iterations_per_gradient: int
+    """The mask's iterations that share one gradient of the victim."""
+
+    def steps(self, count: int) -> np.ndarray:
+        decays = np.arange(count) // self.decay_every
+        return np.maximum(self.step * self.step_decay**decays, self.least_step)
+
+    def mask_settings(self, values: int) -> np.ndarray:
+        """A row an iteration: the step, the four penalties and λ₂."""
+        count = self.mask_iterations
+        rho = np.minimum(np.outer(self.rho_growth ** np.arange(count), self.rho), self.rho_limit)
+        # The count's curvature grows with the image, and would make the steps diverge.
+        rho[:, 3] *= _CIFAR_VALUES / values
+        columns = self.steps(count), rho, np.full(count, self.group_weight)
+        return np.column_stack(columns).astype(np.float32)
+
+
+@cache
+def schedule_named(name: str) -> Schedule:
+    if name not in ("fast", "published"):
+        raise InputError(f"schedule must be 'fast' or 'published', not {name!r}")
+    return Schedule(**(_read("published") | _read(name)))
+
+
+def _read(name: str) -> dict:
+    return yaml.safe_load((files("lef.configs") / "sapf" / f"{name}.yaml").read_text("utf-8"))
