@@ -126,7 +126,7 @@ class _Solve:
         plan, incumbent = self.plan, self.incumbent
         backend = backend_to_solve(self.problem, plan.schedule.block, plan.device)
         with stopping_on_interrupt(incumbent), working_on(backend):
-            admm = Admm(
+            admm = self.family.solver(
                 self.problem, plan.schedule, seed=plan.seed, device=backend.name, safe=plan.safe
             )
             x = self._relax(admm, observe)
