@@ -10,7 +10,9 @@ import numpy as np
 
 import lef
 from lef._images import image_files, load_image, resize_to
-from lef._labels import LabelProblem
+from lef._labels import LabelProblem, largest
+from lef._search.base import Guide, Incumbent
+from lef._search.labels import LabelSearch
 
 SOLVES: dict[str, dict[str, Any]] = {
     "plain ADMM": {"policy": None, "polish": False, "schedule": "fast"},
@@ -76,6 +78,7 @@ def main(arguments: list[str]) -> int:
     methods: dict[str, Callable[[Any], np.ndarray]] = {
         "alpha-expansion": alpha_expansion,
         "alpha-expansion, one cycle": lambda problem: alpha_expansion(problem, cycles=1),
+        "polish alone, from the cheapest labels": _polish_alone,
         **{name: _solver(options) for name, options in SOLVES.items()},
     }
     for method in methods.values():  # compile
@@ -91,6 +94,12 @@ def main(arguments: list[str]) -> int:
                 f"| {labels} | {name} | {gap.mean():.2%} | {gap.max():.2%} | {seconds.mean():.2f} |"
             )
     return 0
+
+
+def _polish_alone(problem: LabelProblem) -> np.ndarray:
+    cheapest = problem.one_hot(largest(-problem.stacked.unary.reshape(problem.shape)))
+    search = LabelSearch(problem, Guide(np.empty(0), np.empty(0)), Incumbent(problem))
+    return search.polish(cheapest, np.random.default_rng(0))
 
 
 def _solver(options: dict[str, Any]) -> Callable[[Any], np.ndarray]:

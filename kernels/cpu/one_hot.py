@@ -54,7 +54,7 @@ def _advance(
     old = grid.x
     for t in range(block.gain.size):
         new, now = block.window[t], sums[t % 2]
-        pace = update.pace_at(t, block.rho, block.gain, old.size, sums[1 - t % 2])
+        pace = update.pace_at(t, block, old.size, sums[1 - t % 2])
         for chunk in range(first, last):
             dual = duals[chunk * CHUNK : (chunk + 1) * CHUNK]
             for i in range(dual.size):
@@ -120,18 +120,22 @@ def _slopes(
 
 @bare_kernel
 def keep_one_label(
-    variables: np.ndarray, probability: np.ndarray, settled: np.ndarray, scratch: np.ndarray
+    variables: np.ndarray,
+    x: np.ndarray,
+    probability: np.ndarray,
+    settled: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
     """Change a policy's verdicts so that each pixel ends with one label, or a choice of several.
 
-    A pixel's likeliest label is never fixed to zero, and is fixed to one just when all its others
+    A pixel's leading label is never fixed to zero, and is fixed to one just when all its others
     go. `scratch` is (2, pixels) int32, with -1 in its first row and 0 in its second.
     """
     best, rivals = scratch[0], scratch[1]
     pixels = np.uint32(best.size)
     for j in range(variables.size):
         i = np.uint32(variables[j]) % pixels
-        if best[i] < 0 or probability[j] > probability[best[i]]:
+        if best[i] < 0 or x[j] > x[best[i]]:
             best[i] = j
     for j in range(variables.size):
         i = np.uint32(variables[j]) % pixels

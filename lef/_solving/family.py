@@ -46,7 +46,7 @@ _LABELS = Family(
     "mrf",
     {
         "published": _IMAGE.schedules["published"],
-        "fast": Schedule(6, 1.015, 1, block=10, cap=100, tolerance=1e-3),
+        "fast": Schedule(8, 1.03, 1, block=10, cap=40, tolerance=1e-3),
     },
     LabelSearch,
     LabelAdmm,

@@ -7,18 +7,18 @@ import numpy as np
 from scipy import sparse
 
 from lef._arrays import Bits, DeviceArray
-from lef._errors import InputError
 from lef._labels import LabelProblem, largest
 from lef._solving.admm import Admm
-from lef._solving.entry import as_csr
 from lef._solving.schedule import Schedule
 from lef.kernels.cpu import one_hot
 from lef.kernels.cpu.compaction import compact_grid
-from lef.kernels.layout import Grid, Sparse
+from lef.kernels.layout import Grid, Sparse, as_csr
+
+_CONTENDING = 6.0  # a doubled cost, over the pixel's cheapest
 
 
 class LabelAdmm(Admm):
-    """Fixing is always safe here, and rounding takes each pixel's largest value."""
+    """It always runs on the CPU and fixes safely. Rounding takes each pixel's largest value."""
 
     def __init__(
         self,
@@ -29,10 +29,11 @@ class LabelAdmm(Admm):
         device: str = "cpu",
         safe: bool = True,
     ) -> None:
-        if device not in ("auto", "cpu"):
-            raise InputError(f"more than two labels need device 'auto' or 'cpu', not {device!r}")
         super().__init__(problem.stacked, replace(schedule, start=1 / problem.shape[0]), seed=seed)
         self._problem = problem
+        # The box holds dear labels at zero from the start. Otherwise x rings for ten iterations,
+        # and a policy takes the best label's swing back for a defeat.
+        np.minimum(_CONTENDING - self._state.b, 0, out=self._state.z1)
         duals = np.zeros(problem.links.size, np.float32)
         self.backend = replace(
             self.backend,
@@ -44,7 +45,8 @@ class LabelAdmm(Admm):
         settled, probability = settled.copy(), probability.astype(np.float32)
         scratch = np.zeros((2, self._problem.links.size), np.int32)
         scratch[0] = -1
-        one_hot.keep_one_label(self.free.astype(np.uint32), probability, settled, scratch)
+        variables = self.free.astype(np.uint32)
+        one_hot.keep_one_label(variables, self._state.x, probability, settled, scratch)
         super().fix(settled, probability)
 
     def solution(self) -> Bits:
