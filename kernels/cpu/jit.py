@@ -1,9 +1,13 @@
 """The options that every Numba kernel is compiled with."""
 
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
+
+from lef.kernels.cpu.compilation import source_stamp
 
 # Enough to vectorise sums and fuse multiply-adds, while infinite bounds keep their meaning.
 _FAST = {"reassoc", "contract", "nsz", "arcp", "afn"}
@@ -14,9 +18,14 @@ Kernel = Callable[..., Any]
 def _compile(function: Kernel, **options: Any) -> Kernel:
     compile_with = {"nogil": True, "error_model": "numpy", **options}
     try:
-        return numba.njit(cache=True, **compile_with)(function)
+        compiled: Any = numba.njit(cache=True, **compile_with)(function)
     except RuntimeError:  # neither the install nor the home folder can hold a cache
         return numba.njit(**compile_with)(function)
+    with suppress(AttributeError, OSError):  # Numba has no public way to name a dependency
+        compiled._cache._cache_file._source_stamp = source_stamp(
+            Path(function.__code__.co_filename)
+        )
+    return compiled
 
 
 def kernel(function: Kernel) -> Kernel:

@@ -11,6 +11,7 @@ import numpy as np
 
 from lef._arrays import Bits, Floats
 from lef._problem import Problem
+from lef.kernels.cpu import compilation
 
 
 @dataclass(frozen=True)
@@ -36,10 +37,19 @@ class Incumbent:
         self.cost = math.inf  # the objective, signed so that lower is better
         self.proved = False  # that nothing better exists; with no `x`, that nothing is feasible
         self.interrupted = False
-        self.deadline = deadline  # on the clock of `perf_counter`
+        self.deadline = deadline
         self._problem = problem
         self._on_improvement = on_improvement
         self._lock = threading.Lock()
+
+    @property
+    def deadline(self) -> float:
+        """On the clock of `perf_counter`. A first run's compilation moves it back."""
+        return self._deadline + compilation.seconds()
+
+    @deadline.setter
+    def deadline(self, when: float) -> None:
+        self._deadline = when - compilation.seconds()
 
     def offer(self, x: Bits) -> bool:
         """Keep a copy of `x` if the original problem finds it feasible and better."""

@@ -24,7 +24,7 @@ from lef._solving.interrupt import stopping_on_interrupt
 from lef._solving.schedule import Schedule
 from lef.kernels.cpu import team
 
-_ADMM_SHARE = 0.6  # of a time limit, at most, so that repair has its turn
+_KEPT_FROM_ADMM = 0.4  # of a time limit, so that repair has its turn
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def solve(
     started = perf_counter()
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a lef.Problem, not {type(problem).__name__}")
-    if time_limit is not None and not (isinstance(time_limit, Real) and time_limit > 0):
+    if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
     require_count(seed, "seed", least=0)
     family = family_of(problem)
@@ -118,8 +118,8 @@ class _Solve:
     ) -> None:
         self.problem, self.family, self.plan = problem, family, plan
         self.started = self.clock = started
-        self.limit = math.inf if plan.time_limit is None else plan.time_limit
-        self.incumbent = Incumbent(problem, started + self.limit, on_improvement)
+        limit = math.inf if plan.time_limit is None else plan.time_limit
+        self.incumbent = Incumbent(problem, started + limit, on_improvement)
         self.stages: dict[str, Stage] = {}
 
     def run(self, observe: Observer | None) -> Result:
@@ -159,13 +159,13 @@ class _Solve:
         )
 
     def _relax(self, admm: Admm, observe: Observer | None) -> Bits:
-        deadline = self.started + _ADMM_SHARE * self.limit
+        incumbent, kept_back = self.incumbent, _KEPT_FROM_ADMM * (self.plan.time_limit or 0)
         run = run_with_fixing(
             admm,
             self.plan.policy,
             self.plan.schedule.block,
             observe=observe,
-            stop=lambda: self.incumbent.interrupted or perf_counter() > deadline,
+            stop=lambda: incumbent.interrupted or perf_counter() + kept_back > incumbent.deadline,
         )
         x = self._record("admm", run.solution)
         if self.plan.policy is not None:  # it saves ADMM time, and has no answer of its own
