@@ -34,7 +34,7 @@ class LEFSampler(dimod.Sampler):
         *,
         num_reads: int = 1,
         time_limit: float | None = None,
-        seed: int = 0,
+        seed: int | None = 0,
         policy: Any = "auto",
         device: str = "auto",
         **unknown: Any,
