@@ -1,0 +1,121 @@
+"""Each kernel's share of the memory bandwidth, its vector instructions, and start-up time."""
+
+import argparse
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numba
+import numpy as np
+
+import lef
+from benchmarks.common import print_table, timed
+from lef._solving.admm import Admm
+from lef._solving.family import family_of
+from lef.kernels.cpu import policy, sparse, stencil, team, update
+from lef.kernels.layout import Sparse
+
+Rows = Iterator[Sequence[object]]
+
+
+def main(arguments: list[str]) -> int:
+    argparse.ArgumentParser("python -m benchmarks kernels", description=__doc__).parse_args(
+        arguments
+    )
+    bandwidth = _bandwidth()
+    title = f"Memory bandwidth is {bandwidth / 1e9:.1f} GB/s on {team.cores()} threads"
+    columns = "kernel", "bytes a variable", "ns a variable", "GB/s", "share"
+    rows = (
+        (
+            name,
+            f"{size:.0f}",
+            f"{1e9 * s:.2f}",
+            f"{size / s / 1e9:.1f}",
+            f"{size / s / bandwidth:.0%}",
+        )
+        for name, size, s in _kernels()
+    )
+    print_table(title, columns, rows)
+    print_table("Assembly", ("loop", "packed operations", "widest register"), _assembly())
+    print_table("Start-up, median of five", ("command", "seconds"), _start_up())
+    return 0
+
+
+def _typical(call: Callable[[], object]) -> float:
+    call()
+    return median(timed(call)[1] for _ in range(5))
+
+
+def _bandwidth() -> float:
+    """Bytes read and written by adding one large array to another, on every core."""
+    left, right = np.ones((2, team.cores(), 50_000_000 // team.cores()), np.float32)
+
+    def add(rank: int) -> None:
+        left[rank] += right[rank]
+
+    return 3 * left.nbytes / _typical(lambda: team.run_each(add, team.cores()))
+
+
+def _kernels() -> Iterator[tuple[str, float, float]]:
+    """Each one's name, and its least bytes and its seconds per variable."""
+    noise = np.random.default_rng(0).integers(0, 256, (3000, 3000), dtype=np.uint8)
+    small = lef.segmentation(noise[:1500, :1500] // 4)
+    problems = {
+        "stencil iteration": lef.segmentation(noise),
+        "CSR iteration, quadratic": lef.Problem(small.b, small.A),
+        "CSR iteration, auction": lef.auction(100_000, 1000),
+    }
+    for name, problem in problems.items():
+        solver = Admm(problem, family_of(problem).schedules["fast"])
+        seconds = _typical(lambda solver=solver: solver.advance(10))  # type: ignore[misc]
+        size, state = 30.0, solver._state  # x, z₁, z₂ read and written; b and links read
+        if isinstance(state, Sparse):
+            matrices = sum(a.nbytes for m in (state.W, state.C, state.columns) for a in m)
+            size = 56 + (matrices + 40 * state.z.size) / problem.n
+        yield name, size, seconds / 10 / problem.n
+    rows = np.ones((12, noise.size), np.float32)
+    compact, window = lef.load_policy("mrf"), lef.Window(rows[:10], rows[10:])
+    yield "compact policy", 52, _typical(lambda: compact(window)) / noise.size
+
+
+def _assembly() -> Rows:
+    line, one = np.ones(64, np.float32), np.float32(1)
+    matrix = sparse.Csr(np.zeros(65, np.uint32), np.zeros(0, np.uint32), line)
+    calls: dict[Any, tuple[Any, ...]] = {
+        update.step: (*[line] * 6, (one,) * 4, np.zeros(5)),
+        update.write_signals: (*[line] * 6, one, line, line),
+        stencil._interior: (np.ones(8, np.uint16), *[line] * 5),
+        stencil._slopes: (line,) * 5,
+        policy._add_unit: (line, line, line, 0),
+        policy._sigmoid: (line, line),
+        sparse._add_product: (matrix, 0, line, line),
+    }
+    for kernel, arguments in calls.items():
+        # Code loaded from the cache cannot be inspected, so compile it again in the same way.
+        options = {k: v for k, v in kernel.targetoptions.items() if k != "nopython"}
+        fresh = numba.njit(**options)(kernel.py_func)
+        fresh.compile(tuple(map(numba.typeof, arguments)))
+        text = fresh.inspect_asm(fresh.signatures[0])
+        packed = re.findall(r"v(?:add|sub|mul|div|fn?m\w+)ps\s.*%([xyz]mm)", text)
+        name = f"{kernel.__module__.rpartition('.')[2]}.{kernel.__name__}"
+        yield name, len(packed), max(packed, default="scalar")
+
+
+def _start_up() -> Rows:
+    with tempfile.TemporaryDirectory() as folder:
+        model = Path(folder, "knapsack.lp")
+        names = [f"x{i}" for i in range(40)]
+        value, load = (" + ".join(f"{i * k % 17 + 1} x{i}" for i in range(40)) for k in (5, 7))
+        model.write_text(f"max\n{value}\nst\n{load} <= 90\nbinary\n{' '.join(names)}\nend\n")
+        for words in (["--help"], ["solve", model.name]):
+            command = [sys.executable, "-m", "lef", *words]
+
+            def run(command: list[str] = command) -> None:
+                subprocess.run(command, cwd=folder, check=True, capture_output=True)
+
+            yield f"lef {' '.join(words)}", f"{_typical(run):.2f}"
