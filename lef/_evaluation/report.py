@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any, Literal
 
 import numpy as np
@@ -25,9 +26,15 @@ class Table:
     def is_text(self, column: str) -> bool:
         return self.columns[column] == "{}"
 
-    def texts(self) -> list[list[str]]:
+    def groups(self) -> list[list[list[str]]]:
+        """The rows as text. Neighbours with one first cell form a group, and say it once."""
         columns = self.shown_columns()
-        return [[self._text(row.get(name), name) for name in columns] for row in self.rows]
+        texts = [[self._text(row.get(name), name) for name in columns] for row in self.rows]
+        groups = [list(rows) for _, rows in groupby(texts, key=lambda row: row[:1])]
+        for group in groups:
+            for row in group[1:]:
+                row[0] = ""
+        return [texts] if len(groups) == len(texts) else groups
 
     def _text(self, cell: Cell, column: str) -> str:
         if not _is_set(cell):
@@ -87,6 +94,7 @@ class Section:
     name: str
     title: str
     settings: Mapping[str, Any]
+    origin: Mapping[str, Any]  # what it ran on: the task, checkpoint, data, device and seed
     blocks: list[Block] = field(default_factory=list)
 
 

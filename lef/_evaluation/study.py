@@ -23,6 +23,7 @@ class Context:
     device: str = "cpu"
     seed: int = 0
     threshold: float | None = None  # δ, in place of the checkpoint's own
+    folder: Path = Path("runs")  # the run's own, for what a study has to keep
 
     def policy(self, network: str = "compact") -> Policy:
         return load_policy(self.checkpoint or self.task, network=network, threshold=self.threshold)

@@ -1,0 +1,105 @@
+"""`lef eval`: a few flags of its own, and one for each setting of the chosen studies."""
+
+import logging
+from argparse import SUPPRESS, Namespace, RawDescriptionHelpFormatter
+from collections.abc import Sequence
+from pathlib import Path
+
+import yaml
+
+from lef._commands import Parser
+from lef._errors import InputError
+from lef._evaluation import configs
+
+_MORE = """studies for --config:
+  {studies}
+  and the paper's full sizes: {paper}
+
+Any config value can be set too, and --print_config lists them all:
+  --sizes 1e4 1e6  --count 20  --network_limit 0"""
+
+
+def main(arguments: list[str]) -> int:
+    flags, rest = _parser().parse_known_args(arguments)
+    if flags.data is not None and not flags.data.exists():
+        raise InputError(f"{flags.data}: no such file or folder")
+    if flags.seed < 0:
+        raise InputError(f"--seed must not be negative, and is {flags.seed}")
+
+    from lef._policies.checkpoint import read_header
+    from lef._training.tracking import fetch_checkpoint
+
+    checkpoint = None if flags.ckpt is None else fetch_checkpoint(flags.ckpt)
+    trained_on = read_header(checkpoint).tasks if checkpoint else []
+    recipes = configs.recipes(flags.task, flags.config, trained_on)
+    overrides = _overrides(rest, recipes)
+    studies = {recipe.task: recipe.build(overrides) for recipe in recipes}
+    if flags.print_config:
+        tasks = {task: settings for task, (_, settings) in studies.items()}
+        print(yaml.safe_dump({"tasks": tasks}, sort_keys=False, default_flow_style=None), end="")
+        return 0
+
+    from lef._evaluation.evaluate import Job, evaluate
+    from lef._evaluation.study import Context, log
+
+    if not log.handlers:
+        log.addHandler(logging.StreamHandler())
+        log.setLevel(logging.INFO)
+    shared = checkpoint, flags.device, flags.seed, flags.threshold
+    data = _data(flags, recipes)
+    jobs = [Job(*studies[task], Context(task, path, *shared)) for task, path in data.items()]
+    evaluate(jobs, flags.out, overwrite=flags.overwrite)
+    return 0
+
+
+def _parser() -> Parser:
+    paper = ", ".join(f"paper/{name}" for name in configs.names("paper"))
+    parser = Parser(
+        prog="lef eval",
+        description="Compare policies and baselines; write DIR/results.json and DIR/report.html.",
+        epilog=_MORE.format(studies=", ".join(configs.names("studies")), paper=paper),
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    tasks = ", ".join(configs.names())
+    add("--task", help=f"{tasks} or all (default: the checkpoint's own tasks, or all)")
+    add("--ckpt", metavar="F", help="a file, a run's folder, a shipped policy or wandb:ARTIFACT")
+    add(
+        "--data", metavar="PATH", type=_path, help="the task's data (default: bundled or generated)"
+    )
+    add("--out", metavar="DIR", type=_path, help="the run's folder (default: a new one in runs/)")
+    add("--overwrite", action="store_true", help="replace the report that DIR holds")
+    add("--config", metavar="F", action="append", default=[], help="a file, or one of those below")
+    add("--device", default="cpu", help="where ADMM runs: cpu, cuda, cuda:N or auto (default: cpu)")
+    add("--threshold", metavar="DELTA", type=float, help="δ, in place of the checkpoint's own")
+    add("--seed", type=int, default=0, help="of the solver and of generated problems")
+    add("--print_config", action="store_true", help="print the settings as a config, and stop")
+    return parser
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _overrides(words: list[str], recipes: Sequence[configs.Recipe]) -> dict[str, list[str]]:
+    parser = Parser(prog="lef eval", allow_abbrev=False, argument_default=SUPPRESS)
+    for key in {key for recipe in recipes for key in recipe.field_types()}:
+        parser.add_argument(*{f"--{key}", f"--{key.replace('_', '-')}"}, dest=key, nargs="+")
+    return vars(parser.parse_args(words))
+
+
+def _data(flags: Namespace, recipes: Sequence[configs.Recipe]) -> dict[str, Path | None]:
+    """By task. --data is one task's data, or a root with a folder for each task that has any."""
+    root = flags.data
+    if root is None:
+        return dict.fromkeys(recipe.task for recipe in recipes)
+    inside = {r.task: root / r.folder if (root / r.folder).is_dir() else None for r in recipes}
+    if len(recipes) == 1:
+        return {task: path or root for task, path in inside.items()}
+    if not any(inside.values()):
+        folders = ", ".join(recipe.folder for recipe in recipes)
+        raise InputError(
+            f"{root} has none of the folders {folders}: say with --task what it is for"
+        )
+    return inside

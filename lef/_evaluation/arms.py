@@ -1,0 +1,139 @@
+"""What the learning is worth: four ways to save time, on the same kernels and polish."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+from lef._evaluation.runs import repairing, run, warm_up
+from lef._evaluation.scores import gap
+from lef._fixing import Policy
+from lef._policies.rule import ThresholdRule
+from lef._problem import Problem
+from lef._solving.family import family_of
+from lef._solving.schedule import Schedule
+from lef._solving.solve import Plan
+
+LEARNED, RULE, EARLY, FASTER = "learned fixing", "threshold rule", "stopping early", "faster ρ"
+ARMS = (LEARNED, RULE, EARLY, FASTER)
+SCHEDULES = ("published", "fast")
+
+# Each arm has seven settings on each schedule; the policy's own δ is one of its seven.
+_DELTAS = (0.6, 0.8, 0.9, 0.97, 0.99, 0.999)
+_RULE_DELTAS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
+_SHARES = (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7)  # of the iterations of the whole run
+_PACES = {"published": (1, 2, 4, 8, 16, 32, 64), "fast": (0.25, 0.5, 1, 1.5, 2, 4, 8)}
+
+
+@dataclass(frozen=True)
+class Point:
+    """One setting of one arm: means over the problems. No objective unless all are solved."""
+
+    arm: str
+    schedule: str
+    setting: str
+    seconds: float
+    objective: float
+    loss: float  # share of each problem's reference objective
+    own: bool = False  # the policy at its own δ
+
+
+@dataclass(frozen=True)
+class Match:
+    """The unlearned arm that is first to reach a learned point's quality."""
+
+    arm: str
+    seconds: float
+    ratio: float  # the learned point's time over this; below 1, learning wins
+
+
+def sweep(
+    problems: Sequence[Problem],
+    policy: Policy,
+    *,
+    schedules: Sequence[str] = SCHEDULES,
+    polish: bool = True,
+    references: Sequence[float] | None = None,
+    seed: int = 0,
+    device: str = "cpu",
+) -> list[Point]:
+    """Every arm's settings. Without `references`, a problem's is the best that any run found.
+
+    All arms run on one problem before the next, so that a drifting machine favours none.
+    """
+    warm_up(problems[0], [policy], device)
+    measured: dict[tuple[str, str, str], list[tuple[float, float, float]]] = {}
+    for index, problem in enumerate(problems):
+        runs = {}
+        for name in schedules:
+            schedule = family_of(problem).schedules[name]
+            base = Plan(repairing(problem), schedule, polish, seed=seed, device=device)
+            for arm, setting, plan in _settings(problem, name, base, policy):
+                runs[arm, name, setting] = replace(run(problem, plan), x=None)
+        found = [r.objective for r in runs.values() if r.feasible]
+        best = min(found, key=lambda value: problem._sign * value, default=math.nan)
+        reference = best if references is None else references[index]
+        for key, result in runs.items():
+            objective = result.objective if result.feasible else math.nan
+            loss = gap(problem, objective, reference)
+            measured.setdefault(key, []).append((result.seconds, objective, loss))
+    points = []
+    for (arm, name, setting), values in measured.items():
+        seconds, objective, loss = map(fmean, zip(*values, strict=True))
+        own = arm == LEARNED and setting == _delta(policy.threshold)
+        points.append(Point(arm, name, setting, seconds, objective, loss, own))
+    return points
+
+
+def frontier(points: Sequence[Point], arm: str) -> list[Point]:
+    """The arm's points that no quicker one of it equals, from the quickest on."""
+    best: list[Point] = []
+    for point in sorted((p for p in points if p.arm == arm), key=lambda p: (p.seconds, p.loss)):
+        if point.loss < (best[-1].loss if best else math.inf):
+            best.append(point)
+    return best
+
+
+def time_ratio(points: Sequence[Point], learned: Point) -> Match | None:
+    """`learned` against the best unlearned arm at its quality; None if none gets there."""
+    times = {arm: seconds_to_reach(frontier(points, arm), learned.loss) for arm in ARMS[1:]}
+    arm = min(times, key=times.__getitem__)
+    return Match(arm, times[arm], learned.seconds / times[arm]) if times[arm] < math.inf else None
+
+
+def seconds_to_reach(curve: Sequence[Point], loss: float) -> float:
+    """Interpolated in log time between settings, so that a coarse sweep costs an arm nothing."""
+    for before, point in zip([None, *curve], curve, strict=False):
+        if point.loss <= loss:
+            if before is None:
+                return point.seconds
+            share = (before.loss - loss) / (before.loss - point.loss)
+            return before.seconds * (point.seconds / before.seconds) ** share
+    return math.inf
+
+
+def quickened(schedule: Schedule, pace: float) -> Schedule:
+    """The same path of ρ, in 1 / `pace` of the iterations."""
+    every = max(1, round(schedule.every / pace))
+    growth = schedule.growth ** (pace * every / schedule.every)
+    return replace(schedule, every=every, growth=growth, cap=math.ceil(schedule.cap / pace))
+
+
+def _settings(
+    problem: Problem, name: str, base: Plan, policy: Policy
+) -> Iterator[tuple[str, str, Plan]]:
+    for delta in sorted({*_DELTAS, policy.threshold}):
+        learned = replace(policy, threshold=delta)  # type: ignore[type-var]
+        yield LEARNED, _delta(delta), replace(base, policy=learned)
+    for delta in _RULE_DELTAS:
+        yield RULE, _delta(delta), replace(base, policy=ThresholdRule(delta))
+    whole = run(problem, base).iterations
+    for share in _SHARES:
+        cut = replace(base.schedule, cap=max(1, round(share * whole)))
+        yield EARLY, f"at {share:.0%}", replace(base, schedule=cut)
+    for pace in _PACES[name]:
+        yield FASTER, f"{pace:g}× the pace", replace(base, schedule=quickened(base.schedule, pace))
+
+
+def _delta(threshold: float) -> str:
+    return f"δ = {threshold:.6g}"

@@ -1,0 +1,150 @@
+"""From configs and flags to studies. The tasks are the files in `configs/eval/`, and no more."""
+
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from importlib.resources import files
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, get_origin
+
+import yaml
+
+from lef._errors import InputError
+
+_FOLDER = Path(str(files("lef.configs"))) / "eval"
+
+
+class _Loader(yaml.SafeLoader):
+    """Reads 1e4 as a number, as YAML 1.2 does."""
+
+
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), list("-+0123456789")
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """One study of one task, before its values are checked."""
+
+    task: str
+    folder: str  # its part of a data root that serves several tasks
+    study: Any  # the class
+    values: dict[str, Any]
+
+    def field_types(self) -> dict[str, Any]:
+        return {field.name: field.type for field in fields(self.study)}
+
+    def build(self, flags: Mapping[str, Sequence[str]]) -> tuple[Any, dict[str, Any]]:
+        """The study, with the flags that it knows, and all its settings as plain values."""
+        from pydantic import TypeAdapter, ValidationError
+
+        types = self.field_types()
+        given = {key: _flag(key, words, types[key]) for key, words in flags.items() if key in types}
+        adapter = TypeAdapter(self.study)
+        try:
+            study = adapter.validate_python(self.values | given)
+        except ValidationError as error:
+            first = error.errors()[0]
+            if not first["loc"]:  # the study's own check
+                raise InputError(first["msg"].removeprefix("Value error, ")) from error
+            got = "" if first["type"] == "missing" else f", not {first['input']!r:.60}"
+            raise InputError(f"{first['loc'][0]}: {first['msg'].lower()}{got}") from error
+        name = f"{self.study.__module__}.{self.study.__qualname__}"
+        return study, {"study": name, **adapter.dump_python(study, mode="json")}
+
+
+def names(kind: str = "") -> list[str]:
+    """The shipped tasks, or the configs in the folder "studies" or "paper"."""
+    return sorted(path.stem for path in (_FOLDER / kind).glob("*.yaml"))
+
+
+def recipes(task: str | None, configs: Sequence[str], trained_on: Sequence[str]) -> list[Recipe]:
+    """For `task`; else for those that the configs are for, or that were trained on, or all."""
+    layers = [(name, _read(_find(name))) for name in configs]
+    tasks = names()
+    for name, layer in layers:
+        if "tasks" in layer:
+            tasks = list(layer["tasks"])
+            if task not in (None, "all") and Path(str(task)).stem not in tasks:
+                raise InputError(f"{name} is for {' and '.join(tasks)}, not for {task}")
+    if task is None:
+        tasks = [name for name in tasks if name in trained_on] or tasks
+    elif task != "all":
+        tasks = [task]
+    return [_recipe(name, layers) for name in tasks]
+
+
+def _recipe(task: str, layers: Sequence[tuple[str, dict[str, Any]]]) -> Recipe:
+    if task not in names() and not Path(task).is_file():
+        raise InputError(f"the task {task} is neither a config nor one of {', '.join(names())}")
+    path = _find(task)
+    study, folder, values = None, path.stem, dict[str, Any]()
+    for name, layer in [(task, _read(path)), *layers]:
+        own = {**layer, **layer.get("tasks", {}).get(path.stem, {})}
+        own.pop("tasks", None)
+        folder = str(own.pop("folder", folder))
+        study = _study(own.pop("study"), name) if "study" in own else study
+        if study is None:
+            raise InputError(f"{name} names no study, so it is not a config for evaluation")
+        known = [field.name for field in fields(study)]
+        if unknown := [key for key in own if key not in known]:
+            raise InputError(f"{name} sets {unknown[0]}, but the settings are {', '.join(known)}")
+        # A study that replaces another inherits the settings that they share.
+        values = {key: value for key, value in values.items() if key in known} | own
+    return Recipe(path.stem, folder, study, values)
+
+
+def _find(name: str) -> Path:
+    shipped = {*names(), *names("studies"), *(f"paper/{task}" for task in names("paper"))}
+    if name in shipped:
+        return _FOLDER / ("studies" if name in names("studies") else "") / f"{name}.yaml"
+    path = Path(name).expanduser()
+    if not path.is_file():
+        choices = ", ".join(sorted(shipped - set(names())))
+        raise InputError(f"{name} is neither a config file nor one of {choices}")
+    sys.path.append(str(path.resolve().parent))  # a study's module may lie beside its config
+    return path
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        layer = yaml.load(path.read_bytes(), _Loader) or {}
+    except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
+        raise InputError(f"cannot read {path}: {error}") from error
+    if not isinstance(layer, dict):
+        raise InputError(f"{path} must hold settings, as `key: value`")
+    if "tasks" in layer:
+        tasks = layer["tasks"]
+        parts = tasks.values() if isinstance(tasks, dict) else ()
+        if not parts or not all(isinstance(part, dict | None) for part in parts):
+            raise InputError(f"{path}: tasks must give each task its settings")
+        layer["tasks"] = {str(task): part or {} for task, part in tasks.items()}
+    return layer
+
+
+def _study(path: Any, config: str) -> Any:
+    try:
+        study = resolve_name(str(path))
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"{config}: cannot import the study {path}: {error}") from error
+    if not (is_dataclass(study) and hasattr(study, "run") and hasattr(study, "title")):
+        raise InputError(f"{config}: {path} is no study, a dataclass with `title` and `run`")
+    return study
+
+
+def _flag(key: str, words: Sequence[str], kind: Any) -> Any:
+    """YAML, but a list may do without its brackets, and text is taken as typed."""
+    text = " ".join(words)
+    kinds = getattr(kind, "__args__", ())
+    if kind in (str, Path) or (kinds[:1] in ((str,), (Path,)) and type(None) in kinds):
+        return None if text == "null" else text
+    is_list = any(get_origin(each) in (list, tuple) for each in (kind, *kinds))
+    if is_list and not text.startswith("[") and text != "null":
+        text = f"[{', '.join(word.strip(',') for word in words)}]"
+    try:
+        return yaml.load(text, _Loader)
+    except (ValueError, RecursionError, yaml.YAMLError) as error:
+        raise InputError(f"cannot read the value of --{key}: {text}") from error

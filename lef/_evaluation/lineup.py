@@ -1,0 +1,49 @@
+"""The variants of our solver that the tables compare."""
+
+from collections.abc import Mapping
+
+from lef._evaluation.baselines import Answer
+from lef._evaluation.runs import NoFixing, default_plan, published_plan, run, stopped_after, warm_up
+from lef._evaluation.samples import Sample, Sampled
+from lef._evaluation.scores import PLAIN
+from lef._evaluation.study import Context
+from lef._fixing import Policy
+from lef._policies.rule import ThresholdRule
+from lef._problem import Problem
+
+COMPACT, DEFAULT, RULE = "LEF, compact", "default solve", "threshold rule"
+NETWORKS = {"mlp": "LEF, no attention", "attention": "LEF, attention", "compact": COMPACT}
+NOTE = (
+    "All but the default solve use the published schedule and no polish. "
+    "Equal time is the compact policy's."
+)
+
+
+def warm_policies(study: Sampled, sample: Sample, context: Context) -> dict[str, Policy]:
+    """By label: the rule, the paper's networks if the size affords them, and the compact one."""
+    networks = NETWORKS if study.affords_networks(sample) else ["compact"]
+    policies = {RULE: ThresholdRule(), **{NETWORKS[n]: context.policy(n) for n in networks}}
+    warm_up(sample.instances[0].load(), policies.values(), context.device)
+    return policies
+
+
+def run_lineup(
+    problem: Problem, policies: Mapping[str, Policy], context: Context
+) -> dict[str, Answer]:
+    """Plain ADMM and its unlearned controls, each policy, and the default solve."""
+    plain = published_plan(problem, context, None)
+    answers: dict[str, Answer] = {PLAIN: run(problem, plain)}
+    if problem.lower.size:
+        answers["plain, repaired"] = run(problem, published_plan(problem, context, NoFixing()))
+    fixing = {
+        name: run(problem, published_plan(problem, context, p)) for name, p in policies.items()
+    }
+    answers["plain, equal time"] = stopped_after(fixing[COMPACT].seconds, problem, plain)
+    default = run(problem, default_plan(problem, context, policies[COMPACT]))
+    return {**answers, **fixing, DEFAULT: default}
+
+
+def policy_note(study: Sampled, samples: list[Sample], context: Context) -> str:
+    skipped = not all(map(study.affords_networks, samples))
+    limit = f" The paper's networks run up to {study.network_limit:,} only." if skipped else ""
+    return f"Compact policy at δ = {context.policy().threshold:.4g}.{limit}"

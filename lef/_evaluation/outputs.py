@@ -1,0 +1,112 @@
+"""A report's files, and its copy on W&B."""
+
+import io
+import json
+import math
+import platform
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageOps
+
+from lef import __version__
+from lef._evaluation.drawing import chart_file
+from lef._evaluation.page import render
+from lef._evaluation.report import Chart, Gallery, Records, Section, Table, printable
+from lef._files import write_text
+from lef._training.tracking import tracked
+from lef.kernels.cpu import team
+
+RESULTS, REPORT = "results.json", "report.html"
+FORMAT, VERSION = "lef-evaluation", 1
+_TILE = (224, 224)
+
+
+def write(folder: Path, sections: Sequence[Section], *, complete: bool) -> None:
+    about = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "lef": __version__,
+        "created": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        "machine": f"{platform.system()} {platform.machine()}",
+        "cores": team.cores(),
+        "complete": complete,
+    }
+    results = _plain({**about, "sections": [_stored(section) for section in sections]})
+    write_text(folder / RESULTS, json.dumps(results, indent=1, allow_nan=False) + "\n")
+    write_text(folder / REPORT, render(sections, about))
+
+
+def publish(folder: Path, sections: Sequence[Section]) -> None:
+    """After the timing, so that the client's own work disturbs none of it."""
+    config = {section.name: {**section.origin, **section.settings} for section in sections}
+    with tracked(folder, "eval", _plain(config)) as tracker:
+        for section in sections:
+            for block in section.blocks:
+                key = f"{_slug(section.name)}/{_slug(block.title)}"
+                if isinstance(block, Table):
+                    columns = block.shown_columns()
+                    rows = [[row.get(name) for name in columns] for row in block.rows]
+                    tracker.table(key, columns, _plain(rows))
+                elif isinstance(block, Chart):
+                    drawn = Image.open(io.BytesIO(chart_file(block, "png")))
+                    tracker.images(f"{key}-chart", {printable(block.title): drawn})
+                elif isinstance(block, Gallery):
+                    tracker.images(key, _by_caption(block))
+        tracker.html("report", (folder / REPORT).read_text(encoding="utf-8"))
+        tracker.artifact(folder / RESULTS, "results", "evaluation")
+
+
+def _stored(section: Section) -> dict[str, Any]:
+    blocks = section.blocks
+    return {
+        "title": section.title,
+        **section.origin,
+        "settings": section.settings,
+        "tables": [
+            {
+                "title": table.title,
+                "note": table.note,
+                "rows": [{c: row.get(c) for c in table.shown_columns()} for row in table.rows],
+            }
+            for table in blocks
+            if isinstance(table, Table)
+        ],
+        "charts": [asdict(block) for block in blocks if isinstance(block, Chart)],
+        "records": {block.title: block.rows for block in blocks if isinstance(block, Records)},
+    }
+
+
+def _plain(value: Any) -> Any:
+    """What strict JSON can hold: a number that is not finite becomes null."""
+    if isinstance(value, np.generic | np.ndarray):
+        return _plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, str):
+        return printable(value)
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    return [_plain(item) for item in value] if isinstance(value, Sequence) else value
+
+
+def _by_caption(gallery: Gallery) -> dict[str, Image.Image]:
+    """On squares of one size, as W&B needs the pictures under a key to be."""
+    return {
+        printable(f"{name}: {caption}"): ImageOps.pad(
+            Image.fromarray(picture), _TILE, Image.Resampling.NEAREST, "grey"
+        )
+        for name, pictures in gallery.rows.items()
+        for caption, picture in pictures.items()
+    }
+
+
+def _slug(text: str) -> str:
+    """W&B makes file names of keys."""
+    text = text.lower().replace(",", "").replace("δ", "delta")
+    return re.sub(r"[^a-z0-9]+", "-", text).strip("-")

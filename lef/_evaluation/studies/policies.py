@@ -1,0 +1,103 @@
+"""The ablations: attention against none, and the weighted loss against none."""
+
+import subprocess
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+from lef._errors import InputError
+from lef._evaluation import lineup, scores
+from lef._evaluation.report import Block, Chart, Panel, Records
+from lef._evaluation.runs import NoFixing, published_plan
+from lef._evaluation.samples import Sample, Sampled
+from lef._evaluation.studies.variants import by_size, compare
+from lef._evaluation.study import Context, log
+from lef._fixing import Policy
+from lef._problem import Problem
+from lef._solving.solve import Plan
+from lef._training.tracking import fetch_checkpoint
+
+_GAPS = ("Gap", "Standard error", "Gap before repair")
+_COLUMNS = (*_GAPS, "Iterations", "Fixed", "Speed-up", "Speed-up less policy", "Accuracy")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attention(Sampled):
+    title = "Attention against none"
+
+    networks: list[Literal["attention", "mlp", "compact"]]
+    delta: float | None = 0.9  # the paper's, for all alike; None for each network's calibrated one
+
+    def run(self, context: Context) -> Iterator[Block]:
+        samples = self.samples(context)
+        if context.threshold is None:
+            context = replace(context, threshold=self.delta)
+        sources = self._sources(context)
+        records = []
+        for sample in samples:
+            plans = partial(_plans, self._policies(sample, sources), context)
+            records += compare(sample, plans, context)
+        rows = scores.means(records)
+        delta = context.threshold or "each network's own"
+        note = (
+            f"{scores.sample_note(samples)} Published schedule, no polish, δ = {delta}. "
+            f"{scores.AGAINST_PLAIN} The second speed-up leaves out the time of scoring and "
+            "fixing: no device could do better."
+        )
+        yield scores.table(self.title, rows, _COLUMNS, note)
+        if len(samples) > 1:
+            unit = samples[0].unit
+            gaps = Panel("Gap", unit, "% of plain ADMM", by_size(rows, "Gap", 100), "points", True)
+            work = Panel("Work", unit, "iterations", by_size(rows, "Iterations"), "points", True)
+            yield Chart("By size", [gaps, replace(work, log_y=True)])
+        yield Records("Runs", records)
+
+    def _sources(self, context: Context) -> dict[str, Context]:
+        """Where policies come from, by what their labels begin with."""
+        return {"LEF": context}
+
+    def _policies(self, sample: Sample, sources: Mapping[str, Context]) -> dict[str, Policy]:
+        return {
+            lineup.NETWORKS[network].replace("LEF", label): source.policy(network)
+            for network in self.networks
+            for label, source in sources.items()
+            if network == "compact" or self.affords_networks(sample)
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightedLoss(Attention):
+    """Trains two policies that differ in the loss alone, unless `checkpoints` names them."""
+
+    title = "Weighted loss against none"
+
+    training: dict[str, str | int | float] = field(default_factory=dict)  # `lef train`'s options
+    checkpoints: dict[str, str] = field(default_factory=dict)
+
+    def _sources(self, context: Context) -> dict[str, Context]:
+        paths = {label: fetch_checkpoint(source) for label, source in self.checkpoints.items()}
+        if not paths:
+            paths = {label: self._train(label, context) for label in ("weighted", "unweighted")}
+        return {label: replace(context, checkpoint=path) for label, path in paths.items()}
+
+    def _train(self, label: str, context: Context) -> Path:
+        from lef._training.folders import new_folder
+
+        out = new_folder(f"{context.task}-{label}", context.folder)
+        log.info("Training the %s policy in %s", label, out)
+        options = {"task": context.task, "out": out, "seed_everything": context.seed}
+        options |= {**self.training, "model.weighted_loss": str(label == "weighted").lower()}
+        flags = [f"--{name}={value}" for name, value in options.items()]
+        if subprocess.run([sys.executable, "-m", "lef", "train", *flags]).returncode:
+            raise InputError(f"training the {label} policy failed")
+        return fetch_checkpoint(out)
+
+
+def _plans(policies: Mapping[str, Policy], context: Context, problem: Problem) -> dict[str, Plan]:
+    control = {"plain, repaired": NoFixing()} if problem.lower.size else {}
+    return {
+        name: published_plan(problem, context, p) for name, p in {**control, **policies}.items()
+    }

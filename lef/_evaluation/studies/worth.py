@@ -1,0 +1,72 @@
+"""Objective against time for the four arms."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+
+from lef._evaluation import arms, scores
+from lef._evaluation.report import Block, Chart, Panel, Records, Series, Table
+from lef._evaluation.samples import Sample, Sampled
+from lef._evaluation.study import Context, log
+
+_COLUMNS = {
+    "Size": "{:,}",
+    "Schedule": "{}",
+    "Learned seconds": "{:#.3g}",
+    "Loss": "{:.2%}",
+    "Best unlearned arm": "{}",
+    "Its seconds": "{:#.3g}",
+    "Time ratio": "{:.2f}",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Worth(Sampled):
+    title = "What the learning is worth"
+
+    polish: bool = True
+
+    def run(self, context: Context) -> Iterator[Block]:
+        return four_arms(self.samples(context), context, self.polish)
+
+
+def four_arms(samples: Sequence[Sample], context: Context, polish: bool) -> Iterator[Block]:
+    policy, rows, panels, records = context.policy(), [], [], []
+    for sample in samples:
+        log.info("Sweeping four arms at %s", sample)
+        problems = [instance.load() for instance in sample.instances]
+        points = arms.sweep(
+            problems, policy, polish=polish, seed=context.seed, device=context.device
+        )
+        rows += [{"Size": sample.size, **_verdict(points, p)} for p in points if p.own]
+        panels.append(_panel(sample, points))
+        records += [{"size": sample.size, **asdict(point)} for point in points]
+    shared = f"{scores.sample_note(samples)} All arms {'with' if polish else 'without'} polish."
+    yield Table(
+        "Learned fixing against the best unlearned arm",
+        _COLUMNS,
+        rows,
+        f"{shared} The policy is at its own δ, and the other arm at whichever of its settings and "
+        "schedules is first to reach the same loss against the best run. Below 1, learning wins.",
+    )
+    note = (
+        "Each arm has seven settings on each schedule; those that no quicker one equals are drawn."
+    )
+    yield Chart("Objective against time", panels, f"{shared} {note}")
+    yield Records("Arms", records)
+
+
+def _verdict(points: Sequence[arms.Point], own: arms.Point) -> scores.Row:
+    row = {"Schedule": own.schedule, "Learned seconds": own.seconds, "Loss": own.loss}
+    if (match := arms.time_ratio(points, own)) is None:
+        return row | {"Best unlearned arm": "none is as good" if own.loss >= 0 else "NO SOLUTION"}
+    rival = {"Best unlearned arm": match.arm, "Its seconds": match.seconds}
+    return row | rival | {"Time ratio": match.ratio}
+
+
+def _panel(sample: Sample, points: Sequence[arms.Point]) -> Panel:
+    series = []
+    for arm in arms.ARMS:
+        curve = arms.frontier(points, arm)
+        series.append(Series(arm, [p.seconds for p in curve], [100 * p.loss for p in curve]))
+    loss = "objective lost against the best run (%)"
+    return Panel(str(sample), "seconds", loss, series, "points", log_x=True)
