@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
-from lef._evaluation.runs import repairing, run, warm_up
+from lef._evaluation.runs import run, warm_up
 from lef._evaluation.scores import gap
 from lef._fixing import Policy
 from lef._policies.rule import ThresholdRule
@@ -67,9 +67,9 @@ def sweep(
         runs = {}
         for name in schedules:
             schedule = family_of(problem).schedules[name]
-            base = Plan(repairing(problem), schedule, polish, seed=seed, device=device)
+            base = Plan(None, schedule, polish, seed=seed, device=device, repair=True)
             for arm, setting, plan in _settings(problem, name, base, policy):
-                runs[arm, name, setting] = replace(run(problem, plan), x=None)
+                runs[arm, name, setting] = replace(run(problem, plan), x=None, rounded=None)
         found = [r.objective for r in runs.values() if r.feasible]
         best = min(found, key=lambda value: problem._sign * value, default=math.nan)
         reference = best if references is None else references[index]

@@ -4,16 +4,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, PositiveInt
 
 from lef._evaluation import lineup, scores
 from lef._evaluation.baselines import Answer
 from lef._evaluation.baselines.mip import solve_mip
+from lef._evaluation.curves import convergence
 from lef._evaluation.report import Block, Records
 from lef._evaluation.runs import default_plan, run
 from lef._evaluation.samples import LARGE_AUCTION, Sample, Sampled
 from lef._evaluation.studies.worth import four_arms
-from lef._evaluation.study import Context, log
+from lef._evaluation.study import Context
 from lef._problem import Problem
 from lef._solving.solve import solve_with
 
@@ -26,12 +27,16 @@ class Auctions(Sampled):
 
     solvers: list[Literal["SCIP", "HiGHS", "CP-SAT"]]  # as in the paper, on the small set only
     time_limit: Annotated[float, Field(gt=0, le=1e6)]  # for each, and for our search beside them
+    large_count: PositiveInt | None = None  # at most, in the large set: plain ADMM is slow there
     arms: bool = True  # at the middle size
 
     def run(self, context: Context) -> Iterator[Block]:
         samples, records = self.samples(context), []
         small = [sample for sample in samples if sample.size < LARGE_AUCTION]
-        for name, part in {"Regular": small, "Large": samples[len(small) :]}.items():
+        large = [
+            replace(s, instances=s.instances[: self.large_count]) for s in samples[len(small) :]
+        ]
+        for name, part in {"Regular": small, "Large": large}.items():
             if part:
                 scored = [row for sample in part for row in self._score(sample, context)]
                 columns = (*_COLUMNS, "Solution difference", "Accuracy")
@@ -39,14 +44,15 @@ class Auctions(Sampled):
                 yield scores.table(f"{name} auctions by bids", scores.means(scored), columns, note)
                 records += scored
         if self.arms:
-            yield from four_arms([samples[(len(samples) - 1) // 2]], context, polish=True)
+            yield from four_arms([samples[(len(samples) - 1) // 2]], ["fast"], context)
+        if small:
+            yield convergence(small[0], lineup.warm_policies(self, small[0], context), context)
         yield Records("Runs", records)
 
     def _score(self, sample: Sample, context: Context) -> Iterator[scores.Row]:
-        log.info("Solving auctions of %s", sample)
         policies = lineup.warm_policies(self, sample, context)
         timed = sample.size < LARGE_AUCTION and self.solvers
-        for instance in sample.instances:
+        for instance in sample.in_turn("Solving"):
             problem = instance.load()
             answers = lineup.run_lineup(problem, policies, context)
             answers |= self._under_the_limit(problem, context) if timed else {}

@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from time import perf_counter
 
 from lef._evaluation.report import Chart, Panel, Series
-from lef._evaluation.runs import published_plan
+from lef._evaluation.runs import PLAIN, published_plan
 from lef._evaluation.samples import Sample
-from lef._evaluation.scores import PLAIN
 from lef._evaluation.study import Context
 from lef._fixing import Policy, run_with_fixing
 from lef._problem import Problem

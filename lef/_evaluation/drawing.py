@@ -81,7 +81,8 @@ def _number(axis: Axis) -> None:
     """Plain numbers in place of powers and offsets."""
     if axis.get_scale() == "log":
         low, high = axis.get_view_interval()
-        steps = (1,) if high > 300 * low else (1, 3) if high > 10 * low else (1, 2, 3, 5, 7)
-        axis.set_major_locator(ticker.LogLocator(subs=steps))
-        axis.set_minor_formatter(ticker.NullFormatter())
+        steps = (1,) if high > 300 * low else (1, 3) if high > 10 * low else (1, 2, 5)
+        narrow = high < 3 * low
+        axis.set_major_locator(ticker.MaxNLocator(4) if narrow else ticker.LogLocator(subs=steps))
+        axis.set_minor_locator(ticker.NullLocator())
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value + 0:,.10g}"))

@@ -21,7 +21,7 @@ class Job:
 
 
 def evaluate(jobs: Sequence[Job], out: Path | None, *, overwrite: bool) -> None:
-    """Print each table as it is ready, then write the report. Ctrl-C keeps what is finished."""
+    """Print each table as it is ready, then write the report, even after Ctrl-C or an error."""
     for job in jobs:  # a wrong device, checkpoint or threshold costs no folder and no waiting
         backend_for(job.context.device)
         job.context.policy()
@@ -34,7 +34,7 @@ def evaluate(jobs: Sequence[Job], out: Path | None, *, overwrite: bool) -> None:
         try:
             for job in jobs:
                 _run(job, folder, sections)
-        except KeyboardInterrupt:
+        except BaseException:
             if any(section.blocks for section in sections):
                 outputs.write(folder, sections, complete=False)
                 log.info("What was finished is in %s", printable(str(folder)))

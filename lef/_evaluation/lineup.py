@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 
 from lef._evaluation.baselines import Answer
-from lef._evaluation.runs import NoFixing, default_plan, published_plan, run, stopped_after, warm_up
+from lef._evaluation.runs import controls, default_plan, published_plan, run, stopped_after, warm_up
 from lef._evaluation.samples import Sample, Sampled
-from lef._evaluation.scores import PLAIN
 from lef._evaluation.study import Context
 from lef._fixing import Policy
 from lef._policies.rule import ThresholdRule
@@ -31,19 +30,18 @@ def run_lineup(
     problem: Problem, policies: Mapping[str, Policy], context: Context
 ) -> dict[str, Answer]:
     """Plain ADMM and its unlearned controls, each policy, and the default solve."""
-    plain = published_plan(problem, context, None)
-    answers: dict[str, Answer] = {PLAIN: run(problem, plain)}
-    if problem.lower.size:
-        answers["plain, repaired"] = run(problem, published_plan(problem, context, NoFixing()))
+    plain = controls(problem, context)
     fixing = {
         name: run(problem, published_plan(problem, context, p)) for name, p in policies.items()
     }
-    answers["plain, equal time"] = stopped_after(fixing[COMPACT].seconds, problem, plain)
+    cut = stopped_after(fixing[COMPACT].seconds, problem, published_plan(problem, context, None))
     default = run(problem, default_plan(problem, context, policies[COMPACT]))
-    return {**answers, **fixing, DEFAULT: default}
+    return {**plain, "plain, equal time": cut, **fixing, DEFAULT: default}
 
 
 def policy_note(study: Sampled, samples: list[Sample], context: Context) -> str:
     skipped = not all(map(study.affords_networks, samples))
     limit = f" The paper's networks run up to {study.network_limit:,} only." if skipped else ""
-    return f"Compact policy at δ = {context.policy().threshold:.4g}.{limit}"
+    networks = NETWORKS if study.affords_networks(samples[0]) else ["compact"]
+    deltas = (f"{context.policy(n).threshold:g} ({NETWORKS[n]})" for n in networks)
+    return f"δ is {', '.join(deltas)}.{limit}"

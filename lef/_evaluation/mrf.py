@@ -15,7 +15,7 @@ from lef._evaluation.curves import convergence
 from lef._evaluation.report import Block, Gallery, Records
 from lef._evaluation.runs import fastest
 from lef._evaluation.samples import Instance, Sample, Sampled
-from lef._evaluation.study import Context, log
+from lef._evaluation.study import Context
 from lef._grid import GridProblem
 from lef._images import Pixels, resize_to
 
@@ -38,11 +38,10 @@ class Segmentation(Sampled):
         records: list[scores.Row] = []
         figures: list[Block] = []
         for sample in samples:
-            log.info("Segmenting at %s", sample)
             policies = lineup.warm_policies(self, sample, context)
             masks = {}
             pictured = sample.instances[:_PICTURED] if sample in (samples[0], samples[-1]) else []
-            for instance in sample.instances:
+            for instance in sample.in_turn("Segmenting"):
                 problem = instance.load()
                 assert isinstance(problem, GridProblem)
                 answers = self._baselines(problem, sample)

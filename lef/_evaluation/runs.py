@@ -5,9 +5,6 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import TypeVar
 
-import numpy as np
-
-from lef._arrays import DeviceArray
 from lef._evaluation.baselines import Answer
 from lef._evaluation.study import Context
 from lef._fixing import Policy, Solver, Window, run_with_fixing
@@ -17,6 +14,7 @@ from lef._solving.admm import Admm
 from lef._solving.family import family_of
 from lef._solving.solve import Plan, solve_with
 
+PLAIN = "plain ADMM"
 _REPEATS, _REPEAT_SECONDS = 3, 0.1
 _Answer = TypeVar("_Answer", bound=Answer)
 
@@ -26,17 +24,8 @@ class Run(Answer):
     iterations: int
     fixed: float  # the share of variables fixed early
     policy_seconds: float
-    violated: int  # rows, where ADMM ended and before any repair
-    unrepaired: float  # the objective there
-
-
-class NoFixing:
-    """A policy that is never sure. A solve with it is repaired, as one with a real policy is."""
-
-    threshold = 1.0
-
-    def __call__(self, window: Window) -> DeviceArray:
-        return np.full_like(window.iterates[0], 0.5)
+    rounded: Answer | None  # where ADMM ended, before repair; None if there are no rows
+    violated: int  # rows, there
 
 
 def published_plan(problem: Problem, context: Context, policy: Policy | None) -> Plan:
@@ -49,6 +38,14 @@ def default_plan(problem: Problem, context: Context, policy: Policy | None) -> P
     """What `lef.solve(problem, policy)` runs."""
     schedule = family_of(problem).default_schedule(polish=True)
     return Plan(policy, schedule, polish=True, seed=context.seed, device=context.device)
+
+
+def controls(problem: Problem, context: Context) -> dict[str, Run]:
+    """Plain ADMM, and the same repaired if there are rows. It is slow, so one solve gives both."""
+    whole = run(problem, replace(published_plan(problem, context, None), repair=True))
+    if whole.rounded is None:
+        return {PLAIN: whole}
+    return {PLAIN: replace(whole, **vars(whole.rounded)), "plain, repaired": whole}
 
 
 def run(problem: Problem, plan: Plan) -> Run:
@@ -74,12 +71,7 @@ def stopped_after(seconds: float, problem: Problem, plan: Plan) -> Run:
     # The clock is read between blocks, so the last one overshoots.
     cap = round(admm.iterations * min(1.0, seconds / (perf_counter() - started)))
     schedule = replace(plan.schedule, cap=max(cap, 1))
-    return run(problem, replace(plan, policy=repairing(problem), schedule=schedule))
-
-
-def repairing(problem: Problem) -> Policy | None:
-    """The policy of a control: it fixes nothing, but gets repair where there are rows."""
-    return NoFixing() if problem.lower.size else None
+    return run(problem, replace(plan, schedule=schedule, repair=True))
 
 
 def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
@@ -100,8 +92,9 @@ def _run_once(problem: Problem, plan: Plan) -> Run:
     seen: dict[str, Solver] = {}
     has_rows = problem.lower.size > 0
     result = solve_with(problem, plan, (lambda s, _: seen.update(admm=s)) if has_rows else None)
-    rounded = seen["admm"].solution() if seen else result.x
-    policy = result.stages.get("policy")
+    x = seen["admm"].solution() if seen else result.x
+    admm, policy = result.stages["admm"], result.stages.get("policy")
+    policy_seconds = policy.seconds if policy else 0.0
     return Run(
         result.x,
         result.objective,
@@ -110,7 +103,7 @@ def _run_once(problem: Problem, plan: Plan) -> Run:
         str(result.status),
         result.iterations,
         result.fixed / max(problem.n, 1),
-        policy.seconds if policy else 0.0,
-        problem._violated_rows(rounded),
-        result.stages["admm"].objective,
+        policy_seconds,
+        Answer.checked(problem, x, admm.seconds + policy_seconds, "feasible") if has_rows else None,
+        problem._violated_rows(x),
     )

@@ -1,15 +1,16 @@
 """The problems that studies run on. Training and its validation see none of them."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from pydantic import ImportString, NonNegativeInt, PositiveInt
+from tqdm import tqdm
 
 from lef._errors import InputError
-from lef._evaluation.study import Context
+from lef._evaluation.study import Context, log
 from lef._families.auction import auction
 from lef._families.segmentation import segmentation
 from lef._images import MAX_PIXELS, Pixels, load_image, resize_to, to_grey
@@ -18,7 +19,7 @@ from lef._readers import read
 from lef._tasks import mrf
 
 LARGE_AUCTION = 10_000  # bids; where the paper's second set begins
-_BIDS = (500, 1000, 1500, 4000, 10_000, 50_000)
+_BIDS = (500, 1500, 10_000)
 _FIRST_SEED = 3_000_000_000  # beyond those of training and validation
 _MODEL_FILE = re.compile(r"[^.].*\.(lp|mps|cats)(\.(gz|bz2|xz))?", re.IGNORECASE | re.DOTALL)
 
@@ -40,6 +41,11 @@ class Sample:
 
     def __str__(self) -> str:
         return f"{self.size:,} {self.unit}"
+
+    def in_turn(self, doing: str) -> Iterable[Instance]:
+        """The instances, with a line about them and, on a terminal, a progress bar."""
+        log.info("%s %d × %s", doing, len(self.instances), self)
+        return tqdm(self.instances, unit="instance", leave=False, disable=None)
 
 
 @dataclass(frozen=True, kw_only=True)

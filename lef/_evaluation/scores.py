@@ -9,13 +9,12 @@ import numpy as np
 
 from lef._evaluation.baselines import Answer
 from lef._evaluation.report import Table
-from lef._evaluation.runs import Run
+from lef._evaluation.runs import PLAIN, Run
 from lef._evaluation.samples import Instance, Sample
 from lef._problem import Problem
 
 Row = dict[str, Any]
 
-PLAIN = "plain ADMM"
 FORMATS = {
     "Size": "{:,}",
     "Method": "{}",
@@ -25,6 +24,7 @@ FORMATS = {
     "Gap": "{:+.2%}",
     "Standard error": "{:.2%}",
     "Gap before repair": "{:+.2%}",
+    "Gap of default solve": "{:+.2%}",
     "Seconds": "{:#.3g}",
     "Speed-up": "{:,.2f}×",
     "Speed-up less policy": "{:,.2f}×",
@@ -65,10 +65,10 @@ def score(
         if isinstance(answer, Run):
             row |= {"Iterations": answer.iterations, "Fixed": answer.fixed}
             row["Policy seconds"] = answer.policy_seconds
-        if isinstance(answer, Run) and problem.lower.size:
+        if isinstance(answer, Run) and answer.rounded is not None:
             row["Violated rows"] = answer.violated
-            if plain.feasible and not answer.violated:
-                row["Gap before repair"] = gap(problem, answer.unrepaired, plain.objective)
+            if plain.feasible and answer.rounded.feasible:
+                row["Gap before repair"] = gap(problem, answer.rounded.objective, plain.objective)
         rows.append(row)
     return rows
 

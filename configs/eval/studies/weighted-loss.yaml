@@ -4,4 +4,4 @@ networks: [attention, compact]
 count: 5
 training: {data.solves: 0}  # both are tested at one δ, so neither needs calibrating
 tasks:
-  auction: {sizes: [500, 1500, 1e4]}
+  auction: {sizes: [500, 1500]}

@@ -1,20 +1,17 @@
 """The ablations: attention against none, and the weighted loss against none."""
 
-import subprocess
-import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from pathlib import Path
 from typing import Literal
 
-from lef._errors import InputError
 from lef._evaluation import lineup, scores
 from lef._evaluation.report import Block, Chart, Panel, Records
-from lef._evaluation.runs import NoFixing, published_plan
+from lef._evaluation.runs import published_plan
 from lef._evaluation.samples import Sample, Sampled
+from lef._evaluation.studies.training import Options, train
 from lef._evaluation.studies.variants import by_size, compare
-from lef._evaluation.study import Context, log
+from lef._evaluation.study import Context
 from lef._fixing import Policy
 from lef._problem import Problem
 from lef._solving.solve import Plan
@@ -74,30 +71,16 @@ class WeightedLoss(Attention):
 
     title = "Weighted loss against none"
 
-    training: dict[str, str | int | float] = field(default_factory=dict)  # `lef train`'s options
+    training: Options = field(default_factory=dict)
     checkpoints: dict[str, str] = field(default_factory=dict)
 
     def _sources(self, context: Context) -> dict[str, Context]:
         paths = {label: fetch_checkpoint(source) for label, source in self.checkpoints.items()}
         if not paths:
-            paths = {label: self._train(label, context) for label in ("weighted", "unweighted")}
+            for label, flag in (("weighted", "true"), ("unweighted", "false")):
+                paths[label] = train(label, {**self.training, "model.weighted_loss": flag}, context)
         return {label: replace(context, checkpoint=path) for label, path in paths.items()}
-
-    def _train(self, label: str, context: Context) -> Path:
-        from lef._training.folders import new_folder
-
-        out = new_folder(f"{context.task}-{label}", context.folder)
-        log.info("Training the %s policy in %s", label, out)
-        options = {"task": context.task, "out": out, "seed_everything": context.seed}
-        options |= {**self.training, "model.weighted_loss": str(label == "weighted").lower()}
-        flags = [f"--{name}={value}" for name, value in options.items()]
-        if subprocess.run([sys.executable, "-m", "lef", "train", *flags]).returncode:
-            raise InputError(f"training the {label} policy failed")
-        return fetch_checkpoint(out)
 
 
 def _plans(policies: Mapping[str, Policy], context: Context, problem: Problem) -> dict[str, Plan]:
-    control = {"plain, repaired": NoFixing()} if problem.lower.size else {}
-    return {
-        name: published_plan(problem, context, p) for name, p in {**control, **policies}.items()
-    }
+    return {name: published_plan(problem, context, policy) for name, policy in policies.items()}

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from lef._evaluation import scores
 from lef._evaluation.report import Series
-from lef._evaluation.runs import published_plan, run, warm_up
+from lef._evaluation.runs import controls, run, warm_up
 from lef._evaluation.samples import Sample
-from lef._evaluation.study import Context, log
+from lef._evaluation.study import Context
 from lef._problem import Problem
 from lef._solving.solve import Plan
 
@@ -15,14 +15,14 @@ def compare(
     sample: Sample, plans: Callable[[Problem], Mapping[str, Plan]], context: Context
 ) -> list[scores.Row]:
     """A scored row for each instance and plan."""
-    log.info("Comparing at %s", sample)
     records: list[scores.Row] = []
-    for instance in sample.instances:
+    for instance in sample.in_turn("Comparing"):
         problem = instance.load()
-        chosen = {scores.PLAIN: published_plan(problem, context, None), **plans(problem)}
+        chosen = plans(problem)
         if not records:
             warm_up(problem, [p.policy for p in chosen.values() if p.policy], context.device)
-        answers = {name: run(problem, plan) for name, plan in chosen.items()}
+        answers = controls(problem, context)
+        answers |= {name: run(problem, plan) for name, plan in chosen.items()}
         records += scores.score(sample, instance, problem, answers)
     return records
 

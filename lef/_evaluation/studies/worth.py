@@ -2,14 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
 
 from lef._evaluation import arms, scores
 from lef._evaluation.report import Block, Chart, Panel, Records, Series, Table
 from lef._evaluation.samples import Sample, Sampled
 from lef._evaluation.study import Context, log
 
+_POLISH = {"without": False, "with": True}
 _COLUMNS = {
     "Size": "{:,}",
+    "Polish": "{}",
     "Schedule": "{}",
     "Learned seconds": "{:#.3g}",
     "Loss": "{:.2%}",
@@ -23,35 +28,45 @@ _COLUMNS = {
 class Worth(Sampled):
     title = "What the learning is worth"
 
-    polish: bool = True
+    schedules: Annotated[list[Literal["published", "fast"]], Field(min_length=1)]
 
     def run(self, context: Context) -> Iterator[Block]:
-        return four_arms(self.samples(context), context, self.polish)
+        return four_arms(self.samples(context), self.schedules, context)
 
 
-def four_arms(samples: Sequence[Sample], context: Context, polish: bool) -> Iterator[Block]:
-    policy, rows, panels, records = context.policy(), [], [], []
+def four_arms(
+    samples: Sequence[Sample], schedules: Sequence[str], context: Context
+) -> Iterator[Block]:
+    policy, rows, records = context.policy(), [], []
+    panels: dict[str, list[Panel]] = {polish: [] for polish in _POLISH}
     for sample in samples:
         log.info("Sweeping four arms at %s", sample)
         problems = [instance.load() for instance in sample.instances]
-        points = arms.sweep(
-            problems, policy, polish=polish, seed=context.seed, device=context.device
-        )
-        rows += [{"Size": sample.size, **_verdict(points, p)} for p in points if p.own]
-        panels.append(_panel(sample, points))
-        records += [{"size": sample.size, **asdict(point)} for point in points]
-    shared = f"{scores.sample_note(samples)} All arms {'with' if polish else 'without'} polish."
+        for name, polish in _POLISH.items():
+            points = arms.sweep(
+                problems,
+                policy,
+                schedules=schedules,
+                polish=polish,
+                seed=context.seed,
+                device=context.device,
+            )
+            where = {"Size": sample.size, "Polish": name}
+            rows += [where | _verdict(points, point) for point in points if point.own]
+            panels[name].append(_panel(f"{sample}, {name} polish", points))
+            records += [{"size": sample.size, "polish": polish, **asdict(p)} for p in points]
+    shared = scores.sample_note(samples)
     yield Table(
         "Learned fixing against the best unlearned arm",
         _COLUMNS,
         rows,
-        f"{shared} The policy is at its own δ, and the other arm at whichever of its settings and "
-        "schedules is first to reach the same loss against the best run. Below 1, learning wins.",
+        f"{shared} The policy is at its own δ, and the other arm at whichever of its settings "
+        "is first to reach the same loss against the best run. Below 1, learning wins.",
     )
     note = (
         "Each arm has seven settings on each schedule; those that no quicker one equals are drawn."
     )
-    yield Chart("Objective against time", panels, f"{shared} {note}")
+    yield Chart("Objective against time", [*panels["without"], *panels["with"]], f"{shared} {note}")
     yield Records("Arms", records)
 
 
@@ -63,10 +78,10 @@ def _verdict(points: Sequence[arms.Point], own: arms.Point) -> scores.Row:
     return row | rival | {"Time ratio": match.ratio}
 
 
-def _panel(sample: Sample, points: Sequence[arms.Point]) -> Panel:
+def _panel(title: str, points: Sequence[arms.Point]) -> Panel:
     series = []
     for arm in arms.ARMS:
         curve = arms.frontier(points, arm)
         series.append(Series(arm, [p.seconds for p in curve], [100 * p.loss for p in curve]))
     loss = "objective lost against the best run (%)"
-    return Panel(str(sample), "seconds", loss, series, "points", log_x=True)
+    return Panel(title, "seconds", loss, series, "points", log_x=True)
