@@ -2,11 +2,13 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import lef
 from lef._evaluation import baselines
 from lef._evaluation.baselines.mincut import fastest_min_cut, min_cut
 from lef._evaluation.baselines.mip import SOLVERS, solve_mip
+from lef._evaluation.baselines.relaxations import linear_relaxation, spectral_relaxation
 
 
 def needs(name):
@@ -58,3 +60,26 @@ def test_a_point_that_breaks_a_row_is_not_a_solution():
     problem = lef.Problem([1, 1], C=[[1, 1]], upper=1)
     answer = baselines.Answer.checked(problem, np.uint8([1, 1]), 0.0, "optimal")
     assert (answer.feasible, answer.status) == (False, "breaks a row")
+
+
+def grey_patch():
+    return lef.segmentation(np.random.default_rng(2).integers(60, 145, (7, 8), np.uint8))
+
+
+def test_the_linear_relaxation_rounds_the_minimum_over_the_box():
+    problem = grey_patch()
+    A, b = problem.A.toarray(), problem.b
+    least = minimize(
+        lambda x: (x @ A @ x + b @ x, 2 * A @ x + b), b * 0, jac=True, bounds=[(0, 1)] * problem.n
+    )
+    clear = abs(least.x - 0.5) > 0.01
+    assert 0 < (least.x > 0.5).mean() < 1
+    assert (linear_relaxation(problem).x == (least.x > 0.5))[clear].all()
+
+
+def test_the_spectral_relaxation_takes_the_lowest_eigenvector():
+    problem = grey_patch()
+    border = problem.b[:, None] / np.sqrt(problem.n)
+    lowest = np.linalg.eigh(np.block([[problem.A.toarray(), border], [border.T, 0]]))[1][:, 0]
+    signs = lowest[:-1] * np.sign(lowest[-1])
+    assert (spectral_relaxation(problem).x == (signs > 0))[abs(signs) > 1e-3].all()

@@ -1,0 +1,132 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import yaml
+
+import lef
+from lef._commands import main
+from lef._evaluation import configs
+from lef._evaluation.samples import auctions
+from lef._evaluation.studies.flips import count_flips
+from lef._evaluation.study import Context
+from lef._policies import checkpoint_path
+from lef._policies.checkpoint import read_header
+from tests.evaluation.reports import by_method, evaluate
+
+pytestmark = pytest.mark.usefixtures("untracked")
+
+MRF = "--task", "mrf", "--count", 1, "--sizes", 400
+AUCTION = "--task", "auction", "--count", 1, "--sizes", 100
+BRIEF = {
+    "data.train": 2,
+    "data.val": 1,
+    "data.solves": 0,
+    "data.network_windows": 4,
+    "data.schedules": "[fast]",
+    "model.compact_steps": 20,
+    "trainer.max_epochs": 1,
+}
+
+
+def the_auction():
+    return auctions(Context("auction"), [100], 1)[0].instances[0].load()
+
+
+@pytest.mark.parametrize("name", [*configs.names("studies"), "paper/mrf", "paper/auction"])
+def test_a_shipped_config_prints_as_a_config_of_the_same_meaning(name, tmp_path, capsys):
+    assert main(["eval", "--config", name, "--print_config"]) == 0
+    printed = capsys.readouterr().out
+    assert yaml.safe_load(printed)["tasks"]
+    (tmp_path / "saved.yaml").write_text(printed, "utf-8-sig", newline="\r\n")
+    assert main(["eval", "--config", str(tmp_path / "saved.yaml"), "--print_config"]) == 0
+    assert capsys.readouterr().out == printed
+
+
+def test_flips_are_counted_across_windows():
+    values = np.array([[0.1, 0.9, 0.9], [0.8, 0.9, 0.7], [0.2, 0.6, 0.1], [0.9, 0.7, 0.2]])
+    flips, iterations = count_flips(iter([values[:2], values[2:]]))
+    assert (flips.tolist(), iterations) == ([3, 0, 1], 4)
+
+
+def test_the_histogram_of_flips_holds_every_variable(tmp_path):
+    (section,) = evaluate(tmp_path, "--config", "flips", *AUCTION)
+    shares = section["charts"][0]["panels"][0]["series"][0]["y"]
+    assert sum(shares) == pytest.approx(100)
+    assert shares[0] == pytest.approx(100 * section["tables"][0]["rows"][0]["Under 5 flips"])
+
+
+def test_only_unchecked_fixing_breaks_rows(tmp_path, monkeypatch):
+    def all_ones(context, network="compact"):
+        return replace(lef.load_policy("mrf"), bias=1e4, threshold=context.threshold or 0.9)
+
+    monkeypatch.setattr(Context, "policy", all_ones)
+    (section,) = evaluate(tmp_path, "--config", "threshold", *AUCTION, "--deltas", 0.5)
+    rows, problem = by_method(section["tables"][0]), the_auction()
+    assert rows["unchecked, δ = 0.5"]["Violated rows"] == np.sum(problem.C.sum(axis=1) > 1)
+    assert rows["unchecked, δ = 0.5"]["Gap before repair"] is None
+    assert rows["safe, δ = 0.5"]["Violated rows"] == 0
+
+
+def test_attention_is_compared_at_one_threshold(tmp_path):
+    (section,) = evaluate(tmp_path, "--config", "attention", *AUCTION, "--delta", 0.7)
+    runs = {run["Method"]: run for run in section["records"]["Runs"]}
+    for method, network in {"LEF, attention": "attention", "LEF, no attention": "mlp"}.items():
+        policy = lef.load_policy("auction", network=network, threshold=0.7)
+        result = lef.solve(the_auction(), policy, polish=False, schedule="published")
+        assert runs[method]["Objective"] == result.objective
+        assert runs[method]["Iterations"] == result.iterations
+
+
+def test_curves_end_where_the_solves_do(tmp_path):
+    (section,) = evaluate(tmp_path, "--config", "convergence", *AUCTION, "--network_limit", 0)
+    objective, _, free = (
+        {s["label"]: s for s in p["series"]} for p in section["charts"][0]["panels"]
+    )
+    plain = lef.solve(the_auction(), policy=None, polish=False)
+    assert objective["plain ADMM"]["x"][-1] == plain.iterations
+    assert objective["plain ADMM"]["y"][-1] == plain.objective
+    left = free["LEF, compact"]["y"]
+    assert left == sorted(left, reverse=True) and left[-1] < left[0]
+
+
+def test_growth_has_a_point_for_each_size(tmp_path):
+    (section,) = evaluate(tmp_path, "--config", "growth", *MRF, 900)
+    for panel in section["charts"][0]["panels"]:
+        assert [series["x"] for series in panel["series"]] == [[400, 900]] * 3
+
+
+def test_arms_are_swept_with_and_without_polish(tmp_path):
+    (section,) = evaluate(tmp_path, "--config", "arms", *MRF)
+    assert [row["Polish"] for row in section["tables"][0]["rows"]] == ["without", "with"]
+    (own,) = (p for p in section["records"]["Arms"] if p["own"] and not p["polish"])
+    assert own["setting"] == f"δ = {lef.load_policy('mrf').threshold:g}"
+
+
+def test_weighted_loss_trains_two_policies_that_differ_in_it_alone(tmp_path, monkeypatch):
+    asked = []
+
+    def train(name, options, context):
+        asked.append(options)
+        return checkpoint_path("auction")
+
+    monkeypatch.setattr("lef._evaluation.studies.policies.train", train)
+    (section,) = evaluate(tmp_path, "--config", "weighted-loss", *AUCTION, "--networks", "compact")
+    assert [options.pop("model.weighted_loss") for options in asked] == ["true", "false"]
+    assert asked[0] == asked[1]
+    assert {"weighted, compact", "unweighted, compact"} < by_method(section["tables"][0]).keys()
+
+
+def test_transfer_runs_a_checkpoint_as_it_is_and_fine_tuned(tmp_path):
+    flags = "--policies", "mrf", "--fine_tune", "mrf", "--training", yaml.safe_dump(BRIEF)
+    (section,) = evaluate(tmp_path, "--config", "transfer", *AUCTION, *flags)
+    tuned, problem = tmp_path / "auction-fine-tuned" / "policy.ckpt", the_auction()
+    before, after = read_header(checkpoint_path("mrf")), read_header(tuned)
+    assert (after.architecture, after.tasks) == (before.architecture, ["auction"])
+    assert after.compact_weights != before.compact_weights
+    plain = lef.solve(problem, policy=None, polish=False).objective
+    for row, policy in zip(section["tables"][0]["rows"][2:], ["mrf", tuned], strict=True):
+        bare = lef.solve(problem, policy, polish=False, schedule="published").objective
+        assert row["Gap"] == pytest.approx(1 - bare / plain)
+        default = lef.solve(problem, policy).objective
+        assert row["Gap of default solve"] == pytest.approx(1 - default / plain)
