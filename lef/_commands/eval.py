@@ -1,6 +1,5 @@
 """`lef eval`: a few flags of its own, and one for each setting of the chosen studies."""
 
-import logging
 from argparse import SUPPRESS, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from pathlib import Path
@@ -40,15 +39,13 @@ def main(arguments: list[str]) -> int:
         return 0
 
     from lef._evaluation.evaluate import Job, evaluate
-    from lef._evaluation.study import Context, log
+    from lef._evaluation.study import Context, logging_to_stderr
 
-    if not log.handlers:
-        log.addHandler(logging.StreamHandler())
-        log.setLevel(logging.INFO)
     shared = checkpoint, flags.device, flags.seed, flags.threshold
     data = _data(flags, recipes)
     jobs = [Job(*studies[task], Context(task, path, *shared)) for task, path in data.items()]
-    evaluate(jobs, flags.out, overwrite=flags.overwrite)
+    with logging_to_stderr():
+        evaluate(jobs, flags.out, overwrite=flags.overwrite)
     return 0
 
 

@@ -1,7 +1,8 @@
 """What `lef eval` asks of a study, and what it gives one."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -11,6 +12,18 @@ from lef._fixing import Policy
 from lef._policies import load_policy
 
 log = logging.getLogger("lef")  # `log.info` tells the user what is running
+
+
+@contextmanager
+def logging_to_stderr() -> Iterator[None]:
+    handler, level = logging.StreamHandler(), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 @dataclass(frozen=True)

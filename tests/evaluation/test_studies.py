@@ -23,7 +23,7 @@ BRIEF = {
     "data.val": 1,
     "data.solves": 0,
     "data.network_windows": 4,
-    "data.schedules": "[fast]",
+    "data.published": 0,
     "model.compact_steps": 20,
     "trainer.max_epochs": 1,
 }
@@ -130,3 +130,23 @@ def test_transfer_runs_a_checkpoint_as_it_is_and_fine_tuned(tmp_path):
         assert row["Gap"] == pytest.approx(1 - bare / plain)
         default = lef.solve(problem, policy).objective
         assert row["Gap of default solve"] == pytest.approx(1 - default / plain)
+
+
+def test_transfer_to_attacks_has_a_row_for_each_policy(tmp_path):
+    flags = (
+        "--task",
+        "attack",
+        "--ckpt",
+        "mrf",
+        "--policies",
+        "auction",
+        "--count",
+        1,
+        "--targets",
+        1,
+    )
+    (section,) = evaluate(tmp_path, "--config", "transfer", *flags)
+    rows = section["tables"][0]["rows"]
+    labels = [row["Policy"].partition(" (")[0] for row in rows]
+    assert labels == ["no fixing", "auction", str(checkpoint_path("mrf"))]
+    assert all(row["Passes"] > 0 for row in rows)

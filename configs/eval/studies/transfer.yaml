@@ -5,3 +5,4 @@ study: lef._evaluation.studies.transfer.Transfer
 tasks:
   mrf: {sizes: [1e5]}
   auction: {sizes: [1500], fine_tune: [mrf]}
+  attack: {study: lef._evaluation.studies.attack_transfer.AttackTransfer}

@@ -15,6 +15,7 @@ from lef._evaluation.study import Context, log
 from lef._problem import Problem
 from lef._solving.admm import Admm
 
+_BINS = 21
 _COLUMNS = {
     "Size": "{:,}",
     "Iterations": "{:,.0f}",
@@ -48,12 +49,11 @@ class Flips(Sampled):
         yield from charts
 
     def _histogram(self, flips: np.ndarray) -> Panel:
-        shares = 100 * np.bincount(flips // self.bin_width) / flips.size
+        shares = 100 * np.bincount(np.minimum(flips // self.bin_width, _BINS - 1)) / flips.size
         starts = [self.bin_width * index for index in range(shares.size)]
         bars = [Series("all variables", starts, shares.tolist())]
-        return Panel(
-            "Histogram", f"flips, in bins of {self.bin_width}", "% of variables", bars, "bars"
-        )
+        axis = f"flips, in bins of {self.bin_width}; the last holds the rest"
+        return Panel("Histogram", axis, "% of variables", bars, "bars")
 
 
 def count_flips(windows: Iterator[np.ndarray]) -> tuple[np.ndarray, int]:
