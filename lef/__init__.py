@@ -16,6 +16,7 @@ if not (_here / "kernels").is_dir():
 __version__ = "0.1.0"
 
 _HOMES = {
+    "AttackResult": "_attack",
     "InputError": "_errors",
     "Outcome": "_tasks.base",
     "Policy": "_fixing",
@@ -34,9 +35,28 @@ _HOMES = {
     "segmentation": "_families.segmentation",
     "solve": "_solving.solve",
 }
-__all__ = sorted(_HOMES)
 
-if not _TYPE_CHECKING:
+if _TYPE_CHECKING:
+    from lef._attack import AttackResult as AttackResult
+    from lef._attack import attack as attack
+    from lef._errors import InputError as InputError
+    from lef._families.auction import auction as auction
+    from lef._families.segmentation import segmentation as segmentation
+    from lef._fixing import Policy as Policy
+    from lef._fixing import Solver as Solver
+    from lef._fixing import Window as Window
+    from lef._fixing import run_with_fixing as run_with_fixing
+    from lef._interop.milp import milp as milp
+    from lef._policies import load_policy as load_policy
+    from lef._problem import Problem as Problem
+    from lef._readers import read as read
+    from lef._result import Result as Result
+    from lef._result import Status as Status
+    from lef._solving.solve import solve as solve
+    from lef._tasks.base import Outcome as Outcome
+    from lef._tasks.base import Task as Task
+else:
+    __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

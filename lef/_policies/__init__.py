@@ -1,5 +1,6 @@
 """Fixing policies, and loading them from checkpoints."""
 
+import os
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -28,6 +29,19 @@ def load_policy(
         return policy
     check_threshold(threshold)
     return replace(policy, threshold=threshold)  # type: ignore[type-var]
+
+
+def chosen_policy(
+    policy: Policy | PathLike | None, threshold: float | None, auto: str
+) -> Policy | None:
+    """What a user's `policy` argument means. "auto" is the shipped policy named `auto`."""
+    if isinstance(policy, str | os.PathLike):
+        return load_policy(auto if policy == "auto" else policy, threshold=threshold)
+    if threshold is not None:
+        raise InputError("threshold replaces a checkpoint's own, so it needs 'auto' or a path")
+    if policy is not None and not (callable(policy) and hasattr(policy, "threshold")):
+        raise InputError("policy must be 'auto', a path, None, or a callable with a threshold")
+    return policy
 
 
 @cache

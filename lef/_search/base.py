@@ -18,8 +18,6 @@ from lef.kernels.cpu import compilation
 class Guide:
     """What ADMM learnt about a problem. A search may lean on it, but not trust it."""
 
-    core: np.ndarray
-    """Indices of the variables that the policy's first round left free: the hard part."""
     duals: Floats
     """A multiplier per row, such that sign·b + Cᵀ·duals estimates the reduced costs."""
 

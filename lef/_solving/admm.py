@@ -35,7 +35,7 @@ class Admm:
         self._schedule = schedule
         self._ended = False
         self._ledger: safe_fixing.Ledger | None = None
-        self._core: DeviceArray | None = None
+        self._has_fixed = False
         self._duals, self._dual_units = np.zeros((2, problem.lower.size))
         self._values = self.backend.xp.zeros(problem.n, np.int8)  # of the fixed variables
         self._buffer = self.backend.xp.empty(0, np.float32)
@@ -82,14 +82,14 @@ class Admm:
         block = Block(
             rho, gain, output[2:], output[:2], schedule.cg_steps, float(schedule.row_weight)
         )
-        if self._core is not None:
+        if self._has_fixed:
             block = block._replace(stretch=float(schedule.stretch))
         if isinstance(state, Grid):
             sums = self.backend.advance_grid(state, block)
         else:
             sums = self.backend.advance_sparse(state, block)
-            # As ρ grows, it bends the multipliers away from the relaxation's.
-            if self._duals.size and rho[0] < 2 * schedule.rho:
+            # A growing ρ bends the multipliers away from the relaxation's, and so does fixing.
+            if self._duals.size and rho[0] < 2 * schedule.rho and not self._has_fixed:
                 self._duals[on_host(state.rows)] = on_host(state.z)
         self.iterations += iterations
         self._ended = self._has_settled(sums)
@@ -108,8 +108,7 @@ class Admm:
                 return
             decision = (settled & (probability > 0.5)).view(np.int8) - left.view(np.int8)
         self._compact(decision)
-        if self._core is None:
-            self._core = self.free
+        self._has_fixed = True
 
     def solution(self) -> Bits:
         rounded = self._state.x > 0.5
@@ -119,8 +118,7 @@ class Admm:
         return on_host(self._values).astype(np.uint8)
 
     def guide(self) -> Guide:
-        core = self.free if self._core is None else self._core
-        return Guide(on_host(core).astype(np.int64), self._duals * self._dual_units)
+        return Guide(self._duals * self._dual_units)
 
     def _share_worth_compacting(self) -> float:
         """The most that may stay free for a round of fixing to repay its cost."""

@@ -1,4 +1,4 @@
-"""Bring a problem into the kernels' layout: minimised, convex, and scaled to order one."""
+"""Bring a problem into the kernels' layout: minimised, nearly convex, and scaled to order one."""
 
 from typing import NamedTuple
 
@@ -72,10 +72,10 @@ def _scaled(matrix: Csr, factor: float | Floats) -> Csr:
 
 
 def _convex_objective(problem: Problem) -> tuple[Floats, Floats, Floats, Csr]:
-    """b, diagonal, reach and W of a convex form that agrees with the objective at binary points.
+    """b, diagonal, reach and W of a form that agrees with the objective at binary points.
 
-    Since xᵢ² = xᵢ there, any diagonal can be traded against b. This one is the least multiple of
-    Σⱼ|Wᵢⱼ| that makes the form convex, which for a Laplacian is its own diagonal.
+    Since xᵢ² = xᵢ there, any diagonal can be traded against b. This one is a multiple of
+    Σⱼ|Wᵢⱼ| that makes the form nearly convex. For a Laplacian it is its own diagonal.
     """
     n, b = problem.n, problem._sign * problem.b
     if problem.A is None:
@@ -85,12 +85,12 @@ def _convex_objective(problem: Problem) -> tuple[Floats, Floats, Floats, Csr]:
     b = b + W.diagonal()
     W = sparse.csr_array(W - sparse.diags_array(W.diagonal()))
     coupling = abs(W) @ np.ones(n)
-    diagonal = _least_convex_multiple(W, coupling) * coupling
+    diagonal = _diagonal_multiple(W, coupling) * coupling
     return b - diagonal, diagonal, np.abs(b + W @ np.ones(n)) + coupling, as_csr(W)
 
 
-def _least_convex_multiple(W: sparse.csr_array, coupling: Floats) -> float:
-    """-λmin of W scaled by its rows' 1-norms: at most 1, estimated with a margin."""
+def _diagonal_multiple(W: sparse.csr_array, coupling: Floats) -> float:
+    """Most of -λmin of W scaled by its rows' 1-norms. All of it is too stiff; ρ adds the rest."""
     if not (W.data > 0).any():
         return 1.0
     root = 1 / np.sqrt(np.where(coupling > 0, coupling, 1.0))
@@ -101,4 +101,6 @@ def _least_convex_multiple(W: sparse.csr_array, coupling: Floats) -> float:
         image = -root * (W @ (root * vector))
         value = float(vector @ image)
         vector = image + 0.5 * vector  # so that W's largest eigenvalue, at most 1, fades
-    return min(1.0, max(1.15 * value, 0.5 if value < 0 else 0.0))
+    convex = min(1.0, max(1.15 * value, 0.5 if value < 0 else 0.0))
+    # The floor keeps the sweep from ringing where W is dense and positive.
+    return max(0.7 * convex, W.data.sum() / coupling.sum() - 0.7)

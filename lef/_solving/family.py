@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from lef._grid import GridProblem
@@ -70,14 +71,25 @@ _PACKING = Family(
         "fast": Schedule(0.12, 1.012, 1, block=20, cap=300, tolerance=1e-2, start=0, row_weight=3),
     },
     PackingSearch,
-    handover=60,
+    handover=40,
 )
-_GENERAL_SCHEDULES = {
-    "published": Schedule(0.05, 1.03, 5, block=20, cap=2000, tolerance=1e-3, jitter=0.1),
-    "fast": Schedule(0.05, 1.015, 1, block=20, cap=300, tolerance=1e-2, jitter=0.1),
-}
-_UNCONSTRAINED = Family("all", _GENERAL_SCHEDULES, QuadraticSearch)
-_CONSTRAINED = Family("all", _GENERAL_SCHEDULES, RowSearch)
+_GENERAL = partial(Schedule, 0.1, block=20, jitter=0.1)
+_UNCONSTRAINED = Family(
+    "all",
+    {
+        "published": _GENERAL(1.02, 5, cap=2000, tolerance=1e-3),
+        "fast": _GENERAL(1.009, 1, cap=300, tolerance=1e-2),
+    },
+    QuadraticSearch,
+)
+_CONSTRAINED = Family(
+    "all",
+    {
+        "published": _GENERAL(1.025, 5, cap=1500, tolerance=1e-3, start=0, row_weight=3),
+        "fast": _GENERAL(1.008, 1, cap=300, tolerance=1e-2, start=0, cg_steps=3),
+    },
+    RowSearch,
+)
 
 
 def family_of(problem: Problem) -> Family:

@@ -1,7 +1,6 @@
 """A whole solve: ADMM with early fixing, repair, polish, then search until the time limit."""
 
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -13,7 +12,7 @@ from lef._arrays import Bits, require_count
 from lef._errors import InputError
 from lef._files import PathLike
 from lef._fixing import Observer, Policy, run_with_fixing
-from lef._policies import load_policy
+from lef._policies import chosen_policy
 from lef._problem import Problem
 from lef._result import Result, Stage, Status
 from lef._search.base import Incumbent, Search
@@ -36,6 +35,7 @@ class Plan:
     seed: int = 0
     device: str = "cpu"
     time_limit: float | None = None
+    repair: bool = False  # even plain ADMM's answer; any other is always repaired
 
 
 def solve(
@@ -77,7 +77,7 @@ def solve(
     if schedule is not None and schedule not in family.schedules:
         raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
     pace = family.default_schedule(polish) if schedule is None else family.schedules[schedule]
-    chosen = _chosen_policy(policy, threshold, family)
+    chosen = chosen_policy(policy, threshold, family.policy)
     if device == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
         device = "cpu"  # a policy written for NumPy should not fail because a GPU is there
     plan = Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit)
@@ -91,18 +91,6 @@ def solve_with(problem: Problem, plan: Plan, observe: Observer | None = None) ->
     if result.interrupted:  # one of many solves: it is the caller that should stop
         raise KeyboardInterrupt
     return result
-
-
-def _chosen_policy(
-    policy: Policy | PathLike | None, threshold: float | None, family: Family
-) -> Policy | None:
-    if isinstance(policy, str | os.PathLike):
-        return load_policy(family.policy if policy == "auto" else policy, threshold=threshold)
-    if threshold is not None:
-        raise InputError("threshold replaces a checkpoint's own, so it needs 'auto' or a path")
-    if policy is not None and not (callable(policy) and hasattr(policy, "threshold")):
-        raise InputError("policy must be 'auto', a path, None, or a callable with a threshold")
-    return policy
 
 
 class _Solve:
@@ -133,9 +121,8 @@ class _Solve:
             incumbent.proved = admm.proved_infeasible or admm.proved_unique
             iterations, device = admm.iterations, admm.backend.name
             fixed = self.problem.n - admm.free_count
-            plain = plan.policy is None and not plan.polish and plan.time_limit is None
-            needs_search = plan.polish or plan.time_limit or self.problem.lower.size
-            if needs_search and not plain and not incumbent.proved:
+            repairs = self.problem.lower.size and (plan.repair or plan.policy is not None)
+            if (repairs or plan.polish or plan.time_limit) and not incumbent.proved:
                 guide = admm.guide()
                 del admm  # its arrays are the bulk of the memory
                 x = self._search(self.family.search(self.problem, guide, incumbent), x)
@@ -160,13 +147,13 @@ class _Solve:
 
     def _relax(self, admm: Admm, observe: Observer | None) -> Bits:
         incumbent, kept_back = self.incumbent, _KEPT_FROM_ADMM * (self.plan.time_limit or 0)
-        run = run_with_fixing(
-            admm,
-            self.plan.policy,
-            self.plan.schedule.block,
-            observe=observe,
-            stop=lambda: incumbent.interrupted or perf_counter() + kept_back > incumbent.deadline,
-        )
+
+        def stop() -> bool:
+            late = perf_counter() + kept_back > incumbent.deadline
+            return incumbent.interrupted or (late and admm.iterations > 0)  # searches need a start
+
+        block = self.plan.schedule.block
+        run = run_with_fixing(admm, self.plan.policy, block, observe=observe, stop=stop)
         x = self._record("admm", run.solution)
         if self.plan.policy is not None:  # it saves ADMM time, and has no answer of its own
             both = self.stages["admm"]
