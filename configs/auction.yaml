@@ -1,4 +1,4 @@
-model: {window: 100, nodes: 20, stride: 5, tolerance: 0.01}
+model: {window: 100, nodes: 20, stride: 5, units: 8, tolerance: 0.04}
 data:
   class_path: lef.datamodules.auction.AuctionDataModule
-  init_args: {blocks: 10, windows: 1000, network_windows: 20, solves: 20, network_solves: 3}
+  init_args: {polished_labels: true, blocks: 10, windows: 1000, network_windows: 30, solves: 20}

@@ -40,7 +40,7 @@ class JointDataModule(WindowDataModule):
         found = {} if path is None else _data_folders(Path(path), kinds)
         for task, kind in kinds.items():
             settings = {**configs[task].get("init_args", {}), **found.get(task, {}), **chosen[task]}
-            if "device" in inspect.signature(kind).parameters:
+            if any("device" in inspect.signature(base.__init__).parameters for base in kind.mro()):
                 settings.setdefault("device", device)
             try:
                 self.sources += kind(**settings).sources

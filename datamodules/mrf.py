@@ -1,14 +1,12 @@
 """Windows from segmenting photographs."""
 
-from collections.abc import Sequence
 from typing import Any
 
 from lef._tasks.mrf import Photographs
-from lef._tasks.problems import SCHEDULES, admm_tasks
-from lef.datamodules.windows import WindowDataModule
+from lef.datamodules.admm import AdmmDataModule
 
 
-class MrfDataModule(WindowDataModule):
+class MrfDataModule(AdmmDataModule):
     folder = "VOCdevkit"
 
     def __init__(
@@ -17,8 +15,6 @@ class MrfDataModule(WindowDataModule):
         train: int = 100,
         val: int = 20,
         pixels: int = 10_000,
-        schedules: Sequence[str] = SCHEDULES,
-        device: str = "cpu",
         **kwargs: Any,
     ) -> None:
         """
@@ -27,8 +23,6 @@ class MrfDataModule(WindowDataModule):
             train: Training images.
             val: Validation images.
             pixels: The size that images are brought to.
-            schedules: The ADMM schedules to record.
-            device: Where the solver runs.
         """
         problems = Photographs(path, {"train": train, "val": val}, pixels)
-        super().__init__(admm_tasks("mrf", problems, schedules, device), **kwargs)
+        super().__init__({"mrf": problems}, **kwargs)

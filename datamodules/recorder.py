@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lef._arrays import DeviceArray, on_host
+from lef._arrays import Bits, DeviceArray, on_host
 from lef._fixing import Policy, Solver, Window
 from lef.datamodules.store import Windows
 from lef.kernels.cpu.policy import SIGNALS
@@ -35,9 +35,9 @@ class Recorder:
         if self.block in self._recorded and not solver.converged:  # no policy sees the last
             self._unlabelled.append(self._sample(solver, window))
 
-    def windows(self) -> Windows:
+    def windows(self, labels: Bits | None = None) -> Windows:
         """At most `size` windows, mostly hard ones, with weights that make up for that."""
-        self._label()
+        self._label(labels)
         if not self._labelled:
             return Windows(*(np.zeros(shape) for shape in ((0, 1), (0, SIGNALS), 0, 0, 0)))
         length = max(part.iterates.shape[1] for part in self._labelled)
@@ -65,9 +65,10 @@ class Recorder:
             np.full(count, free / max(count, 1)),
         )
 
-    def _label(self) -> None:
+    def _label(self, labels: Bits | None = None) -> None:
         if self._solver is not None and self._unlabelled:
-            solution = on_host(self._solver.solution()).ravel().astype(np.uint8)
+            final = self._solver.solution() if labels is None else labels
+            solution = on_host(final).ravel().astype(np.uint8)
             self._labelled += [w._replace(label=solution[w.label]) for w in self._unlabelled]
             self._unlabelled = []
 

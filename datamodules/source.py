@@ -41,7 +41,9 @@ class Source:
         require_at_least(1, blocks=self.blocks, windows=self.windows)
         require_at_least(1, network_windows=self.network_windows)
         require_at_least(0, solves=self.solves, network_solves=self.network_solves)
-        require_at_least(0, fixing_runs=self.fixing_runs, weight=self.weight)
+        require_at_least(0, fixing_runs=self.fixing_runs)
+        if not 0 < self.weight < np.inf:
+            raise InputError(f"weight must be positive, not {self.weight}")
         if not (self.task.instances("train") and self.task.instances("val")):
             raise InputError(f"{self.task.name} needs instances both to train and to validate on")
 
@@ -82,8 +84,7 @@ class Source:
             recorder = Recorder(self.windows, self.blocks, rng, first)
             threshold = float(rng.choice(_SCOUT_THRESHOLDS))
             policy = None if scout is None else FixUntil(scout(), threshold, first, recorder)
-            self.task.run(instance, policy, recorder)
-            return recorder.windows()
+            return recorder.windows(self.task.run(instance, policy, recorder).labels)
 
         return store.path(self.task.name, key), record
 

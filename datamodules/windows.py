@@ -26,7 +26,7 @@ class WindowDataModule(LightningDataModule):
         network_windows: int = 100,
         fixing_runs: float = 1.0,
         solves: int = 10,
-        network_solves: int = 3,
+        network_solves: int = 0,
         weight: float = 1.0,
         batch_size: int = 64,
         workers: int = 0,
@@ -40,7 +40,7 @@ class WindowDataModule(LightningDataModule):
             network_windows: How many of those the two large networks see in an epoch.
             fixing_runs: Runs in which a policy fixes at first, per training instance.
             solves: Validation instances that the compact policy is judged and calibrated on.
-            network_solves: The same for the two large networks.
+            network_solves: The same for the two large networks. With none, they take its δ.
             weight: These tasks' weight beside others in a joint training.
             batch_size: Windows per step and rank.
             workers: Processes that read the cache, per rank.
@@ -81,7 +81,7 @@ class WindowDataModule(LightningDataModule):
             share = min(1, source.network_windows / source.windows) if for_networks else 1
             scale = source.weight / (share * source.windows * len(shards[split]))
             groups += [Shard(s.path, -int(-share * s.size // 1), scale) for s in shards[split]]
-        mean = sum(shard.size for shard in groups) / len(self.sources)
+        mean = sum(shard.size for shard in groups) / sum(s.weight for s in self.sources)
         return [replace(shard, scale=shard.scale * mean) for shard in groups]
 
     def _loader(self, split: Split) -> DataLoader[Batch]:

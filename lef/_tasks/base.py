@@ -1,9 +1,10 @@
 """What training asks of a task."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
+from lef._arrays import Bits
 from lef._fixing import Observer, Policy
 
 Split = Literal["train", "val"]
@@ -17,6 +18,8 @@ class Outcome:
     """The objective, signed so that lower is better."""
     seconds: float
     feasible: bool = True
+    labels: Bits | None = field(default=None, repr=False, compare=False)
+    """A better solution than the last solver's own, for the policy to learn instead."""
 
     def gap(self, plain: "Outcome") -> float:
         """The share of `plain`'s objective that this run lost, between -1 and 1."""

@@ -1,17 +1,15 @@
 """Tasks whose instances are `Problem`s, solved by ℓp-box ADMM."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from lef._errors import InputError
 from lef._fixing import Observer, Policy
 from lef._problem import Problem
 from lef._solving.family import family_of
 from lef._solving.solve import Plan, solve_with
 from lef._tasks.base import Outcome, Split
-
-SCHEDULES = ("published", "fast")
 
 
 class Problems(Protocol):
@@ -28,33 +26,28 @@ class AdmmTask:
     name: str
     problems: Problems
     schedule: str
+    share: float = 1.0  # of the problems
+    polished_labels: bool = False
     device: str = "cpu"
 
-    def __post_init__(self) -> None:
-        if self.schedule not in SCHEDULES:
-            raise InputError(f"a schedule is {' or '.join(SCHEDULES)}, not {self.schedule!r}")
-
     def instances(self, split: Split) -> Sequence[str]:
-        return self.problems.names(split)
+        names = self.problems.names(split)
+        return names[: math.ceil(self.share * len(names))]
 
     def key(self, instance: str) -> str:
         schedule = family_of(self.problems.load(instance)).schedules[self.schedule]
-        return f"{self.problems.identity(instance)} {schedule}"
+        return f"{self.problems.identity(instance)} {schedule} {self.polished_labels}"
 
     def run(self, instance: str, policy: Policy | None, observe: Observer | None) -> Outcome:
-        problem = self.problems.load(instance)
-        plan = Plan(policy, family_of(problem).schedules[self.schedule], device=self.device)
+        """Judged without polish, which would hide what fixing loses."""
+        problem, recorded = self.problems.load(instance), observe is not None
+        schedule = family_of(problem).schedules[self.schedule]
+        polish = recorded and self.polished_labels
+        # A solve with a policy is repaired, so the one that it is compared with has to be too.
+        plan = Plan(policy, schedule, polish, repair=not recorded, device=self.device)
         result = solve_with(problem, plan, observe)
-        return Outcome(problem._sign * result.objective, result.seconds, result.feasible)
-
-
-def admm_tasks(
-    name: str, problems: Problems, schedules: Sequence[str], device: str
-) -> list[AdmmTask]:
-    """A task per schedule, since one policy serves the default solve and the paper's."""
-    if not schedules:
-        raise InputError(f"schedules must hold {' or '.join(SCHEDULES)}, or both")
-    return [AdmmTask(f"{name}/{schedule}", problems, schedule, device) for schedule in schedules]
+        labels = result.x if polish and result.feasible else None
+        return Outcome(problem._sign * result.objective, result.seconds, result.feasible, labels)
 
 
 def seeds(split: Split, count: int) -> list[str]:

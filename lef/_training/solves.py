@@ -11,7 +11,7 @@ from lightning.pytorch.strategies import Strategy
 from lef._fixing import Policy
 from lef._tasks.base import Outcome, Task
 
-THRESHOLDS = (0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999)
+THRESHOLDS = (0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)
 _log = logging.getLogger("lef")
 
 
