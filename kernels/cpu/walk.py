@@ -32,13 +32,15 @@ class Walk(NamedTuple):
     state: Record
 
 
-def new_walk(program: Program) -> Walk:
+def new_walk(program: Program, boldness: float) -> Walk:
+    """`boldness` is the chance of mending a row although that does the others more harm."""
     n, m = program.cost.size, program.lower.size
     violated, savings = (
         Subset(np.zeros(size, np.uint32), np.full(size, -1), np.zeros(1, np.int64))
         for size in (m, n)
     )
-    state = record(steps=int, work=int, fewest=int, price=float)
+    state = record(steps=int, work=int, fewest=int, price=float, boldness=float, trifle=float)
+    state.boldness, state.trifle = boldness, 0.05 * np.abs(program.cost).sum() / max(n, 1) or 1.0
     flipped, nearest = np.full(n, _NEVER), np.zeros(n, np.uint8)
     return Walk(np.ones(m), np.zeros(n), flipped, violated, savings, nearest, state)
 
@@ -75,7 +77,7 @@ def advance(
                 state.fewest = violated.size[0]
                 for k in range(point.x.size):
                     walk.nearest[k] = point.x[k]
-            if j >= 0:
+            if j >= 0 and (walk.loss[j] <= 0 or below(step(random), 1000) < 1000 * state.boldness):
                 _flip(program, point, walk, j)
             if stuck or point.costs.best < np.inf:
                 _raise_weights(program, point, walk, step(random))
@@ -101,9 +103,9 @@ def _cheapest_saving(point: Point, walk: Walk, random: np.uint64) -> int:
         random = step(random)
         j = np.int64(walk.savings.members[k if size <= _SAMPLE else below(random, size)])
         price = walk.loss[j] / abs(point.slope[j])
-        if price <= least and walk.flipped[j] < recent:
-            if price < least or walk.flipped[j] < walk.flipped[chosen]:
-                chosen, least = j, price
+        ahead = price < least or (price == least and walk.flipped[j] < walk.flipped[chosen])
+        if ahead and walk.flipped[j] < recent:
+            chosen, least = j, price
     state.work += 3 * min(size, _SAMPLE)
     if chosen >= 0 and least > 0:
         state.price += 0.1 * (least - state.price)
@@ -123,6 +125,8 @@ def _best_mend(program: Program, point: Point, walk: Walk, i: int, random: np.ui
             harm = np.inf
             if walk.flipped[j] < recent:
                 harm = walk.loss[j] + state.price * _change(point, j)
+                if harm < 0 and point.costs.best == np.inf:  # no price is known yet: be greedy
+                    harm /= max(_change(point, j), 0.0) + state.trifle
             older = chosen < 0 or walk.flipped[j] < walk.flipped[chosen]
             if harm < least or (harm == least and older):
                 chosen, least = j, harm

@@ -1,6 +1,5 @@
 """Cooling schedules, for any kernel that moves a point at a temperature."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from time import perf_counter
 
@@ -32,33 +31,34 @@ class Annealer:
         return Annealer(self.model, self.incumbent, self.move, hot, min(cold, hot / 4))
 
     def descend(self, x: Bits, work: float, rng: np.random.Generator) -> Bits:
-        return self._run(x, ((0.0, piece) for piece in slices(work, self.incumbent)), rng)
+        return self._best_of(x, [0.0], work, rng)
 
     def cool(self, x: Bits, heat: float, work: float, rng: np.random.Generator) -> Bits:
         """The best point of a run that starts at `heat`, from 0 for cold to 1 for hot."""
-        temperatures = [*map(self._temperature, np.linspace(heat, 0, _STAGES)), 0.0]
-        each = work / len(temperatures)
-        stages = ((t, piece) for t in temperatures for piece in slices(each, self.incumbent))
-        return self._run(x, stages, rng)
+        return self._best_of(
+            x, [*map(self._temperature, np.linspace(heat, 0, _STAGES)), 0.0], work, rng
+        )
 
     def cool_for(self, x: Bits, heat: float, seconds: float, rng: np.random.Generator) -> Bits:
-        """The same, paced by the clock so that it ends cold before the deadline."""
-        start = perf_counter()
+        """The end of such a run, paced by the clock so that it is cold before the deadline."""
+        program, point, start = self.model.program, self.model.point(x), perf_counter()
         seconds = min(seconds, 0.98 * (self.incumbent.deadline - start))
         work = int(min(SLICE, 1 + 5e6 * max(seconds, 0)))
-
-        def stages() -> Iterator[tuple[float, int]]:
-            while (left := start + seconds - perf_counter()) > 0 and not self.incumbent.expired():
-                yield self._temperature(heat * left / seconds), work
-            yield 0.0, SLICE // 8
-
-        return self._run(x, stages(), rng)
+        while (left := start + seconds - perf_counter()) > 0 and not self.incumbent.expired():
+            self.move(
+                program, point, self._temperature(heat * left / seconds), work, seed_from(rng)
+            )
+        self.move(program, point, 0.0, SLICE // 8, seed_from(rng))
+        return point.x
 
     def _temperature(self, heat: float) -> float:
         return float(self.cold * (self.hot / self.cold) ** heat)
 
-    def _run(self, x: Bits, stages: Iterable[tuple[float, int]], rng: np.random.Generator) -> Bits:
+    def _best_of(
+        self, x: Bits, temperatures: list[float], work: float, rng: np.random.Generator
+    ) -> Bits:
         point = self.model.point(x)
-        for temperature, work in stages:
-            self.move(self.model.program, point, temperature, work, seed_from(rng))
+        for temperature in temperatures:
+            for piece in slices(work / len(temperatures), self.incumbent):
+                self.move(self.model.program, point, temperature, piece, seed_from(rng))
         return self.model.better(x, point.best)

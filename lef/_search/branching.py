@@ -1,13 +1,14 @@
 """Branch and bound over a reduced linear model, a piece of work at a time."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from lef._arrays import Bits, Floats
 from lef._search.base import Incumbent
-from lef._search.cuts import cover_cuts
+from lef._search.cuts import Knapsacks
 from lef._search.model import Model, lines, slices
 from lef._search.presolve import Reduction
 from lef.kernels.cpu import simplex
@@ -17,7 +18,8 @@ from lef.kernels.cpu.program import Lines, record
 from lef.kernels.cpu.propagation import new_domain
 
 _SHAKE = 1e-8
-_SETUP, _CUT = 300_000, 40_000  # the work that these steps in Python are counted as
+_SETUP = 300_000  # the work that a restart's or a round of cuts' steps in Python are counted as
+_STALLS = 3  # rounds of cuts that may leave the bound where it was
 
 
 class Branching:
@@ -42,7 +44,7 @@ class Branching:
         tries[:, n] = 1
         self._tree = Tree(np.zeros(n + 1, LEVEL), rise, tries, np.zeros(n, np.uint8), state)
         self._model, self._root_basis = reduction.model, (np.zeros(0, int), np.zeros(0))
-        self.work = 0
+        self.work = self._stalls = 0
         self.restart(diving=diving)
         self.bound = -np.inf
         """The root's; `relaxed` and `reduced` are its solution and reduced costs."""
@@ -88,22 +90,37 @@ class Branching:
         model, free, v = self._model, self._reduction.free, self._lp.variables
         relaxed = v[simplex.VALUE, : model.n].clip(0, 1)
         bound = float(self._tree.levels[0]["bound"]) + self._reduction.offset
-        rose, self.bound = bound > self.bound + 1e-5 * abs(bound), bound
-        self.relaxed[free], self.reduced[free] = relaxed, np.abs(v[simplex.CERTIFIED, : model.n])
+        self._stalls = 0 if bound > self.bound + 1e-4 * abs(bound) else self._stalls + 1
+        self.bound = bound
+        flipping = (1 - 2 * relaxed.round()) * v[simplex.CERTIFIED, : model.n]
+        self.relaxed[free], self.reduced[free] = relaxed, flipping.clip(0)
         self._root_basis = self._lp.basic.copy(), v[simplex.EDGE].copy()
-        if not (rose and self._cut_rounds and (found := cover_cuts(model, relaxed))):
-            return
-        cuts, limits = found
+        if self._cut_rounds and self._stalls < _STALLS:
+            self._cut_rounds -= 1
+            self.work += _SETUP
+            cuts, limits = self._knapsacks.cuts(relaxed, self._rng)
+            if limits.size:
+                self._renew_cuts(cuts, limits)
+                self.restart(diving=self._tree.state.diving)
+
+    @cached_property
+    def _knapsacks(self) -> Knapsacks:
+        return Knapsacks(self._reduction.model)
+
+    def _renew_cuts(self, cuts: sparse.csr_array, limits: Floats) -> None:
+        """Add these, and drop the earlier ones that no longer bind, whose slacks are basic."""
+        model, (basic, edges) = self._model, self._root_basis
+        stays = np.ones(edges.size, bool)
+        stays[basic[basic >= model.n + self._reduction.model.m]] = False
+        self._root_basis = (np.cumsum(stays) - 1)[basic[stays[basic]]], edges[stays]
+        kept = np.flatnonzero(stays[model.n :])
         self._model = replace(
             model,
-            rows=sparse.vstack([model.rows, cuts], format="csr"),
-            lower=np.append(model.lower, np.full(limits.size, -np.inf)),
-            upper=np.append(model.upper, limits),
-            tolerance=np.append(model.tolerance, np.zeros(limits.size)),
+            rows=sparse.vstack([model.rows[kept], cuts], format="csr"),
+            lower=np.append(model.lower[kept], np.full(limits.size, -np.inf)),
+            upper=np.append(model.upper[kept], limits),
+            tolerance=np.append(model.tolerance[kept], np.zeros(limits.size)),
         )
-        self._cut_rounds -= 1
-        self.work += _CUT * limits.size
-        self.restart(diving=self._tree.state.diving)
 
     def _relax(self, model: Model) -> None:
         """Start at the root of `model`, with the slacks as the basis."""

@@ -5,60 +5,55 @@ from scipy import sparse
 
 from lef._arrays import Floats
 from lef._search.model import Model
+from lef.kernels.cpu.covers import lift_covers
 
-_MOST_ROWS = 200  # looked at in one round
-_VIOLATION = 0.02
-
-
-def cover_cuts(model: Model, relaxed: Floats) -> tuple[sparse.csr_array, Floats] | None:
-    """Rows `cuts·x ≤ limits` that every solution meets and `relaxed` does not, if any are found."""
-    rows, row = model.rows, model.row_of_entry
-    uneven = np.bincount(row, np.abs(rows.data) < model.program.reach[row], model.m) > 0
-    doubt = np.bincount(row, np.minimum(relaxed, 1 - relaxed)[rows.indices], model.m)
-    activity = rows @ relaxed
-    slack = np.minimum(model.upper - activity, activity - model.lower)
-    hopeful = np.flatnonzero(uneven & (doubt > _VIOLATION) & (slack < 0.3 * model.program.reach))
-    columns, values, limits = [], [], []
-    for i in hopeful[np.argsort(-doubt[hopeful])[:_MOST_ROWS]]:
-        span = slice(rows.indptr[i], rows.indptr[i + 1])
-        at = rows.indices[span]
-        for sign, bound in ((1, model.upper[i]), (-1, -model.lower[i])):
-            if bound == np.inf:
-                continue
-            # With the negative terms complemented, the row is a knapsack.
-            a = sign * rows.data[span]
-            negative = a < 0
-            level = np.where(negative, 1 - relaxed[at], relaxed[at])
-            capacity = bound - a[negative].sum() + model.tolerance[i]
-            lifted, limit = _lifted_cover(np.abs(a), capacity, level)
-            if (lifted * level).sum() > limit + _VIOLATION:
-                columns.append(at[lifted > 0])
-                values.append(np.where(negative, -lifted, lifted)[lifted > 0])
-                limits.append(limit - lifted[negative].sum())
-    if not limits:
-        return None
-    entries = np.concatenate(values), np.concatenate(columns), np.cumsum([0, *map(len, columns)])
-    return sparse.csr_array(entries, shape=(len(limits), model.n)), np.array(limits)
+_MOST_ENTRIES = 100_000  # looked at in one round
+_LARGEST_LIMIT = 255
+_VIOLATION = 0.01
 
 
-def _lifted_cover(weight: Floats, capacity: float, level: Floats) -> tuple[Floats, float]:
-    """Nearly chosen items that cannot all fit, lifted as by Letchford and Souli (2019)."""
-    order = np.lexsort((-weight, -level.round(9)))
-    totals = np.cumsum(weight[order])
-    count = int(np.searchsorted(totals, capacity, side="right")) + 1
-    if count > weight.size or capacity <= 0:
-        return np.zeros(weight.size), 0.0
-    cover, excess = order[:count], totals[count - 1] - capacity
-    needed = np.ones(count, bool)
-    for k in np.flatnonzero(weight[cover] < excess)[::-1]:
-        if weight[cover[k]] < excess:
-            excess -= weight[cover[k]]
-            needed[k] = False
-    cover = cover[needed]
-    # Cap the cover's weights so that they just fill the knapsack. An item that outweighs the
-    # h heaviest of those then counts for h of them.
-    falling = np.sort(weight[cover])[::-1]
-    cap = ((np.cumsum(falling) - excess) / np.arange(1, cover.size + 1)).max() * (1 + 1e-12)
-    lifted = np.searchsorted(np.cumsum(np.minimum(falling, cap)), weight)
-    lifted[cover] = np.maximum(lifted[cover], 1)
-    return lifted.astype(np.float64), cover.size - 1.0
+class Knapsacks:
+    """Each side of the uneven rows, with its negative terms complemented."""
+
+    def __init__(self, model: Model) -> None:
+        smaller = np.abs(model.rows.data) < model.program.reach[model.row_of_entry]
+        uneven = np.bincount(model.row_of_entry, smaller, model.m) > 0
+        bounds = np.concatenate([model.upper, -model.lower])
+        sides = np.flatnonzero(np.tile(uneven, 2) & (bounds < np.inf))
+        rows, sign = sides % max(model.m, 1), np.where(sides < model.m, 1.0, -1.0)
+        terms = model.rows[rows]
+        self._n, self._column = model.n, terms.indices
+        self._owner = np.repeat(np.arange(sides.size), np.diff(terms.indptr))
+        self._weight, self._negative = np.abs(terms.data), sign[self._owner] * terms.data < 0
+        # Twice the tolerance, so that the order of a sum cannot cut off a solution.
+        slack = self._sums(self._weight * self._negative, sides.size) + 2 * model.tolerance[rows]
+        self._capacity = bounds[sides] + slack
+
+    def cuts(self, relaxed: Floats, rng: np.random.Generator) -> tuple[sparse.csr_array, Floats]:
+        """Rows `cuts·x ≤ limits` that every solution meets and `relaxed` does not."""
+        count = self._capacity.size
+        level = np.abs(self._negative - relaxed[self._column])
+        hopeful = self._sums(np.minimum(level, 1 - level), count) > _VIOLATION
+        lengths = np.bincount(self._owner, minlength=count) * hopeful
+        shuffled = rng.permutation(count)
+        hopeful[shuffled[np.cumsum(lengths[shuffled]) > _MOST_ENTRIES]] = False
+        at = np.flatnonzero(hopeful[self._owner])
+
+        # No one order finds every cover, so each round favours heavy items to its own degree.
+        doubt = (1 - level[at]).round(6) / self._weight[at] ** rng.random()
+        at = at[np.lexsort((rng.random(at.size), doubt, level[at] < 1e-6, self._owner[at]))]
+        owner, negative = self._owner[at], self._negative[at]
+        start = np.concatenate([[0], np.cumsum(lengths * hopeful)])
+        lifted, limit = np.empty(at.size, np.int64), np.empty(count, np.int64)
+        scratch = np.empty(_LARGEST_LIMIT + 1)
+        lift_covers(start, self._weight[at], level[at], self._capacity, lifted, limit, scratch)
+
+        violated = np.bincount(owner, lifted * level[at], count) > limit + _VIOLATION
+        kept = violated[owner] & (lifted > 0)
+        terms = np.where(negative, -1.0, 1.0)[kept] * lifted[kept]
+        places = (np.cumsum(violated) - 1)[owner[kept]], self._column[at[kept]]
+        limits = (limit - np.bincount(owner, lifted * negative, count))[violated]
+        return sparse.csr_array((terms, places), shape=(limits.size, self._n)), limits
+
+    def _sums(self, values: np.ndarray, count: int) -> Floats:
+        return np.bincount(self._owner, values, count)

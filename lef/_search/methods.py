@@ -2,16 +2,18 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 
 import numpy as np
 from scipy import sparse
 
 from lef._arrays import Bits, Floats
 from lef._search.annealing import Annealer
+from lef._search.bargaining import bargained, has_set_rows
 from lef._search.base import Incumbent
 from lef._search.branching import Branching
 from lef._search.model import SLICE, Model
-from lef._search.neighbourhoods import Neighbourhood, Surroundings
+from lef._search.neighbourhoods import Neighbourhood, Surroundings, vacate
 from lef._search.presolve import reduce
 from lef.kernels.cpu.chain import chains
 from lef.kernels.cpu.walk import advance, new_walk
@@ -62,12 +64,25 @@ class Progress:
             return relaxation.reduced < np.inf
         return relaxation.bound + relaxation.reduced <= self.cost - self.model.margin
 
+    def surroundings(self) -> Surroundings:
+        """Of the best point, or else of the relaxation. A decided variable has no appeal."""
+        relaxation, undecided = self.relaxation, self.undecided()
+        rounded = relaxation.values.round().astype(np.uint8)
+        x = np.where(undecided, self.x, rounded) if self.cost < np.inf else rounded
+        disputed = np.abs(relaxation.values - x) > 1e-6
+        telling = relaxation.reduced[undecided & ~disputed & (relaxation.reduced > 0)]
+        scale = np.quantile(telling, 0.1) if telling.size else 1.0
+        appeal = np.where(disputed, 1, 0.5 / (1 + relaxation.reduced / scale) ** 2)
+        return Surroundings(x, appeal * undecided, self.pattern, self.rng)
+
 
 class Walking:
     """The weighted walk, which starts afresh when another method gets ahead or it is stuck."""
 
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._patience = progress, 8.0
+        self._progress, self._patience = progress, 2.0
+        # Caution suits rows with uneven coefficients, and boldness covering and partitioning.
+        self._boldness = cycle((0.0, 1.0, 0.1, 1.0))
         self._start()
 
     def __call__(self) -> float:
@@ -89,7 +104,8 @@ class Walking:
 
     def _start(self) -> None:
         model = self._progress.model
-        self._point, self._walk = model.point(self._progress.x), new_walk(model.program)
+        self._point = model.point(self._progress.x)
+        self._walk = new_walk(model.program, next(self._boldness))
         self._idle = 0
 
 
@@ -113,6 +129,30 @@ class Annealing:
         return work
 
 
+class Bargaining:
+    """Wedelin's heuristic, on the whole problem or on what a part of the best point leaves."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._runs = progress, 0
+        self.applies = not progress.model.pairs.nnz
+
+    def __call__(self) -> float:
+        progress, model, rng = self._progress, self._progress.model, self._progress.rng
+        around, work = progress.surroundings(), 500_000 + 12.0 * model.size
+        free = around.appeal > 0
+        if self._runs and progress.cost < np.inf and rng.random() < 0.8:
+            free &= vacate(around, int(rng.uniform(0.25, 0.9) * around.x.sum()) + 1)
+        reduction = reduce(model, around.x, free)
+        if reduction is None or not has_set_rows(reduction.model):
+            self.applies = self._runs > 0
+            return work
+        sweeps = int(400 * (1 + self._runs) ** (0.5 * rng.random()))
+        self._runs += 1
+        x, spent = bargained(reduction.model, sweeps, rng, progress.incumbent)
+        progress.consider(None if x is None else reduction.expand(x))
+        return work + spent
+
+
 class Exhausting:
     """Branch and bound on the whole problem, which supplies the relaxation and the proofs."""
 
@@ -132,21 +172,25 @@ class Exhausting:
                 progress.proved = True
                 return work
             self._tree = Branching(
-                reduction, model.margin, progress.rng, cut_rounds=30, diving=self._diving
+                reduction, model.margin, progress.rng, cut_rounds=60, diving=self._diving
             )
             work += 40 * model.size
-        assert (tree := self._tree) is not None
+        tree = self._tree
+        assert tree is not None
         if tree.work > self._restart_at:
             self._diving, self._allowance = not self._diving, 1.5 * self._allowance
             self._restart_at = tree.work + self._allowance * (0.3 if self._diving else 1)
             tree.restart(diving=self._diving)
-        progress.consider(tree.run(progress.cost, SLICE, progress.incumbent))
+        progress.consider(found := tree.run(progress.cost, SLICE, progress.incumbent))
+        if found is not None and not model.is_feasible(found):
+            self.failed = True  # rounding misled it, and so its cutoff proves nothing
+            return work
         if tree.bound > -np.inf and self._restart_at == np.inf:
             self._allowance = max(self._allowance, 2 * tree.work, 5 * SLICE)
             self._restart_at = tree.work + self._allowance
         if tree.bound > relaxation.bound:
             progress.relaxation = Relaxation(tree.bound, tree.relaxed.copy(), tree.reduced.copy())
-        # With a quadratic cost, the tree sees only the linear part and can prove only infeasibility.
+        # The tree sees only the linear part of a cost, so otherwise it proves only infeasibility.
         progress.proved = tree.exhausted and (progress.cost == np.inf or not model.pairs.nnz)
         self.failed = tree.ended
         return work
@@ -161,18 +205,11 @@ class Rebuilding:
 
     def __call__(self) -> float:
         progress, model, rng = self._progress, self._progress.model, self._progress.rng
-        relaxation, before, undecided = progress.relaxation, progress.cost, progress.undecided()
-        rounded = relaxation.values.round().astype(np.uint8)
-        x = np.where(undecided, progress.x, rounded) if before < np.inf else rounded
-        reduced = np.where(np.abs(relaxation.values - x) > 1e-6, 0, relaxation.reduced)
-        telling = reduced[undecided & (reduced > 0)]
-        scale = np.quantile(telling, 0.1) if telling.size else 1.0
-        appeal = np.where(np.abs(relaxation.values - x) > 1e-6, 1, 0.5 / (1 + reduced / scale) ** 2)
-        around = Surroundings(x, appeal * undecided, progress.pattern, rng)
-        free = self._neighbourhood(around, int(self._size)) & undecided
+        around, before = progress.surroundings(), progress.cost
+        free = self._neighbourhood(around, int(self._size)) & (around.appeal > 0)
         work, easy = 500_000 + 12 * model.size, True
-        if (reduction := reduce(model, x, free)) is not None:
-            tree = Branching(reduction, model.margin, rng, cut_rounds=3, diving=rng.random() < 0.3)
+        if (reduction := reduce(model, around.x, free)) is not None:
+            tree = Branching(reduction, model.margin, rng, cut_rounds=6, diving=rng.random() < 0.3)
             progress.consider(tree.run(before, self._work, progress.incumbent))
             work, easy = work + tree.work, tree.ended
         self._size = np.clip(self._size * (1 + self._step) ** (1 if easy else -1), 3, model.n)

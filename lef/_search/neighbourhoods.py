@@ -22,7 +22,7 @@ class Surroundings:
         return self.rng.random(self.x.size)
 
     def nearness(self, among: np.ndarray, count: int) -> Floats:
-        """Heat that spreads through the rows from one variable, until `count` of `among` have it."""
+        """Heat spread through the rows from one variable, until `count` of `among` have some."""
         heat = np.zeros(self.x.size)
         heat[np.argmax(self.noise() * among * (self.appeal + 0.3))] = 1
         columns, conducts = self.pattern.T, self.appeal + 0.01
@@ -52,6 +52,12 @@ def release(around: Surroundings, size: int) -> np.ndarray:
     return _top(nearness * ones, size) | (
         _top(nearness * ~ones, min(50 * size, _MOST_ZEROS)) & ~ones
     )
+
+
+def vacate(around: Surroundings, size: int) -> np.ndarray:
+    """Some related ones, and every zero."""
+    ones = around.x > 0
+    return _top(around.nearness(ones, size) * ones, size) | ~ones
 
 
 def _top(score: Floats, count: int) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Local search for set packing, such as the choice of an auction's winners."""
 
+from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from lef._arrays import Bits
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent
+from lef._search.rows import RowSearch
 from lef.kernels.cpu import packing, xorshift
 from lef.kernels.layout import as_csr
 
@@ -46,6 +48,7 @@ class PackingSearch:
         self._price, self._rent, self._singles = packing.above_reserve(
             self._bids, -problem._sign * problem.b, guide.duals
         )
+        self._row_search = partial(RowSearch, problem, guide, incumbent)
         useful = np.flatnonzero(self._price > 0)
         self._ranking = useful[np.argsort((self._rent - self._price)[useful])]
 
@@ -56,17 +59,34 @@ class PackingSearch:
         return self._annealed(x, _POLISH, rng)
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
+        """Annealing is best where bundles are arbitrary, and branching where they are paths,
+        regions or intervals. So every other worker turns to branching, if there is time."""
+        incumbent, now = self._incumbent, perf_counter()
+        left = incumbent.deadline - now
+        branching = worker % 2 == 0 and left > 1 + 2e-5 * self._bids.indices.size
+        self._anneal_for(self.repair(x, rng), 0.25 * left if branching else left, rng)
+        if branching and not incumbent.expired():
+            self._row_search().improve(x, rng, worker)
+
+    def _anneal_for(self, x: Bits, seconds: float, rng: np.random.Generator) -> None:
         incumbent, moves = self._incumbent, 2 * _POLISH.moves
-        x = self.repair(x, rng)
-        while not incumbent.expired():
-            started = perf_counter()
+        spare = incumbent.deadline - perf_counter() - seconds  # compiling moves the deadline
+        winners = max(int(np.count_nonzero(x[self._ranking])), 8)
+        enough = max(10_000, 30 * winners**2)  # beyond it, fresh starts gain more than slowness
+        while not incumbent.expired() and (started := perf_counter()) < incumbent.deadline - spare:
             core, hot, credit = rng.uniform((12, 0.15, 0.4), (24, 0.5, 0.7))
-            incumbent.offer(self._annealed(x, _Annealing(core, moves, hot, 0.04, credit), rng))
+            plan = _Annealing(core, moves, hot, 0.04, credit)
+            if moves == enough:
+                heat = np.exp(rng.uniform(0, 2.5))
+                plan = _Annealing(1.3 * core, moves, hot * heat, 0.06 * heat, credit - 0.05)
+                if rng.random() < 0.6:
+                    x = self._completed(rng.permutation(self._ranking[: 24 * winners]))
+            incumbent.offer(self._annealed(x, plan, rng))
             x = x if incumbent.x is None else incumbent.x
             # Slower cooling is better, as long as it ends in time.
             now = perf_counter()
-            fits = 0.85 * (incumbent.deadline - now) / (now - started)
-            moves = min(max(moves * (fits if fits < 12 else 3), _POLISH.moves), 1e7)
+            fits = 0.85 * (incumbent.deadline - spare - now) / (now - started)
+            moves = min(max(moves * (fits if fits < 12 else 3), _POLISH.moves), enough)
 
     def _completed(self, winners: np.ndarray) -> Bits:
         order = np.concatenate([winners, self._ranking, self._singles])

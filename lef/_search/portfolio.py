@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lef._search.methods import Annealing, Exhausting, Progress, Rebuilding, Walking
+from lef._search.methods import Annealing, Bargaining, Exhausting, Progress, Rebuilding, Walking
 from lef._search.neighbourhoods import ball, core, release
 
 _LARGEST_TREE = 3_000_000  # in entries; reducing a larger model would overrun a deadline
@@ -34,7 +34,7 @@ class Portfolio:
         self.progress = progress
         model = progress.model
         linear, exact = not model.pairs.nnz, worker % 2 == 0
-        tree = Exhausting(progress, diving=True)
+        tree, bargaining = Exhausting(progress, diving=True), Bargaining(progress)
 
         def solved() -> bool:
             return progress.cost < np.inf
@@ -53,6 +53,7 @@ class Portfolio:
         self._entries = [
             _Entry(Walking(progress), lambda: 1 if exact else 2),
             _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
+            _Entry(bargaining, lambda: (2 if exact else 4) * bargaining.applies),
             _Entry(tree, tree_share),
             _Entry(
                 Rebuilding(progress, core, 100),

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import Bits
+from lef._arrays import Bits, Floats
 from lef._search.model import Model, row_scales
 
 _ROUNDS = 8
+_FINE = 2.0**24  # makes whole coefficients whole again, after a row's scaling
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,10 @@ def reduce(model: Model, x: Bits, free: np.ndarray) -> Reduction | None:
         kept = np.flatnonzero(free[column] & (capped | floored)[row])
         row, column, value = row[kept], column[kept], value[kept]
 
+    lower, upper = _on_lattice(row, value, lower, upper, tolerance)
+    if (lower > upper + 2 * tolerance).any():
+        return None
+
     # In a one-sided row, no coefficient need be larger than the most that the row can miss by.
     miss = np.where(capped & floored, np.inf, np.maximum(most - upper, lower - least))
     needed = capped | floored
@@ -85,3 +90,19 @@ def reduce(model: Model, x: Bits, free: np.ndarray) -> Reduction | None:
     bounds = ((scale * bound)[needed] for bound in (lower, upper, tolerance))
     smaller = Model(model.cost[variables], sparse.csr_array((variables.size,) * 2), rows, *bounds)
     return Reduction(smaller, variables, ones.astype(np.uint8), float(model.cost[ones].sum()))
+
+
+def _on_lattice(
+    row: np.ndarray, value: Floats, lower: Floats, upper: Floats, tolerance: Floats
+) -> tuple[Floats, Floats]:
+    """The bounds, moved in to multiples of the coefficients' common divisor where there is one."""
+    fine = value * _FINE
+    whole = np.bincount(row, (fine != np.rint(fine)) | (np.abs(fine) > 2**50), lower.size) == 0
+    firsts = np.flatnonzero(np.diff(row, prepend=-1))
+    divisor = np.zeros(lower.size)
+    divisor[row[firsts]] = np.gcd.reduceat(np.abs(fine * whole[row]).astype(np.int64), firsts)
+    on, step = divisor > 0, np.maximum(divisor, 1) / _FINE
+    return (
+        np.where(on, step * np.ceil((lower - 2 * tolerance) / step), lower),
+        np.where(on, step * np.floor((upper + 2 * tolerance) / step), upper),
+    )

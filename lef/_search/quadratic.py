@@ -12,6 +12,10 @@ from lef._search.enumeration import settle_if_tiny
 from lef._search.model import SLICE, Model
 from lef.kernels.cpu.anneal import sweep
 
+# In shares of the time. The slow runs go last to first, so that there is a good answer early.
+_SLOW_RUNS = 0.4, 0.05, 0.005
+_REHEATS = (0.5, 0.01), (0.9, 0.04)  # the least and the most heat and share
+
 
 class QuadraticSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
@@ -29,18 +33,16 @@ class QuadraticSearch:
         return annealer.cool(x, 0.8, work, rng)
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
-        incumbent, start = self._incumbent, perf_counter()
+        incumbent = self._incumbent
         if self._optimum() is not None:
             return
         x, annealer = self._descend(x, rng)
         incumbent.offer(x)
-        while not incumbent.expired():
-            # Runs grow longer, so there is a good answer early and most time goes to the last.
-            # Odd workers make many short ones that stay nearer to the best point.
-            elapsed = perf_counter() - start
-            heat, length = (rng.uniform(0.4, 1.2), 0.25) if worker % 2 else (1.0, 3.0)
-            x = x if incumbent.x is None else incumbent.x
-            incumbent.offer(annealer.cool_for(x, heat, 0.01 + length * elapsed, rng))
+        total, slow_runs = incumbent.deadline - perf_counter(), list(_SLOW_RUNS)
+        while incumbent.x is not None and not incumbent.expired():
+            heat, share = (1.0, slow_runs.pop()) if slow_runs else rng.uniform(*_REHEATS)
+            rival = annealer.cool_for(incumbent.x, heat, share * total, rng)
+            incumbent.offer(merged(self._model, incumbent.x, rival))
 
     def _optimum(self) -> Bits | None:
         """The proved optimum, if the variables are independent or very few."""
@@ -55,3 +57,16 @@ class QuadraticSearch:
         annealer = Annealer(self._model, self._incumbent, sweep)
         x = annealer.descend(x, 30 * self._model.size, rng)
         return x, annealer.tuned((1.0 - 2.0 * x) * self._model.point(x).slope)
+
+
+def merged(model: Model, x: Bits, rival: Bits) -> Bits:
+    """No worse than either: unconnected parts of their difference are judged one by one."""
+    from scipy.sparse.csgraph import connected_components  # slow to import
+
+    differing = np.flatnonzero(x != rival)
+    inner, direction = model.pairs[differing][:, differing], 1.0 - 2.0 * x[differing]
+    parts, part = connected_components(inner, directed=False)
+    slope = (model.cost + model.pairs @ x)[differing] + 0.5 * (inner @ direction)
+    x = x.copy()
+    x[differing[np.bincount(part, direction * slope, parts)[part] < 0]] ^= 1
+    return x

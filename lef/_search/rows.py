@@ -10,6 +10,9 @@ from lef._search.methods import Progress, Relaxation
 from lef._search.model import SLICE, Model
 from lef._search.portfolio import Portfolio
 
+# A polish goes on for as long as it gains this share of the cost, within these amounts of work.
+_WORTH_OVERTIME, _PATIENCE, _OVERTIME = 0.01, 60 * SLICE, 60 * SLICE
+
 
 class RowSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
@@ -26,10 +29,13 @@ class RowSearch:
 
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
         portfolio = self._portfolio(x, rng, 0)
-        work = 4.0 * SLICE + min(1000 * self._model.size, 60 * SLICE)
-        while work > 0 and not self._incumbent.expired():
-            work -= self._turn(portfolio)
-        return portfolio.progress.x.copy()
+        progress, patience = portfolio.progress, min(6 * SLICE + 1000 * self._model.size, _PATIENCE)
+        spent, stop, mark = 0.0, patience, progress.cost
+        while spent < min(stop, patience + _OVERTIME) and not self._incumbent.expired():
+            spent += self._turn(portfolio)
+            if progress.cost < mark - _WORTH_OVERTIME * abs(mark):
+                stop, mark = spent + patience, progress.cost
+        return progress.x.copy()
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
         incumbent, portfolio = self._incumbent, self._portfolio(x, rng, worker)

@@ -1,0 +1,141 @@
+"""A status claims only what is true, and so does each step that a proof rests on."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+import lef
+from lef._families import general
+from lef._search.base import Incumbent
+from lef._search.branching import Branching
+from lef._search.cuts import Knapsacks
+from lef._search.model import Model
+from lef._search.presolve import reduce
+from tests.search.truth import by_highs, enumerated, feasible_points, mixed
+
+
+def reduced(model):
+    return reduce(model, np.zeros(model.n, np.uint8), np.ones(model.n, bool))
+
+
+def test_linear_statuses_agree_with_enumeration():
+    statuses = []
+    for seed in range(90):
+        problem = mixed(seed)
+        result, optimum = lef.solve(problem, policy=None, time_limit=60), enumerated(problem)
+        statuses.append(result.status)
+        assert result.status == ("infeasible" if optimum is None else "optimal"), seed
+        if optimum is not None:
+            assert result.objective == pytest.approx(optimum, rel=1e-12), seed
+    assert min(statuses.count("infeasible"), statuses.count("optimal")) >= 5
+
+
+def test_quadratic_statuses_agree_with_enumeration():
+    missed = 0
+    for seed in range(1, 30, 3):
+        problem = mixed(seed, quadratic=True)
+        result, optimum = lef.solve(problem, policy=None), enumerated(problem)
+        assert result.status == ("infeasible" if optimum is None else "feasible"), seed
+        missed += optimum is not None and result.objective != pytest.approx(optimum)
+    assert missed <= 2
+
+
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_tiny_problems_are_settled(quadratic):
+    for seed in range(12):
+        problem = mixed(seed, n=9, quadratic=quadratic)
+        result, optimum = lef.solve(problem, policy=None), enumerated(problem)
+        assert result.status == ("infeasible" if optimum is None else "optimal")
+        assert optimum is None or result.objective == pytest.approx(optimum, rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        general.knapsack(35, 3, seed=1),
+        general.covering(300, 80, 0.04, seed=1),
+        general.partitioning(200, 20, seed=1),
+    ],
+    ids=["knapsack", "covering", "partitioning"],
+)
+def test_proved_optima_agree_with_highs(problem):
+    result = lef.solve(problem, policy=None, time_limit=60)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(by_highs(problem)))
+
+
+def pigeons(count, holes):
+    C = np.vstack([np.kron(np.eye(count), np.ones(holes)), np.kron(np.ones(count), np.eye(holes))])
+    return lef.Problem(np.ones(count * holes), C=C, lower=[1] * count + [0] * holes, upper=1)
+
+
+def odd_cycle(length):
+    C = np.eye(length) + np.roll(np.eye(length), 1, axis=1)
+    return lef.Problem(np.ones(length), C=C, lower=1, upper=1)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        pigeons(21, 20),
+        odd_cycle(101),
+        lef.Problem(np.ones(80), C=[[2, 6] * 40], lower=71, upper=71),
+    ],
+    ids=["by the relaxation", "by branching", "by parity"],
+)
+@pytest.mark.parametrize("time_limit", [None, 60])
+def test_an_infeasible_problem_says_so(problem, time_limit):
+    result = lef.solve(problem, policy=None, time_limit=time_limit)
+    assert (result.status, result.feasible) == ("infeasible", False)
+
+
+def test_a_solution_that_was_not_found_is_not_denied():
+    rng = np.random.default_rng(0)
+    C = rng.integers(0, 1000, (8, 70))  # a market split, far beyond any search
+    hidden = C @ rng.integers(0, 2, 70)
+    problem = lef.Problem(np.ones(70), C=C, lower=hidden, upper=hidden)
+    assert lef.solve(problem, policy=None, time_limit=0.3).status == "unknown"
+
+
+def test_presolve_keeps_an_optimum_and_adds_no_solution():
+    for seed in range(60):
+        problem = mixed(seed, n=10)
+        reduction, optimum = reduced(Model.of(problem)), enumerated(problem)
+        if reduction is None:
+            assert optimum is None, seed
+            continue
+        small = reduction.model
+        rest = lef.Problem(small.cost, None, small.rows, small.lower, small.upper)
+        points = [reduction.expand(x) for x in feasible_points(rest)]
+        assert all(map(problem.is_feasible, points)), seed
+        best = {"min": min, "max": max}[problem.sense](map(problem.objective, points), default=None)
+        assert best == optimum or best == pytest.approx(optimum, rel=1e-12), seed
+
+
+def test_cuts_remove_the_relaxed_point_and_no_solution():
+    rng, count = np.random.default_rng(0), 0
+    for seed in range(150):
+        problem = mixed(seed, n=12)
+        knapsacks, points = Knapsacks(Model.of(problem)), feasible_points(problem)
+        rows = problem.C, problem.lower, problem.upper
+        relaxed = optimize.milp(rng.normal(size=12), constraints=rows, bounds=(0, 1)).x
+        if relaxed is not None:
+            cuts, limits = knapsacks.cuts(relaxed, rng)
+            assert (cuts @ relaxed > limits).all() and (points @ cuts.T <= limits).all(), seed
+            count += limits.size
+    assert count > 100
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [general.covering(400, 300), general.partitioning(600, 90), general.knapsack(200, 30)],
+    ids=["covering", "partitioning", "knapsack"],
+)
+def test_the_root_bound_is_that_of_the_relaxation(problem):
+    reduction = reduced(model := Model.of(problem))
+    tree = Branching(reduction, model.margin, np.random.default_rng(0))
+    while tree.bound == -np.inf and not tree.ended:
+        tree.run(np.inf, 100_000, Incumbent(problem))
+    small = reduction.model
+    rows = small.rows, small.lower, small.upper
+    relaxation = optimize.milp(small.cost, constraints=rows, bounds=(0, 1)).fun + reduction.offset
+    assert relaxation - 1e-5 * abs(relaxation) <= tree.bound <= relaxation
