@@ -15,3 +15,4 @@ superpixels: 150
 group_weight: 1.0e-3
 block: 50
 iterations_per_gradient: 1
+slope_at_rounding: false

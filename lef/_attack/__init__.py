@@ -1,0 +1,129 @@
+"""`lef.attack`: change a few values of each image, so that a classifier takes it for a target."""
+
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from lef._arrays import require_count
+from lef._attack.checks import check_model, checked_images, checked_targets
+from lef._attack.mask import kernels_on
+from lef._attack.pairs import Pairs
+from lef._attack.sapf import Sapf
+from lef._attack.schedule import Schedule, schedule_named
+from lef._attack.victim import Model, Victim, evaluating, first_weight
+from lef._errors import InputError
+from lef._files import PathLike
+from lef._fixing import Observer, Policy
+from lef._policies import chosen_policy
+from lef._solving.devices import backend_for, working_on
+from lef.kernels.backend import Backend
+
+# Values in a batch: enough to keep the victim's device busy, whatever the number of images.
+_CPU_VALUES, _GPU_VALUES = 100_000, 2_000_000
+
+
+@dataclass(frozen=True)
+class AttackResult:
+    adversarial: Tensor
+    """Like the images. Where the attack failed, the image as it was given."""
+    success: Tensor
+    """bool (N,): whether the image is taken for its target, as it is and once saved in 8 bits."""
+    seconds: float
+    mask_seconds: float  # the part of `seconds` that chose the masks
+    passes: int  # images that went through the model
+    mask_passes: int
+    device: str  # of the mask's updates
+
+
+def attack(
+    model: Model,
+    images: Any,
+    targets: Any,
+    k: int = 200,
+    policy: Policy | PathLike | None = "auto",
+    seed: int = 0,
+    *,
+    schedule: str = "fast",
+    threshold: float | None = None,
+    device: str = "auto",
+) -> AttackResult:
+    """Change at most `k` values of each image, as little as possible in ℓ2, to reach its target.
+
+    Args:
+        model: From float N×C×H×W images in [0, 1] to logits. It is left as it was given.
+        images: A tensor or an array.
+        targets: A class for each image, or one for all.
+        k: A value is one channel of one pixel.
+        policy: "auto", a checkpoint's path, a policy, or None for no early fixing.
+        seed: Of the retries after a failure, and of any randomness in the model.
+        schedule: "fast", or SAPF's "published" one.
+        threshold: δ, in place of the checkpoint's own.
+        device: Where the masks are updated: "cpu", "cuda", "cuda:N", or "auto" for beside the
+            model. The model runs where its weights are.
+    """
+    chosen = chosen_policy(policy, threshold, "attack")
+    return attack_with(model, images, targets, k, schedule_named(schedule), chosen, seed, device)
+
+
+def attack_with(
+    model: Model,
+    images: Any,
+    targets: Any,
+    k: int,
+    schedule: Schedule,
+    policy: Policy | None,
+    seed: int = 0,
+    device: str = "cpu",
+    observe: Observer | None = None,
+) -> AttackResult:
+    started = perf_counter()
+    if not callable(model):
+        raise InputError(f"the model must be a module or a function, not {type(model).__name__}")
+    images = checked_images(images)
+    targets = checked_targets(targets, len(images))
+    values = images.shape[1:].numel()
+    require_count(k, f"k, for images of {values} values,", 1, values)
+    require_count(seed, "seed", 0, 2**63 - 1)
+    like = images if (weight := first_weight(model)) is None else weight
+    backend = _backend(device, like.device)
+    sapf = Sapf(int(k), schedule, policy, kernels_on(backend, like.device), observe)
+    victim = Victim(model, tuple(images.shape[1:]), like.dtype)
+
+    gpus = [like.device] if like.is_cuda else []
+    with (
+        torch.inference_mode(False),
+        torch.random.fork_rng(gpus),
+        evaluating(model),
+        working_on(backend),
+    ):
+        torch.default_generator.manual_seed(int(seed))
+        for gpu in gpus:
+            torch.cuda.default_generators[gpu.index].manual_seed(int(seed))
+        flat = images.to(like.device, torch.float32, copy=True).reshape(len(images), values)
+        pairs = Pairs(victim, flat, targets.to(like.device, copy=True))
+        if len(pairs):
+            check_model(pairs)
+        found, success = flat.clone(), torch.zeros_like(pairs.targets, dtype=torch.bool)
+        batch = max(1, (_GPU_VALUES if like.is_cuda else _CPU_VALUES) // values)
+        for first in range(0, len(pairs), batch):
+            rows = slice(first, first + batch)
+            found[rows], success[rows] = sapf.search(pairs[rows])
+        # Values that the attack left alone keep the precision that they came in.
+        changed = (found != flat).reshape(images.shape).to(images.device)
+        adversarial = found.reshape(images.shape).to(images).where(changed, images)
+    cost, seconds = sapf.mask_cost, perf_counter() - started
+    return AttackResult(
+        adversarial,
+        success.to(images.device),
+        *(seconds, cost.seconds, victim.forwards, cost.passes, backend.name),
+    )
+
+
+def _backend(device: str, victim: torch.device) -> Backend:
+    if device != "auto":
+        return backend_for(device)
+    usable = victim.type == "cuda" and backend_for("auto").name != "cpu"
+    return backend_for(str(victim) if usable else "cpu")

@@ -1,6 +1,5 @@
 """What `attack` asks of its arguments."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -36,13 +35,6 @@ def checked_targets(targets: Any, count: int) -> Tensor:
     if count and (targets.is_floating_point() or targets.dtype == torch.bool):
         raise InputError(f"targets must be integers, not {targets.dtype}")
     return targets.long().expand(count)
-
-
-def check_integer(value: Any, name: str, least: int, most: int, what_most_is: str = "") -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= value <= most:
-        raise InputError(
-            f"{name} must be an integer from {least} to {most}{what_most_is}, not {value!r}"
-        )
 
 
 def check_model(pairs: Pairs) -> None:

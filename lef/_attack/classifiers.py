@@ -28,6 +28,10 @@ class Classifier:
     """The side of the square images that it takes."""
     classes: tuple[str, ...]
 
+    @torch.no_grad()
+    def predict(self, images: Tensor) -> Tensor:
+        return torch.cat([self.model(batch).argmax(1) for batch in images.split(16)])
+
     def class_index(self, text: str) -> int:
         """A class from its name or its number."""
         names, wanted = [name.casefold() for name in self.classes], text.strip().casefold()
@@ -46,7 +50,9 @@ def load_classifier(name: str = "cifar10", weights: PathLike | None = None) -> C
     """Without `weights`, a torchvision classifier's come from its cache. Nothing is downloaded."""
     if name != "cifar10":
         return _from_torchvision(name, weights)
-    return Classifier(frozen(with_weights(paper_network(), weights or SHIPPED_WEIGHTS)), 32, _CIFAR_CLASSES)
+    return Classifier(
+        frozen(with_weights(paper_network(), weights or SHIPPED_WEIGHTS)), 32, _CIFAR_CLASSES
+    )
 
 
 def frozen(model: nn.Module) -> nn.Module:

@@ -30,6 +30,13 @@ def as_pixels(images: Tensor) -> np.ndarray:
     return (images * 255).round().to("cpu", torch.uint8).permute(0, 2, 3, 1).numpy()
 
 
+def norms(perturbations: Tensor) -> dict[str, Tensor]:
+    """Each image's ℓ0, ℓ1, ℓ2 and ℓ∞."""
+    sizes = perturbations.flatten(1).abs()
+    counts = sizes.count_nonzero(1)
+    return {"l0": counts, "l1": sizes.sum(1), "l2": sizes.norm(dim=1), "linf": sizes.amax(1)}
+
+
 def views(files: list[Path], count: int, size: int) -> Tensor:
     """The first `count` pictures. If there are too few, random crops of them make up the rest."""
     rng = np.random.default_rng(0)

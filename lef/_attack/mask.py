@@ -11,7 +11,12 @@ from torch import Tensor
 from lef._arrays import Bits, DeviceArray, on_host
 from lef._attack.schedule import Schedule
 from lef._fixing import Window
+from lef.kernels.backend import Backend
 from lef.kernels.cpu import mask as cpu
+
+# Of k. No policy is ever sure of the values around the k-th, and they are worth about the same.
+_FEW_OPEN = 0.1
+_LARGEST_SCORE = 1e3
 
 Slope = Callable[[Tensor, Tensor], Tensor]
 """Given some images' masks and their rows in the batch, the smooth objective's gradient."""
@@ -26,69 +31,132 @@ class MaskKernels:
     xp: ModuleType
     """NumPy or CuPy."""
     device: str
-    """The torch device whose memory `xp` shares."""
+    """Where arrays change hands with torch: on `xp`'s own GPU, with no copy, or on the CPU."""
+
+    def to_torch(self, array: DeviceArray) -> Tensor:
+        return torch.from_dlpack(on_host(array) if self.device == "cpu" else array)
+
+    def from_torch(self, tensor: Tensor) -> DeviceArray:
+        tensor = tensor.to(self.device).contiguous()
+        return self.xp.from_dlpack(tensor) if tensor.is_cuda else self.xp.asarray(tensor.numpy())
 
 
 CPU_KERNELS = MaskKernels(cpu.iterate, np, "cpu")
+
+
+def kernels_on(backend: Backend, victim: torch.device) -> MaskKernels:
+    if backend.name == "cpu":
+        return CPU_KERNELS
+    from lef.kernels.cuda import mask as cuda
+
+    return MaskKernels(cuda.iterate, backend.xp, backend.name if victim.type == "cuda" else "cpu")
 
 
 class MaskAdmm:
     """Chooses `k` values of each image. Variable `i` of image `r` has the index `r·n + i`.
 
     An image leaves the batch, and stops costing gradients, once none of its variables is free.
+    Unless it is `watched`, the solver spares itself the windows and gives empty ones.
     """
 
     def __init__(
-        self, slope: Slope, groups: Tensor, k: int, schedule: Schedule, kernels: MaskKernels
+        self,
+        slope: Slope,
+        groups: Tensor,
+        k: int,
+        schedule: Schedule,
+        kernels: MaskKernels,
+        *,
+        watched: bool = True,
     ) -> None:
         xp = self._xp = kernels.xp
-        self._slope_at, self._k, self._kernels = slope, k, kernels
-        self._shared = schedule.iterations_per_gradient
-        self._groups = self._from_torch(groups)
-        self._group_count = int(groups.max()) + 1
+        self._slope_at, self._k, self._schedule, self._kernels = slope, k, schedule, kernels
+        self._watched = watched
+        self._groups, self._group_count = kernels.from_torch(groups), int(groups.max()) + 1
         images, values = groups.shape
         self._settings = xp.asarray(schedule.mask_settings(values))
         self._mask = xp.ones((images, values), np.float32)
         self._slope = xp.zeros((images, values), np.float32)
         self._duals = xp.zeros((images, 3, values), np.float32)
         self._count_duals = xp.zeros(images, np.float32)
-        self._free = xp.full((images, values), k < values)
-        self.iterations = 0
-
-    @property
-    def free(self) -> DeviceArray:
-        return self._xp.flatnonzero(self._free)
+        self._free = xp.asarray(np.full((images, values), k < values))
+        self._iterations = 0
+        self._lay_out()
 
     @property
     def converged(self) -> bool:
-        return self.iterations >= len(self._settings) or not self._free.any()
+        return self._iterations >= len(self._settings) or not self.free.size
 
     def advance(self, iterations: int) -> Window:
-        xp = self._xp
-        settings = self._settings[self.iterations : self.iterations + iterations]
+        """The window holds each η's standing, and the signals are the standings of its slope.
+
+        For hundreds of iterations every η stays near k/n, and only their order tells which will
+        round to one. The standing is 1 / (1 + (rank/k)²), which passes ½ at the k-th largest.
+        """
+        xp, shared = self._xp, self._schedule.iterations_per_gradient
+        settings = self._settings[self._iterations : self._iterations + iterations]
         rows = xp.flatnonzero(self._free.any(axis=1))
         history = xp.empty((len(settings), *self._mask.shape), np.float32)
-        for first in range(0, len(settings), self._shared):
-            slope = self._slope_at(torch.from_dlpack(self._mask[rows]), torch.from_dlpack(rows))
-            self._slope[rows] = self._from_torch(slope)
-            span = slice(first, first + self._shared)
+        slopes = xp.zeros(self._mask.shape, np.float32)
+        for first in range(0, len(settings), shared):
+            self._update_slope(rows)
+            slopes += self._slope
+            span = slice(first, first + shared)
             self._kernels.iterate(
                 *(rows, settings[span], self._slope, self._groups, self._free, self._mask),
                 *(self._duals, self._count_duals, self._group_count, self._k, history[span]),
             )
-        self.iterations += len(settings)
-        return Window(history.reshape(len(settings), -1).take(self.free, axis=1))
+            self._iterations += len(settings[span])
+        if not self._watched:
+            return Window(xp.empty((0, self.free.size), np.float32))
+        signals = xp.stack([2 * self._standing(-slope) - 1 for slope in (slopes, self._slope)])
+        return Window(xp.stack([self._standing(mask) for mask in history]), signals)
 
     def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
-        raise NotImplementedError
+        """Fix only where the present rounding agrees, so that `k` ones always stay possible.
+
+        An image with few ones or few zeros left open has the rest rounded.
+        """
+        xp, rounded = self._xp, self._rounded()
+        agreed = settled & ((probability > 0.5) == (rounded.reshape(-1)[self.free] > 0.5))
+        self._free.reshape(-1)[self.free[agreed]] = False
+        open_ones = (rounded * self._free).sum(axis=1)
+        open_zeros = self._free.sum(axis=1) - open_ones
+        self._free &= (xp.minimum(open_ones, open_zeros) > _FEW_OPEN * self._k)[:, None]
+        self._mask[...] = xp.where(self._free, self._mask, rounded)
+        self._duals *= self._free[:, None]
+        self._lay_out()
 
     def solution(self) -> Bits:
-        """Exactly `k` ones an image: those fixed to one, then the largest free values."""
-        rank = on_host(self._xp.where(self._free, self._mask, (self._mask - 0.5) * np.inf))
-        chosen = np.argpartition(-rank, self._k - 1, axis=1)[:, : self._k]
-        bits = np.zeros(rank.shape, np.uint8)
-        np.put_along_axis(bits, chosen, 1, axis=1)
-        return bits.ravel()
+        return on_host(self._rounded()).astype(np.uint8).ravel()
 
-    def _from_torch(self, tensor: Tensor) -> DeviceArray:
-        return self._xp.from_dlpack(tensor.to(self._kernels.device).contiguous())
+    def _update_slope(self, rows: DeviceArray) -> None:
+        # Before the first iteration all of η is one, and has no order to round by.
+        rounds = self._schedule.slope_at_rounding and self._iterations
+        masks = (self._rounded() if rounds else self._mask)[rows]
+        slope = self._slope_at(self._kernels.to_torch(masks), self._kernels.to_torch(rows))
+        self._slope[rows] = self._kernels.from_torch(slope)
+
+    def _rounded(self) -> DeviceArray:
+        """Exactly `k` ones an image: those fixed to one, then the largest free values."""
+        rounded = self._mask.copy()
+        rounded.reshape(-1)[self.free] = self._standing(self._mask) > 0.5
+        return rounded
+
+    def _lay_out(self) -> None:
+        """Prepare to rank the free values of all images in one sort, behind their fixed ones."""
+        xp = self._xp
+        self.free = xp.flatnonzero(self._free)
+        image, counts = self.free // self._mask.shape[1], self._free.sum(axis=1)
+        ahead = (~self._free & (self._mask > 0.5)).sum(axis=1) - (xp.cumsum(counts) - counts)
+        rank = xp.arange(self.free.size) + ahead[image]
+        self._in_order = (1 / (1 + ((rank + 0.5) / self._k) ** 2)).astype(np.float32)
+        self._image_offset = 4 * _LARGEST_SCORE * image
+
+    def _standing(self, scores: DeviceArray) -> DeviceArray:
+        """Of each free value, by its score: (images, n) → (free,)."""
+        xp = self._xp
+        scores = xp.nan_to_num(scores.reshape(-1)[self.free]).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+        standing = xp.empty(self.free.size, np.float32)
+        standing[xp.argsort(self._image_offset - scores)] = self._in_order
+        return standing

@@ -36,8 +36,9 @@ class Pairs:
     def margins(self, perturbation: Tensor) -> Tensor:
         return self.victim.margins((self.images + perturbation).clamp(0, 1), self.targets)
 
-    def gradients(self, perturbation: Tensor) -> tuple[Tensor, Tensor]:
-        return self.victim.gradients((self.images + perturbation).clamp(0, 1), self.targets)
+    def gradients(self, perturbation: Tensor, softness: float = 0.0) -> tuple[Tensor, Tensor]:
+        images = (self.images + perturbation).clamp(0, 1)
+        return self.victim.gradients(images, self.targets, softness)
 
     def superpixels(self, count: int) -> Tensor:
         """Each value's group: the SLIC superpixel of its pixel, whatever its channel."""

@@ -1,6 +1,5 @@
 """SAPF (Fan et al., 2020): magnitudes, then the mask, then magnitudes again, in a search."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Protocol
@@ -11,9 +10,12 @@ from torch import Tensor
 from lef._attack.descent import Descent
 from lef._attack.mask import CPU_KERNELS, MaskAdmm, MaskKernels
 from lef._attack.pairs import Pairs
-from lef._attack.rounding import round_attack
+from lef._attack.rounding import round_attack, survives
 from lef._attack.schedule import Schedule
+from lef._attack.tracking import Tracking
 from lef._fixing import Observer, Policy, run_with_fixing
+
+_RESTART_NOISE = 0.03  # the first retry's; each further one starts further from the image
 
 
 class Magnitudes(Protocol):
@@ -40,6 +42,14 @@ class Cost:
 
 
 @dataclass(frozen=True)
+class Loop:
+    dense: Tensor
+    """The ζ from which the mask's update started."""
+    adversarial: Tensor
+    success: Tensor
+
+
+@dataclass(frozen=True)
 class Sapf:
     k: int
     schedule: Schedule
@@ -48,37 +58,54 @@ class Sapf:
     observe: Observer | None = None
     mask_cost: Cost = field(default_factory=Cost)
 
+    def search(self, pairs: Pairs) -> tuple[Tensor, Tensor]:
+        """Each pair's best loop, and whether it succeeded. A failure is the image as given."""
+        best = pairs.images.clone()
+        least = torch.where(survives(pairs, best), 0.0, torch.inf)
+        outcomes: list[tuple[Tensor, Tensor]] = []
+        first_weight = self.schedule.weight
+        for attempt in range(self.schedule.loops):
+            rows = (least.isinf() if first_weight is None else least > 0).nonzero()[:, 0]
+            if not len(rows):
+                break
+            some = pairs[rows]
+            if first_weight is None:
+                noise = attempt * _RESTART_NOISE * torch.randn(some.images.shape).to(best)
+                loop = self.loop(some, Tracking(some, self.schedule, self.k, noise))
+            else:
+                weights = next_weights(first_weight, outcomes, least[rows])
+                loop = self.loop(some, Descent(some, self.schedule, weights))
+                outcomes.append((weights, loop.success))
+            size = (loop.adversarial - some.images).norm(dim=1)
+            better = loop.success & (size < least[rows])
+            best[rows[better]], least[rows[better]] = loop.adversarial[better], size[better]
+        return best, least.isfinite()
+
+    def loop(self, pairs: Pairs, magnitudes: Magnitudes) -> Loop:
+        magnitudes.fit_densely()
+        dense = magnitudes.values.clone()
+        perturbation = magnitudes.refit(self.choose_mask(pairs, magnitudes))
+        return Loop(dense, *round_attack(pairs, perturbation))
+
     def choose_mask(self, pairs: Pairs, magnitudes: Magnitudes) -> Tensor:
+        def slope(mask: Tensor, rows: Tensor) -> Tensor:
+            return magnitudes.mask_slope(mask.to(pairs.images), rows.to(pairs.targets))
+
         started, passes = perf_counter(), pairs.victim.forwards
         groups = pairs.superpixels(self.schedule.superpixels)
-        solver = MaskAdmm(magnitudes.mask_slope, groups, self.k, self.schedule, self.kernels)
+        watched = self.policy is not None or self.observe is not None
+        solver = MaskAdmm(slope, groups, self.k, self.schedule, self.kernels, watched=watched)
         run = run_with_fixing(solver, self.policy, self.schedule.block, observe=self.observe)
         self.mask_cost.seconds += perf_counter() - started
         self.mask_cost.passes += pairs.victim.forwards - passes
         return torch.from_numpy(run.solution).view_as(pairs.images).to(pairs.images)
 
-    def loop(self, pairs: Pairs, magnitudes: Magnitudes) -> "Loop":
-        magnitudes.fit_densely()
-        dense = magnitudes.values.clone()
-        mask = self.choose_mask(pairs, magnitudes)
-        perturbation = magnitudes.refit(mask)
-        return Loop(dense, mask, perturbation, *round_attack(pairs, perturbation))
-
 
 def next_weights(first: float, outcomes: list[tuple[Tensor, Tensor]], like: Tensor) -> Tensor:
-    """Each image's λ₁, given the λ₁ and success of its loops: ×10 until one succeeds, then bisect."""
+    """Each image's λ₁ from its loops' λ₁ and success: ×10 until one succeeds, then bisection."""
     weights = torch.full_like(like, first)
     failed, succeeded = torch.zeros_like(like), torch.full_like(like, torch.inf)
     for tried, success in outcomes:
         failed, succeeded = failed.where(success, tried), tried.where(success, succeeded)
         weights = torch.where(succeeded.isinf(), 10 * tried, (failed + succeeded) / 2)
     return weights
-
-
-@dataclass(frozen=True)
-class Loop:
-    dense: Tensor
-    mask: Tensor
-    perturbation: Tensor
-    adversarial: Tensor
-    success: Tensor

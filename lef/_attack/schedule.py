@@ -1,8 +1,9 @@
 """SAPF's settings. The named schedules are the files in configs/sapf."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
 import numpy as np
 import yaml
@@ -36,10 +37,18 @@ class Schedule:
     """β: the mask's iterations between two rounds of fixing."""
     iterations_per_gradient: int
     """The mask's iterations that share one gradient of the victim."""
+    slope_at_rounding: bool
+    """Whether that gradient is taken at the mask's rounding, instead of the relaxed mask."""
 
     def steps(self, count: int) -> np.ndarray:
         decays = np.arange(count) // self.decay_every
         return np.maximum(self.step * self.step_decay**decays, self.least_step)
+
+    def quickened(self, pace: int) -> "Schedule":
+        """The same paths of step and ρ, in 1 / `pace` of the iterations."""
+        counts = "dense_steps", "mask_iterations", "refit_steps", "decay_every", "block"
+        shorter: dict[str, Any] = {name: max(1, getattr(self, name) // pace) for name in counts}
+        return replace(self, rho_growth=self.rho_growth**pace, **shorter)
 
     def mask_settings(self, values: int) -> np.ndarray:
         """A row an iteration: the step, the four penalties and λ₂."""

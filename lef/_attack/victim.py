@@ -39,24 +39,40 @@ class Victim:
         with torch.no_grad():
             return margins_of(self.logits(images), targets)
 
-    def gradients(self, images: Tensor, targets: Tensor) -> tuple[Tensor, Tensor]:
-        """The margins and their gradients."""
+    def gradients(
+        self, images: Tensor, targets: Tensor, softness: float = 0.0
+    ) -> tuple[Tensor, Tensor]:
+        """The margins and their gradients.
+
+        With `softness`, the gradient is against all the classes that come within about that many
+        standard deviations of the best other logit, instead of that one alone.
+        """
         with torch.enable_grad():
             images = images.detach().requires_grad_()
             # A copy, because some models normalise their input in place.
-            margins = margins_of(self.logits(images.clone()), targets)
-            if not margins.requires_grad:
+            logits = self.logits(images.clone())
+            if not logits.requires_grad:
                 raise InputError(NO_GRADIENT)
-            (gradient,) = torch.autograd.grad(margins.sum(), images, allow_unused=True)
+            contest = _contest(logits.detach(), targets, softness)
+            (gradient,) = torch.autograd.grad(logits, images, contest, allow_unused=True)
         if gradient is None:
             raise InputError(NO_GRADIENT)
         self.backwards += len(images)
-        return margins.detach(), gradient.nan_to_num_(0.0, 0.0, 0.0)
+        return margins_of(logits.detach(), targets), gradient.nan_to_num_(0.0, 0.0, 0.0)
 
 
 def margins_of(logits: Tensor, targets: Tensor) -> Tensor:
     others = logits.scatter(1, targets[:, None], -torch.inf)
     return others.max(1).values - logits.gather(1, targets[:, None])[:, 0]
+
+
+def _contest(logits: Tensor, targets: Tensor, softness: float) -> Tensor:
+    """Each logit's weight in the margin: -1 for the target, and 1 shared among its rivals."""
+    others = logits.scatter(1, targets[:, None], -torch.inf)
+    spread = logits.nan_to_num(0.0, 0.0, 0.0).std(1, keepdim=True)
+    behind = others - others.amax(1, keepdim=True)
+    shares = (behind / (softness * spread).clamp(min=1e-30)).softmax(1)
+    return shares.scatter(1, targets[:, None], -1.0)
 
 
 def first_weight(model: Model) -> Tensor | None:

@@ -1,0 +1,22 @@
+# The paper's recipe: 20 images with six loops each. Give it CIFAR-10 with --data.
+model:
+  window: 50
+  nodes: 10
+  stride: 5
+  learning_rate: 1.0e-4
+  anneal: false
+  threshold: 0.9
+  tolerance: null
+  keep: gap
+trainer: {max_epochs: 20}
+data:
+  init_args:
+    schedule: published
+    train: 20
+    targets: 1
+    blocks: 3
+    windows: 55296 # every value in every block of every loop
+    network_windows: 55296
+    fixing_runs: 0
+    network_solves: 3
+    batch_size: 1024
