@@ -71,7 +71,7 @@ def _graph(
 
 
 def _prepared(works: Sequence[Work], blocks: int) -> tuple[list[Job], Array]:
-    """The jobs, and the array that they all report to: one upload and one download for any number."""
+    """The jobs, and the array that they all report to, so that one download serves them all."""
     paces = cupy.asarray(np.concatenate([part for _, b in works for part in (b.rho, b.gain)]))
     report = cupy.empty((sum(block.gain.size for _, block in works), SUMS), np.float64)
     jobs, unread, unwritten = [], paces, report

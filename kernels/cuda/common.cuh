@@ -10,12 +10,17 @@ constexpr int WARP = 32;
 constexpr unsigned EVERY_LANE = 0xffffffffu;
 constexpr int MOST_SUMS = 5;
 
-#define KERNEL extern "C" __global__ void __launch_bounds__(THREADS)
+// Told how many blocks must fit a multiprocessor, ptxas does not spill registers to fit one more.
+#define KERNEL extern "C" __global__ void __launch_bounds__(THREADS, 3)
 #define PIECE __device__ __forceinline__
 
 PIECE Index first_item() { return Index(blockIdx.x) * THREADS + threadIdx.x; }
 PIECE Index item_stride() { return Index(gridDim.x) * THREADS; }
 PIECE int lane() { return threadIdx.x % WARP; }
+
+// The grid strides over [0, count). Unrolling this would only make compiling many times slower.
+#define FOR_EACH(i, count) \
+    _Pragma("unroll 1") for (Index i = first_item(); i < (count); i += item_stride())
 
 // A loop that shuffles runs to this bound, so that a warp's lanes all make the same trips.
 PIECE Index whole_warps(Index count) { return (count + WARP - 1) / WARP * WARP; }

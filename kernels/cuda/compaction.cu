@@ -9,7 +9,7 @@ KERNEL fold_pixels(
     Index n, const unsigned* pixels, Index width, const unsigned short* links,
     const signed char* decision, float* b, float* diagonal, float* reach, unsigned* counts
 ) {
-    for (Index j = first_item(); j < n; j += item_stride()) {
+    FOR_EACH(j, n) {
         const Index i = pixels[j];
         int degree = 0, to_ones = 0, count = 0;
 #pragma unroll
@@ -32,7 +32,7 @@ KERNEL link_pixels(
     Index n, const unsigned* pixels, Index width, const unsigned short* links, const int* position,
     const unsigned* start, unsigned* indices, float* value
 ) {
-    for (Index j = first_item(); j < n; j += item_stride()) {
+    FOR_EACH(j, n) {
         const Index i = pixels[j];
         Index k = start[j];
 #pragma unroll
@@ -50,7 +50,7 @@ KERNEL fold_columns(
     Index n, const unsigned* start, const unsigned* indices, const float* value,
     const signed char* decision, float* b
 ) {
-    for (Index j = first_item(); j < whole_warps(n); j += item_stride()) {
+    FOR_EACH(j, whole_warps(n)) {
         const float to_ones = line_sum({n, start, indices, value}, j, [=](float entry, unsigned i) {
             return decision[i] == 1 ? entry : 0.0f;
         });
@@ -63,7 +63,7 @@ KERNEL fold_rows(
     Index m, const unsigned* start, const unsigned* indices, const float* value,
     const signed char* decision, float* lower, float* upper, bool* alive
 ) {
-    for (Index row = first_item(); row < whole_warps(m); row += item_stride()) {
+    FOR_EACH(row, whole_warps(m)) {
         const auto sum_where = [=](int choice, float low, float high) {
             return line_sum({m, start, indices, value}, row, [=](float entry, unsigned j) {
                 return decision[j] == choice ? double(clip(entry, low, high)) : 0.0;

@@ -19,7 +19,9 @@ PIECE auto line_sum(const Csr& matrix, Index line, Term term) {
     const unsigned end = present ? matrix.start[line + 1] : 0;
     const auto over = [&](Index first, Index last, int stride) {
         decltype(term(0.0f, 0u)) sum = 0;
-        for (Index k = first; k < last; k += stride) sum += term(matrix.value[k], matrix.indices[k]);
+#pragma unroll 2
+        for (Index k = first; k < last; k += stride)
+            sum += term(matrix.value[k], matrix.indices[k]);
         return sum;
     };
     const bool is_long = end - begin > WARP;

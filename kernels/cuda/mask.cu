@@ -54,8 +54,8 @@ KERNEL iterate(
                 const float box = clip(x + z1[i] / rho1, 0, 1);
                 const float sphere = 0.5f + stretch * (x + z2[i] / rho2 - 0.5f);
                 const float grouped = shrink * (x + z3[i] / rho3);
-                const float penalties = rho1 * (x - box) + rho2 * (x - sphere) + rho3 * (x - grouped);
-                mask[i] = x -= step * (slope[i] + z1[i] + z2[i] + z3[i] + counted + penalties);
+                const float penalty = rho1 * (x - box) + rho2 * (x - sphere) + rho3 * (x - grouped);
+                mask[i] = x -= step * (slope[i] + z1[i] + z2[i] + z3[i] + counted + penalty);
                 z1[i] += rho1 * (x - box);
                 z2[i] += rho2 * (x - sphere);
                 z3[i] += rho3 * (x - grouped);

@@ -10,7 +10,7 @@ KERNEL score(
     const float* __restrict__ signals, Index units, const float* __restrict__ weights, float bias,
     float* __restrict__ probability
 ) {
-    for (Index i = first_item(); i < n; i += item_stride()) {
+    FOR_EACH(i, n) {
         float features[FEATURES];
 #pragma unroll
         for (int k = 0; k < SAMPLES; ++k) features[k] = iterates[rows[k] * n + i] - 0.5f;

@@ -54,14 +54,14 @@ PIECE void aim_row(const SparseJob& job, Index row, float activity, float change
 
 PIECE void prepare(const SparseJob& job) {
     const float row_weight = float(job.row_weight);
-    for (Index row = first_item(); row < whole_warps(job.C.lines); row += item_stride()) {
+    FOR_EACH(row, whole_warps(job.C.lines)) {
         const float norm = TINY + line_norm(job.C, row);
         const float activity = line_dot(job.C, row, job.block.x);
         if (row >= job.C.lines) continue;
         job.weight[row] = job.cg_steps ? 1 : row_weight / norm;
         aim_row(job, row, activity, 0, job.block.rho[0]);
     }
-    for (Index j = first_item(); j < whole_warps(job.block.n); j += item_stride()) {
+    FOR_EACH(j, whole_warps(job.block.n)) {
         const float coupling = line_norm(job.W, j);
         const float from_rows = line_sum(job.columns, j, [&](float value, unsigned) {
             return job.cg_steps ? value * value : row_weight * fabsf(value);
@@ -74,7 +74,7 @@ PIECE void prepare(const SparseJob& job) {
 
 PIECE void move_rows(const SparseJob& job, Index t) {
     const Block& block = job.block;
-    for (Index row = first_item(); row < whole_warps(job.C.lines); row += item_stride()) {
+    FOR_EACH(row, whole_warps(job.C.lines)) {
         const float activity = line_dot(job.C, row, iterate_before(block, t + 1));
         if (row >= job.C.lines) continue;
         const float length = block.gain[t] * block.rho[t] * job.weight[row];
@@ -87,7 +87,7 @@ template <class Visit>
 PIECE void with_slopes(const SparseJob& job, Index t, float* sums, Visit visit) {
     const Block& block = job.block;
     const float* old = iterate_before(block, t);
-    for (Index j = first_item(); j < whole_warps(block.n); j += item_stride()) {
+    FOR_EACH(j, whole_warps(block.n)) {
         const float coupled = line_dot(job.W, j, old), pulled = line_dot(job.columns, j, job.pull);
         if (j >= block.n) continue;
         const float x = old[j], b = block.b[j], diagonal = job.diagonal[j];
@@ -102,7 +102,8 @@ PIECE void sweep(const SparseJob& job, Index t) {
     const Pace pace = pace_at(job.block, t);
     float sums[SUMS] = {};
     with_slopes(job, t, sums, [&](Index j, const Local& at) {
-        const auto move = [&](float pull) { return -(at.slope + pull) / curvature(job, j, pace.rho); };
+        const float bend = curvature(job, j, pace.rho);
+        const auto move = [&](float pull) { return -(at.slope + pull) / bend; };
         step(job.block, t, j, pace, at, move, sums);
     });
     publish(job.block, t, sums, 0, SUMS);
@@ -134,15 +135,15 @@ PIECE bool continue_cg(const SparseJob& job, float rho, int taken, int stage) {
     float sum = 0;
     if (stage == TURN) {
         const float keep = taken ? float(error / job.errors[taken - 1]) : 0;
-        for (Index j = first_item(); j < n; j += item_stride())
+        FOR_EACH(j, n)
             job.direction[j] = job.residual[j] / curvature(job, j, rho) + keep * job.direction[j];
     } else if (stage == CROSS_ROWS) {
-        for (Index row = first_item(); row < whole_warps(job.C.lines); row += item_stride()) {
+        FOR_EACH(row, whole_warps(job.C.lines)) {
             const float activity = line_dot(job.C, row, job.direction);
             if (row < job.C.lines) job.activity[row] = rho * activity;
         }
     } else if (stage == CROSS_COLUMNS) {
-        for (Index j = first_item(); j < whole_warps(n); j += item_stride()) {
+        FOR_EACH(j, whole_warps(n)) {
             const float others =
                 line_dot(job.columns, j, job.activity) + 2 * line_dot(job.W, j, job.direction);
             if (j >= n) continue;
@@ -153,7 +154,7 @@ PIECE bool continue_cg(const SparseJob& job, float rho, int taken, int stage) {
         block_sums(&sum, 1, job.image_partials + blockIdx.x, 0);
     } else {
         const float length = float(error / total(job.image_partials));
-        for (Index j = first_item(); j < n; j += item_stride()) {
+        FOR_EACH(j, n) {
             job.move[j] += length * job.direction[j];
             sum += square(job.residual[j] -= length * job.image[j]) / curvature(job, j, rho);
         }
@@ -166,7 +167,7 @@ PIECE void land_cg(const SparseJob& job, Index t) {
     const Pace pace = pace_at(job.block, t);
     const float* old = iterate_before(job.block, t);
     float sums[SUMS] = {};
-    for (Index j = first_item(); j < job.block.n; j += item_stride()) {
+    FOR_EACH(j, job.block.n) {
         const Local at = {old[j], job.slope[j], job.diagonal[j], job.reach[j]};
         step(job.block, t, j, pace, at, [&](float) { return job.move[j]; }, sums);
     }
@@ -183,8 +184,9 @@ PIECE int run_stage(const SparseJob& job, int t, int stage) {
         start_cg(job, t);
     } else if (stage == landing) {
         land_cg(job, t);
-    } else if (!continue_cg(job, job.block.rho[t], (stage - 1) / CG_STAGES, (stage - 1) % CG_STAGES)) {
-        return landing - stage;
+    } else {
+        const int taken = (stage - 1) / CG_STAGES, part = (stage - 1) % CG_STAGES;
+        if (!continue_cg(job, job.block.rho[t], taken, part)) return landing - stage;
     }
     return 1;
 }

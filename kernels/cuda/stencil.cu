@@ -13,7 +13,7 @@ PIECE void sweep(const GridJob& job, Index t) {
     const Pace pace = pace_at(block, t);
     const float* old = iterate_before(block, t);
     float sums[SUMS] = {};
-    for (Index i = first_item(); i < block.n; i += item_stride()) {
+    FOR_EACH(i, block.n) {
         const unsigned links = job.links[i];
         float pulled = 0, degree = 0;
 #pragma unroll

@@ -17,6 +17,7 @@ struct Block {
     Index n;
     Index iterations;
     Index stages;  // phases in an iteration; one more opens the block and one closes it
+    double stretch;
     const float* b;
     float* x;
     float* z1;
@@ -43,6 +44,7 @@ struct Copies {
 PIECE double total(const double* partials) {
     if (gridDim.x == 1) return partials[0];
     double sum = 0;
+#pragma unroll 4
     for (unsigned block = lane(); block < gridDim.x; block += WARP) sum += partials[block];
     return warp_sum(sum);
 }
@@ -56,8 +58,8 @@ PIECE const float* iterate_before(const Block& block, Index t) {
 }
 
 PIECE Pace pace_at(const Block& block, Index t) {
-    const double squares = total(partials_before(block, t) + SPHERE * gridDim.x);
-    const float shrink = 0.5f * sqrtf(float(block.n / fmax(squares, 1e-6 * block.n)));
+    const float squares = total(partials_before(block, t) + SPHERE * gridDim.x);
+    const float shrink = fminf(0.5f * sqrtf(block.n / fmaxf(squares, 1e-20f)), block.stretch);
     return {block.rho[t], 1 / block.rho[t], 1 / block.rho[t + 1], block.gain[t], shrink};
 }
 
@@ -103,14 +105,14 @@ PIECE void publish(const Block& block, Index t, const float* sums, int first, in
 
 PIECE void open_block(const Block& block) {
     float sums[SUMS] = {};
-    for (Index i = first_item(); i < block.n; i += item_stride())
+    FOR_EACH(i, block.n)
         sums[SPHERE] += square(block.x[i] + block.z2[i] / block.rho[0] - 0.5f);
     publish(block, -1, sums, SPHERE, 1);
 }
 
 PIECE void close_block(const Block& block) {
     const float* newest = iterate_before(block, block.iterations);
-    for (Index i = first_item(); i < block.n; i += item_stride()) block.x[i] = newest[i];
+    FOR_EACH(i, block.n) block.x[i] = newest[i];
     for (Index k = first_item() / WARP; k < block.iterations * SUMS; k += item_stride() / WARP) {
         const double sum = total(partials_before(block, 1) + k * gridDim.x);
         if (lane() == 0) block.report[k] = sum;

@@ -10,6 +10,7 @@ from importlib.util import find_spec
 
 from lef._errors import InputError
 from lef._grid import GridProblem
+from lef._labels import LabelProblem
 from lef._problem import Problem
 from lef.kernels import gathering
 from lef.kernels.backend import CPU, Backend
@@ -34,9 +35,11 @@ def backend_for(device: str) -> Backend:
 
 
 def backend_to_solve(problem: Problem, block: int, device: str) -> Backend:
-    """As `backend_for`, but "auto" keeps to the CPU where a GPU would not pay or is too small."""
+    """As `backend_for`, but "auto" keeps to the CPU where a GPU would not pay or not fit."""
     if device != "auto":
         return backend_for(device)
+    if isinstance(problem, LabelProblem):  # it has no GPU kernel
+        return CPU
     entries = 0
     if not isinstance(problem, GridProblem):
         entries = 2 * (problem.C.nnz + (0 if problem.A is None else problem.A.nnz))

@@ -6,7 +6,7 @@ import pytest
 import lef
 from lef._fixing import Window
 from lef._solving.admm import Admm
-from lef.kernels.layout import FREE
+from lef.kernels.layout import FREE, Block, Grid
 from tests.cuda import twins
 from tests.cuda.twins import assert_close, image, mixed, schedule_of
 
@@ -23,6 +23,21 @@ def test_sparse(cupy, n, m, cg_steps):
     problem = mixed(n, m)
     settings = {"rho": 0.5, "gain": 1.3, "row_weight": 0.7, "cg_steps": cg_steps}
     twins.check_admm(problem, schedule_of(problem, **settings), blocks=(3, 1, 2))
+
+
+@pytest.mark.parametrize("problem", [image(9, 13), mixed(117, 19)], ids=["stencil", "sparse"])
+def test_a_limit_on_the_spheres_stretch(cupy, problem):
+    def window(device, stretch):
+        solver = Admm(problem, schedule_of(problem), device=device)
+        backend, state = solver.backend, solver._state
+        output = backend.xp.empty((5, solver.free_count), np.float32)
+        advance = backend.advance_grid if isinstance(state, Grid) else backend.advance_sparse
+        pace = schedule_of(problem).pace(0, 3)
+        advance(state, Block(*pace, output[2:], output[:2], 0, 1.0, stretch))
+        return output[2:]
+
+    assert_close(window("cuda", 1.1), window("cpu", 1.1))
+    assert np.abs(window("cpu", 1.1) - window("cpu", 500.0)).max() > 0.01
 
 
 def test_more_thread_blocks_than_a_warp_has_lanes(cupy):

@@ -47,6 +47,13 @@ def random_policy(units=7):
     return CompactPolicy(weights.astype(np.float32), 0.3, 0.9)
 
 
+def trusting_policy():
+    """Sure of a variable whose last iterates average more than 0.3 away from ½."""
+    weights = np.zeros((2, FEATURES + 2), np.float32)
+    weights[:, 5:10], weights[:, -1] = [[0.2], [-0.2]], [7, -7]
+    return CompactPolicy(weights, 0.0, 0.9)
+
+
 def assert_close(device, host, tolerance=2e-4):
     """Arrays, or nested tuples of them."""
     if isinstance(host, tuple):

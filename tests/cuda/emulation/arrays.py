@@ -10,12 +10,15 @@ from tests.cuda.emulation.state import EmulationError
 # What may be called, with which keywords. test_compilation.py holds these against real CuPy.
 FUNCTIONS = {
     "arange": {"dtype"},
+    "argsort": {"axis"},
     "ascontiguousarray": {"dtype"},
     "count_nonzero": set(),
     "cumsum": {"dtype"},
     "empty": {"dtype"},
     "flatnonzero": set(),
     "full": {"dtype"},
+    "minimum": set(),
+    "nan_to_num": set(),
     "ones": {"dtype"},
     "where": set(),
     "zeros": {"dtype"},
@@ -33,7 +36,7 @@ METHODS = {
     "take": {"axis"},
     "view": set(),
 }
-_BINARY = ["add", "sub", "mul", "truediv", "floordiv", "mod", "and", "or"]
+_BINARY = ["add", "sub", "mul", "truediv", "floordiv", "mod", "pow", "and", "or"]
 OPERATORS = [
     *(f"__{prefix}{name}__" for name in _BINARY for prefix in ("", "r", "i")),
     *(f"__{name}__" for name in ("lt", "le", "gt", "ge", "eq", "ne", "neg", "abs", "invert")),
@@ -169,6 +172,10 @@ def from_dlpack(array):
     return ndarray(np.from_dlpack(array))
 
 
+def stack(tup):
+    return apply(lambda *parts: np.stack(parts), *tup)
+
+
 def functions():
     checked = {name: _checked(name, getattr(np, name), keys) for name, keys in FUNCTIONS.items()}
-    return checked | {"asarray": asarray, "from_dlpack": from_dlpack}
+    return checked | {"asarray": asarray, "from_dlpack": from_dlpack, "stack": stack}

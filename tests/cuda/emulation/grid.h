@@ -12,11 +12,12 @@
 #define __global__
 #define __device__ static
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(threads, blocks)
 #define __shared__ static __attribute__((section("shared_memory")))
 #define __syncthreads() emulation::pause(emulation::AT_BARRIER, __LINE__)
 #define __shfl_sync(mask, value, from) emulation::shuffle(mask, value, from, __LINE__)
-#define __shfl_xor_sync(mask, value, distance) __shfl_sync(mask, value, threadIdx.x % 32 ^ (distance))
+#define __shfl_xor_sync(mask, value, distance) \
+    __shfl_sync(mask, value, threadIdx.x % 32 ^ (distance))
 #define __ballot_sync(mask, vote) emulation::ballot(mask, vote, __LINE__)
 #define __ffs __builtin_ffs
 #define __popc __builtin_popcount
@@ -26,9 +27,12 @@ static struct {
 } threadIdx, blockIdx, gridDim;
 
 // Fibres change only at barriers and shuffles, so nothing comes between the read and the write.
-inline float atomicAdd(float* address, float value) { return std::exchange(*address, *address + value); }
+inline float atomicAdd(float* address, float value) {
+    return std::exchange(*address, *address + value);
+}
 
-extern char __start_shared_memory[] __attribute__((weak)), __stop_shared_memory[] __attribute__((weak));
+extern char __start_shared_memory[] __attribute__((weak));
+extern char __stop_shared_memory[] __attribute__((weak));
 
 namespace emulation {
 
@@ -95,7 +99,8 @@ UNTOUCHED static void start(int thread) {
 
 static bool at_one_place(int first, int count) {
     for (int i = first; i < first + count; ++i)
-        if (fibres[i].state != fibres[first].state || fibres[i].line != fibres[first].line) return false;
+        if (fibres[i].state != fibres[first].state || fibres[i].line != fibres[first].line)
+            return false;
     return true;
 }
 
@@ -111,30 +116,39 @@ static void run_warp(unsigned warp) {
     do {
         in_any_order(LANES, [=](unsigned lane) {
             Fibre& fibre = fibres[threadIdx.x = warp * LANES + lane];
-            std::exchange(fibre.started, true) ? transfer(scheduler, fibre.context) : start(threadIdx.x);
+            if (std::exchange(fibre.started, true)) transfer(scheduler, fibre.context);
+            else start(threadIdx.x);
         });
-        if (!fault && !at_one_place(warp * LANES, LANES)) fault = "a warp's lanes wait at different places";
+        if (!fault && !at_one_place(warp * LANES, LANES))
+            fault = "a warp's lanes wait at different places";
         memcpy(exchanged, offered, sizeof offered);
     } while (!fault && fibres[warp * LANES].state == AT_SHUFFLE);
 }
 
 UNTOUCHED static void spoil_shared_memory() {
-    using Word = volatile int;
-    for (Word* word = (Word*)__start_shared_memory; word < (Word*)__stop_shared_memory; ++word) *word = -1;
+    const auto first = (volatile int*)__start_shared_memory;
+    const auto last = (volatile int*)__stop_shared_memory;
+    for (auto word = first; word < last; ++word) *word = -1;
 }
 
 static void run_block(unsigned threads) {
     spoil_shared_memory();
     do {
         in_any_order(threads / LANES, run_warp);
-        if (!fault && !at_one_place(0, threads)) fault = "a block's warps wait at different barriers";
+        if (!fault && !at_one_place(0, threads))
+            fault = "a block's warps wait at different barriers";
     } while (!fault && fibres[0].state != DONE);
 }
 
 // Returns what went wrong, or null.
-static const char* launch(void (*kernel)(void**), unsigned x, unsigned y, unsigned threads, void** values) {
+static const char* launch(
+    void (*kernel)(void**), unsigned x, unsigned y, unsigned threads, void** values
+) {
     body = kernel, arguments = values, gridDim = {x, y}, fault = nullptr, noise = 1;
-    in_any_order(x * y, [=](unsigned block) { blockIdx = {block % x, block / x}, run_block(threads); });
+    in_any_order(x * y, [=](unsigned block) {
+        blockIdx = {block % x, block / x};
+        run_block(threads);
+    });
     if (fault)
         for (Fibre& fibre : fibres) fibre.started = false;
     return fault;
