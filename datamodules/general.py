@@ -1,6 +1,7 @@
 """Windows from solving generated max-cut, QUBO, covering, partitioning and knapsack problems."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from lef._tasks.general import FAMILIES, Generated
@@ -14,6 +15,7 @@ class GeneralDataModule(AdmmDataModule):
         val: int = 6,
         variables: int = 500,
         families: Sequence[str] = tuple(FAMILIES),
+        unjudged: Sequence[str] = ("partitioning",),
         **kwargs: Any,
     ) -> None:
         """
@@ -22,9 +24,15 @@ class GeneralDataModule(AdmmDataModule):
             val: Validation problems of each family.
             variables: In each.
             families: Which to generate.
+            unjudged: Those left out of calibration. Repair moves a partitioning's objective by
+                ten percent either way, which hides what fixing does.
         """
         problems = {
             f"general/{family}": Generated({"train": train, "val": val}, family, variables)
             for family in families
         }
         super().__init__(problems, **kwargs)
+        self.sources = [
+            replace(source, solves=0) if source.task.name.split("/")[1] in unjudged else source
+            for source in self.sources
+        ]

@@ -89,6 +89,7 @@ _CONSTRAINED = Family(
         "fast": _GENERAL(1.008, 1, cap=300, tolerance=1e-2, start=0, cg_steps=3),
     },
     RowSearch,
+    handover=100,
 )
 
 

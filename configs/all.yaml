@@ -1,0 +1,10 @@
+# One policy for every stream. Each part has its task's data settings, but for those given here.
+model: {window: 20, nodes: 6, stride: 3, units: 16, tolerance: 0.01}
+data:
+  class_path: lef.datamodules.joint.JointDataModule
+  init_args:
+    parts:
+      mrf: {network_windows: 30}
+      auction: {network_windows: 30}
+      attack: {}
+      general: {network_windows: 30}
