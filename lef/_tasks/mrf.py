@@ -1,7 +1,6 @@
 """Photographs to segment: a VOC2012 tree, any folder, or those that scikit-image bundles."""
 
 import hashlib
-from functools import lru_cache
 from importlib.resources import files
 from pathlib import Path
 
@@ -84,7 +83,6 @@ class Photographs:
         return segmentation(_view(name, self._pixels))
 
 
-@lru_cache(maxsize=32)
 def _view(name: str, pixels: int) -> Pixels:
     crop, _, file = name.partition(":")
     grey = to_grey(load_image(file))

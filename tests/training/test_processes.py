@@ -1,0 +1,70 @@
+import subprocess
+import time
+
+import pytest
+import torch
+
+import lef
+from lef.datamodules.store import read_windows
+from tests.core.reference import blobs
+from tests.training.tiny import command, refusal, train, validations
+
+PATIENCE = 900  # seconds; a hang fails instead of blocking
+
+
+def state(folder):
+    return torch.load(folder / "last.ckpt", weights_only=True)
+
+
+def kill_once(process, happened):
+    ends = time.monotonic() + PATIENCE
+    try:
+        while not happened():
+            assert process.poll() is None and time.monotonic() < ends
+            time.sleep(0.005)
+    finally:
+        process.kill()
+    assert process.wait() != 0
+
+
+def test_two_processes_share_uneven_shards(tmp_path):
+    changes = {"data.train": 5, "data.val": 3, "data.cache": tmp_path / "cache"}
+    ddp = {"trainer.devices": 2, "trainer.strategy": "ddp", "trainer.accelerator": "cpu"}
+    run = command(tmp_path / "two", changes=changes | ddp | {"data.workers": 1})
+    subprocess.run(**run, check=True, timeout=PATIENCE)
+    files = sorted((tmp_path / "cache").rglob("*.npz"))
+    assert train(tmp_path / "one", changes=changes) == 0
+
+    assert sorted((tmp_path / "cache").rglob("*.npz")) == files and len(files) == 5 + 3 + 5
+    steps = [state(tmp_path / name)["global_step"] for name in ("one", "two")]
+    assert steps[1] == pytest.approx(steps[0] / 2, abs=1)
+    assert [row["epoch"] for row in validations(tmp_path / "two")] == [0, 1]
+    problem = lef.segmentation(blobs(0, 50, 50))
+    assert lef.solve(problem, tmp_path / "two", threshold=0.9).fixed > problem.n / 2
+
+
+def test_a_run_killed_in_generation_and_in_training_ends_as_if_undisturbed(tmp_path):
+    cache, folder = tmp_path / "cache", tmp_path / "killed"
+    changes = {"data.train": 12, "data.cache": cache, "trainer.max_epochs": 3}
+    kill_once(subprocess.Popen(**command(folder, changes=changes)), lambda: any(cache.rglob("*z")))
+    early = {path: path.stat().st_mtime_ns for path in cache.rglob("*.npz")}
+    assert 0 < len(early) < 26 and all(read_windows(path).size for path in early)
+
+    resumed = subprocess.Popen(**command(folder, "--resume", changes=changes))
+    kill_once(resumed, (folder / "last.ckpt").exists)
+    assert state(folder)["epoch"] < 2 and not (folder / "policy.ckpt").exists()
+
+    assert train(folder, "--resume", base={}) == 0
+    assert {path: path.stat().st_mtime_ns for path in early} == early
+    assert train(tmp_path / "calm", changes=changes) == 0
+    killed, calm = state(folder), state(tmp_path / "calm")
+    assert killed["global_step"] == calm["global_step"]
+    for name in ("val/loss/mlp", "val/loss/compact"):
+        losses = [validations(run)[-1][name] for run in (folder, tmp_path / "calm")]
+        assert losses[0] == pytest.approx(losses[1], rel=0.02)
+
+
+def test_a_damaged_training_state_gets_one_line(trained, tmp_path, capsys):
+    (tmp_path / "config.yaml").write_bytes((trained / "config.yaml").read_bytes())
+    (tmp_path / "last.ckpt").write_bytes((trained / "last.ckpt").read_bytes()[:-1000])
+    assert "damaged" in refusal(capsys, train(tmp_path, "--resume", base={}))
