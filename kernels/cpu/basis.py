@@ -191,13 +191,9 @@ def factorise(etas: Etas, scratch: Scratch, rows: Lines, columns: Lines, basic: 
                 stacked += singles[stacked] >= 0
 
     for e in range(upper, 2 * m):
-        span = etas.spans
-        row, begin, end = (
-            np.int64(span[e, _ROW]),
-            np.int64(span[e, _BEGIN]),
-            np.int64(span[e, _END]),
-        )
-        _set(etas, lower, row, begin, end, etas.pivot[e])
+        for field in range(3):
+            etas.spans[lower, field] = etas.spans[e, field]
+        etas.pivot[lower] = etas.pivot[e]
         lower += 1
     for i in range(m):
         basic[i] = n + i if basic[i] < 0 else basic[i]

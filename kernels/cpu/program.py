@@ -10,7 +10,7 @@ Record = Any  # a NumPy record: named numbers that a kernel can change in place
 
 
 def entry(function: Kernel) -> Kernel:
-    """A kernel that allocates nothing, and so passes tuples of arrays without counting references."""
+    """A kernel that allocates nothing, and so passes its arrays without counting references."""
     return _compile(function, _nrt=False, no_cfunc_wrapper=True)
 
 

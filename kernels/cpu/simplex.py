@@ -48,14 +48,8 @@ class Simplex(NamedTuple):
 def iterate(lp: Simplex, scratch: Scratch, cutoff: float, work: int) -> int:
     """Pivot until the outcome is known or `lp.etas.state.work` reaches `work`."""
     v, basic, etas, counts = lp.variables, lp.basic, lp.etas, lp.etas.state
-    low, high, value, reduced, edge, alpha = (
-        v[LOW],
-        v[HIGH],
-        v[VALUE],
-        v[REDUCED],
-        v[EDGE],
-        v[_ALPHA],
-    )
+    low, high, value = v[LOW], v[HIGH], v[VALUE]
+    reduced, edge, alpha = v[REDUCED], v[EDGE], v[_ALPHA]
     rho, column, shift = lp.vectors[_RHO], lp.vectors[_COLUMN], lp.vectors[_SHIFT]
     m, total = basic.size, value.size
     while counts.work < work:

@@ -29,7 +29,7 @@ def bargained(
     cost = model.cost / (np.abs(model.cost).mean() or 1.0) + 1e-4 * rng.uniform(-1, 1, model.n)
     rows = lines(model.rows)._replace(value=np.zeros(model.rows.nnz))
     prices = Prices(rows, fewest == 1, most > 1, np.zeros(model.m), cost, np.arange(model.m))
-    memory, nudge = rng.uniform(0.45, 0.75), np.exp(rng.uniform(-3.5, -1))
+    memory, nudge = rng.uniform(0.4, 0.7), np.exp(rng.uniform(-2.3, -0.3))
     strengths = 0.8 * (1 - memory) * np.linspace(-0.04, 1, sweeps).clip(0)
     each = 3 * model.rows.nnz + 20 * model.m
     at_once, done = max(1, SLICE // each), 0

@@ -1,79 +1,19 @@
 """The methods that take turns on a problem with rows. Each turn returns the work that it did."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from itertools import cycle
 
 import numpy as np
-from scipy import sparse
 
-from lef._arrays import Bits, Floats
 from lef._search.annealing import Annealer
 from lef._search.bargaining import bargained, has_set_rows
-from lef._search.base import Incumbent
 from lef._search.branching import Branching
-from lef._search.model import SLICE, Model
-from lef._search.neighbourhoods import Neighbourhood, Surroundings, vacate
+from lef._search.model import SLICE, slices
+from lef._search.neighbourhoods import Neighbourhood, vacate
 from lef._search.presolve import reduce
+from lef._search.progress import Progress, Relaxation
 from lef.kernels.cpu.chain import chains
 from lef.kernels.cpu.walk import advance, new_walk
 from lef.kernels.cpu.xorshift import seed_from
-
-
-@dataclass
-class Relaxation:
-    """The best linear relaxation so far, or an estimate of it if `bound` is -inf."""
-
-    bound: float
-    values: Floats
-    reduced: Floats  # what flipping each variable adds to the bound
-
-
-class Progress:
-    """What the methods of one thread know."""
-
-    def __init__(
-        self,
-        model: Model,
-        x: Bits,
-        relaxation: Relaxation,
-        incumbent: Incumbent,
-        rng: np.random.Generator,
-    ) -> None:
-        self.model, self.relaxation, self.incumbent, self.rng = model, relaxation, incumbent, rng
-        self.x, self.cost = x.astype(np.uint8), np.inf  # infinite until `x` is feasible
-        self.proved = False
-        self.consider(self.x)
-
-    def consider(self, x: Bits | None) -> None:
-        if (
-            x is not None
-            and (cost := self.model.cost_of(x)) < self.cost
-            and self.model.is_feasible(x)
-        ):
-            self.x, self.cost = x.astype(np.uint8), cost
-
-    @cached_property
-    def pattern(self) -> sparse.csr_array:
-        return self.model.rows.astype(bool).astype(np.float64)
-
-    def undecided(self) -> np.ndarray:
-        """Which variables a better solution might set otherwise than the relaxation does."""
-        relaxation = self.relaxation
-        if self.cost == np.inf or relaxation.bound == -np.inf:
-            return relaxation.reduced < np.inf
-        return relaxation.bound + relaxation.reduced <= self.cost - self.model.margin
-
-    def surroundings(self) -> Surroundings:
-        """Of the best point, or else of the relaxation. A decided variable has no appeal."""
-        relaxation, undecided = self.relaxation, self.undecided()
-        rounded = relaxation.values.round().astype(np.uint8)
-        x = np.where(undecided, self.x, rounded) if self.cost < np.inf else rounded
-        disputed = np.abs(relaxation.values - x) > 1e-6
-        telling = relaxation.reduced[undecided & ~disputed & (relaxation.reduced > 0)]
-        scale = np.quantile(telling, 0.1) if telling.size else 1.0
-        appeal = np.where(disputed, 1, 0.5 / (1 + relaxation.reduced / scale) ** 2)
-        return Surroundings(x, appeal * undecided, self.pattern, self.rng)
 
 
 class Walking:
@@ -91,16 +31,21 @@ class Walking:
             self._patience *= 1.5 if self._idle > self._patience else 1
             self._start()
         point, before = self._point, progress.cost
-        margin = model.margin if before < np.inf else np.inf
-        advance(model.program, point, self._walk, margin, SLICE, seed_from(progress.rng))
+        margin, work = model.margin if before < np.inf else np.inf, 0
+        # A first solution takes a few passes over the model, and no other method is quicker.
+        for piece in slices(SLICE + 40 * model.size * (before == np.inf), progress.incumbent):
+            advance(model.program, point, self._walk, margin, piece, seed_from(progress.rng))
+            work += self._walk.state.work
+            if point.costs.best < before:
+                break
         if point.costs.best < before:
             progress.consider(point.best)
             if progress.cost == before:  # an illusion of rounding
                 self._start()
-        elif before == np.inf and self._walk.state.fewest <= model.m:
+        elif before == np.inf and work and self._walk.state.fewest <= model.m:
             progress.x = min(progress.x, self._walk.nearest.copy(), key=model.violated_rows)
         self._idle = 0 if progress.cost < before else self._idle + 1
-        return max(self._walk.state.work, SLICE // 4)
+        return max(work, SLICE // 4)
 
     def _start(self) -> None:
         model = self._progress.model
@@ -146,7 +91,7 @@ class Bargaining:
         if reduction is None or not has_set_rows(reduction.model):
             self.applies = self._runs > 0
             return work
-        sweeps = int(400 * (1 + self._runs) ** (0.5 * rng.random()))
+        sweeps = int(700 * min(1 + self._runs, 100) ** rng.uniform(0.1, 0.7))
         self._runs += 1
         x, spent = bargained(reduction.model, sweeps, rng, progress.incumbent)
         progress.consider(None if x is None else reduction.expand(x))
@@ -156,8 +101,8 @@ class Bargaining:
 class Exhausting:
     """Branch and bound on the whole problem, which supplies the relaxation and the proofs."""
 
-    def __init__(self, progress: Progress, *, diving: bool) -> None:
-        self._progress, self._diving = progress, diving
+    def __init__(self, progress: Progress) -> None:
+        self._progress, self._diving = progress, True
         self._tree: Branching | None = None
         self._variables, self._allowance, self._restart_at = np.inf, 0.0, np.inf
         self.failed = False

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lef._search.methods import Annealing, Bargaining, Exhausting, Progress, Rebuilding, Walking
+from lef._search.methods import Annealing, Bargaining, Exhausting, Rebuilding, Walking
 from lef._search.neighbourhoods import ball, core, release
+from lef._search.progress import Progress
 
-_LARGEST_TREE = 3_000_000  # in entries; reducing a larger model would overrun a deadline
-_MEMORY = 0.75
-_FAVOUR = 5
+_LARGEST_REDUCED = 3_000_000  # in entries; reducing a larger model would overrun a deadline
+_MEMORY = 0.75  # of a method's gains, from one turn to the next
+_FAVOUR = 5  # the extra shares of the method that gains fastest
 
 
 @dataclass
@@ -33,8 +34,9 @@ class Portfolio:
     def __init__(self, progress: Progress, worker: int) -> None:
         self.progress = progress
         model = progress.model
-        linear, exact = not model.pairs.nnz, worker % 2 == 0
-        tree, bargaining = Exhausting(progress, diving=True), Bargaining(progress)
+        linear, reducible = not model.pairs.nnz, model.size <= _LARGEST_REDUCED
+        exact = worker % 2 == 0  # these threads lean to branching, and the others to heuristics
+        tree, bargaining = Exhausting(progress), Bargaining(progress)
 
         def solved() -> bool:
             return progress.cost < np.inf
@@ -43,7 +45,7 @@ class Portfolio:
             return progress.relaxation.bound > -np.inf
 
         def tree_share() -> float:
-            if tree.failed or model.size > _LARGEST_TREE or (solved() and not linear):
+            if tree.failed or not reducible or (solved() and not linear):
                 return 0
             return (2 if exact else 1) * (1 if solved() and relaxed() else 2)
 
@@ -53,7 +55,7 @@ class Portfolio:
         self._entries = [
             _Entry(Walking(progress), lambda: 1 if exact else 2),
             _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
-            _Entry(bargaining, lambda: (2 if exact else 4) * bargaining.applies),
+            _Entry(bargaining, lambda: (2 if exact else 4) * (reducible and bargaining.applies)),
             _Entry(tree, tree_share),
             _Entry(
                 Rebuilding(progress, core, 100),

@@ -1,5 +1,6 @@
 """Problems without rows, such as max-cut and QUBO: simulated annealing."""
 
+from functools import cached_property
 from time import perf_counter
 
 import numpy as np
@@ -19,8 +20,11 @@ _REHEATS = (0.5, 0.01), (0.9, 0.04)  # the least and the most heat and share
 
 class QuadraticSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
-        self._model = Model.of(problem)
-        self._incumbent = incumbent
+        self._problem, self._incumbent = problem, incumbent
+
+    @cached_property
+    def _model(self) -> Model:
+        return Model.of(self._problem)
 
     def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
         return x.copy()

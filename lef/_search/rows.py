@@ -1,28 +1,37 @@
 """Problems with any rows: a portfolio of local search and branch and bound."""
 
+from functools import cached_property
+
 import numpy as np
 
 from lef._arrays import Bits
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent
 from lef._search.enumeration import settle_if_tiny
-from lef._search.methods import Progress, Relaxation
 from lef._search.model import SLICE, Model
 from lef._search.portfolio import Portfolio
+from lef._search.progress import Progress, Relaxation
 
+_LONGEST_REPAIR = 1250 * SLICE
 # A polish goes on for as long as it gains this share of the cost, within these amounts of work.
 _WORTH_OVERTIME, _PATIENCE, _OVERTIME = 0.01, 60 * SLICE, 60 * SLICE
 
 
 class RowSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
-        self._model, self._guide, self._incumbent = Model.of(problem), guide, incumbent
+        self._problem, self._incumbent = problem, incumbent
         self._reduced = np.abs(problem._sign * problem.b + guide.duals @ problem.C)
         self._portfolios: dict[int, Portfolio] = {}  # kept, so that no relaxation is solved twice
 
+    @cached_property
+    def _model(self) -> Model:
+        return Model.of(self._problem)
+
     def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
+        if self._incumbent.expired():
+            return x
         portfolio = self._portfolio(x, rng, 0)
-        work = 250.0 * SLICE + min(30_000 * self._model.size, 1000 * SLICE)
+        work = min(250.0 * SLICE + 30_000 * self._model.size, _LONGEST_REPAIR)
         while work > 0 and portfolio.progress.cost == np.inf and not self._incumbent.expired():
             work -= self._turn(portfolio)
         return portfolio.progress.x.copy()

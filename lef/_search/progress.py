@@ -1,0 +1,66 @@
+"""What the methods of one thread know: the best point, and the best relaxation."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lef._arrays import Bits, Floats
+from lef._search.base import Incumbent
+from lef._search.model import Model
+from lef._search.neighbourhoods import Surroundings
+
+
+@dataclass
+class Relaxation:
+    """The best linear relaxation so far, or an estimate of it if `bound` is -inf."""
+
+    bound: float
+    values: Floats
+    reduced: Floats  # what flipping each variable adds to the bound
+
+
+class Progress:
+    def __init__(
+        self,
+        model: Model,
+        x: Bits,
+        relaxation: Relaxation,
+        incumbent: Incumbent,
+        rng: np.random.Generator,
+    ) -> None:
+        self.model, self.relaxation, self.incumbent, self.rng = model, relaxation, incumbent, rng
+        self.x, self.cost = x.astype(np.uint8), np.inf  # infinite until `x` is feasible
+        self.proved = False
+        self.consider(self.x)
+
+    def consider(self, x: Bits | None) -> None:
+        if (
+            x is not None
+            and (cost := self.model.cost_of(x)) < self.cost
+            and self.model.is_feasible(x)
+        ):
+            self.x, self.cost = x.astype(np.uint8), cost
+
+    @cached_property
+    def pattern(self) -> sparse.csr_array:
+        return self.model.rows.astype(bool).astype(np.float64)
+
+    def undecided(self) -> np.ndarray:
+        """Which variables a better solution might set otherwise than the relaxation does."""
+        relaxation = self.relaxation
+        if self.cost == np.inf or relaxation.bound == -np.inf:
+            return relaxation.reduced < np.inf
+        return relaxation.bound + relaxation.reduced <= self.cost - self.model.margin
+
+    def surroundings(self) -> Surroundings:
+        """Of the best point, or else of the relaxation. A decided variable has no appeal."""
+        relaxation, undecided = self.relaxation, self.undecided()
+        rounded = relaxation.values.round().astype(np.uint8)
+        x = np.where(undecided, self.x, rounded) if self.cost < np.inf else rounded
+        disputed = np.abs(relaxation.values - x) > 1e-6
+        telling = relaxation.reduced[undecided & ~disputed & (relaxation.reduced > 0)]
+        scale = np.quantile(telling, 0.1) if telling.size else 1.0
+        appeal = np.where(disputed, 1, 0.5 / (1 + relaxation.reduced / scale) ** 2)
+        return Surroundings(x, appeal * undecided, self.pattern, self.rng)
