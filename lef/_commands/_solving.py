@@ -1,6 +1,7 @@
 """What `lef solve` and `lef segment` share: their flags, the live objective and the summary."""
 
 import argparse
+import gc
 import json
 import math
 import sys
@@ -9,6 +10,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
+from importlib import import_module
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING
@@ -29,7 +31,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     add("--policy", default="auto", metavar="P", help="auto, none, or a checkpoint's path")
     add("--threshold", type=float, metavar="P", help="how sure the policy must be, 0.5 to 1")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add("--device", default="auto", metavar="D", help="auto, cpu or cuda")
+    add("--device", default="auto", metavar="D", help="auto, cpu, cuda or cuda:N")
 
 
 def _seconds(text: str) -> float:
@@ -53,6 +55,24 @@ def require_writable(path: str, *inputs: str | None) -> None:
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot write {path}: {cause}") from error
+
+
+@contextmanager
+def loading() -> Iterator[None]:
+    """Load the problem in this block. The solver follows, so that a refusal does not wait for it.
+
+    All of it lives until exit, and looking for garbage in it took a quarter of a small solve.
+    """
+    gc.disable()
+    try:
+        yield
+        from numba.core.registry import cpu_target
+
+        import_module("lef._solving.solve")
+        cpu_target.target_context.refresh()  # the imports that Numba leaves to the first kernel
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def solve(problem: "Problem", flags: argparse.Namespace) -> "Result":

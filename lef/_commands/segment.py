@@ -16,8 +16,10 @@ def main(arguments: list[str]) -> int:
     add("--scribbles", metavar="STROKES.png", help="strokes in one colour per label")
     add("--unary", metavar="COSTS.npy", help="your own H×W×K costs")
     looks = parser.add_mutually_exclusive_group().add_argument
-    looks("--colour", action="store_true", default=None, help="learn colours for two labels too")
-    looks("--grey", action="store_false", dest="colour", default=None, help="ignore colour")
+    looks("--colour", "--color", action="store_true", default=None, help="for two labels too")
+    looks(
+        "--grey", "--gray", action="store_false", dest="colour", default=None, help="ignore colour"
+    )
     _solving.add_flags(parser)
     flags = parser.parse_args(arguments)
 
@@ -26,16 +28,17 @@ def main(arguments: list[str]) -> int:
     mask_format(flags.out)
     _solving.require_writable(flags.out, flags.image, flags.scribbles)
 
-    from lef._families.segmentation import segmentation
-    from lef._labels import largest
+    with _solving.loading():
+        from lef._families.segmentation import segmentation
+        from lef._labels import largest
 
-    problem = segmentation(
-        flags.image,
-        labels=flags.labels,
-        colour=flags.colour,
-        scribbles=flags.scribbles,
-        unary=flags.unary,
-    )
+        problem = segmentation(
+            flags.image,
+            labels=flags.labels,
+            colour=flags.colour,
+            scribbles=flags.scribbles,
+            unary=flags.unary,
+        )
     result = _solving.solve(problem, flags)
     masks = result.x.reshape(problem.shape)
     if masks.ndim == 2:

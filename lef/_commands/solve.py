@@ -24,11 +24,12 @@ def main(arguments: list[str]) -> int:
     if flags.out is not None:
         _solving.require_writable(flags.out, flags.file)
 
-    from lef._readers import read
-    from lef._readers.solution import write_solution
+    with _solving.loading():
+        from lef._readers import read
+        from lef._readers.solution import write_solution
 
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
-        problem = read(flags.file, flags.sense)
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
+            problem = read(flags.file, flags.sense)
     for remark in remarks:
         print(f"lef: warning: {remark.message}", file=sys.stderr)
     result = _solving.solve(problem, flags)
