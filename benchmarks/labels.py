@@ -1,18 +1,22 @@
 """K-label segmentation beside alpha-expansion on PyMaxflow's min-cut, on the same energy."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 import lef
-from lef._images import image_files, load_image, resize_to
+from benchmarks.common import print_table, timed
+from lef._images import Pixels, load_image, resize_to
 from lef._labels import LabelProblem, largest
 from lef._search.base import Guide, Incumbent
 from lef._search.labels import LabelSearch
+from lef._tasks.mrf import photographs
+
+Method = Callable[[Any], np.ndarray]
 
 SOLVES: dict[str, dict[str, Any]] = {
     "plain ADMM": {"policy": None, "polish": False, "schedule": "fast"},
@@ -66,57 +70,49 @@ def alpha_expansion(problem: LabelProblem, cycles: int = 100) -> np.ndarray:
 
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks labels", description=__doc__)
-    parser.add_argument("--data", type=Path, required=True, help="a VOC tree or a folder of images")
-    parser.add_argument("--images", type=int, default=10)
-    parser.add_argument("--pixels", type=float, help="default: each picture's own size")
-    parser.add_argument("--labels", type=int, nargs="+", default=[3, 5, 8])
+    add = parser.add_argument
+    add("--data", type=Path, help="a VOC tree or a folder of images; default: the bundled ones")
+    add("--images", type=int, default=5, help="from the test split")
+    add("--pixels", type=float, default=1e5)
+    add("--labels", type=int, nargs="+", default=[3, 5, 8])
     flags = parser.parse_args(arguments)
-    pictures = [load_image(path) for path in _test_files(flags.data)[: flags.images]]
-    if flags.pixels:
-        pictures = [resize_to(picture, flags.pixels) for picture in pictures]
+    files = photographs(flags.data, "test")[: flags.images]
+    pictures = [resize_to(load_image(path), flags.pixels) for path in files]
 
-    methods: dict[str, Callable[[Any], np.ndarray]] = {
+    methods: dict[str, Method] = {
         "alpha-expansion": alpha_expansion,
-        "alpha-expansion, one cycle": lambda problem: alpha_expansion(problem, cycles=1),
+        "alpha-expansion, one cycle": partial(alpha_expansion, cycles=1),
         "polish alone, from the cheapest labels": _polish_alone,
-        **{name: _solver(options) for name, options in SOLVES.items()},
+        **{name: partial(_solve, options) for name, options in SOLVES.items()},
     }
     for method in methods.values():  # compile
         method(lef.segmentation(resize_to(pictures[0], 1e4), labels=3))
-    print(f"{len(pictures)} pictures; energy above alpha-expansion's, and time per picture\n")
-    print("| labels | method | mean gap | worst gap | seconds |\n|---|---|---|---|---|")
-    for labels in flags.labels:
-        problems = (lef.segmentation(picture, labels=labels) for picture in pictures)
-        runs = np.array([[_run(method, p) for method in methods.values()] for p in problems])
-        gaps = runs[..., 0] / runs[:, :1, 0] - 1
-        for name, gap, seconds in zip(methods, gaps.T, runs[..., 1].T, strict=True):
-            print(
-                f"| {labels} | {name} | {gap.mean():.2%} | {gap.max():.2%} | {seconds.mean():.2f} |"
-            )
+    print_table(
+        f"{len(pictures)} pictures of {flags.pixels:,.0f} pixels: energy above alpha-expansion's",
+        ("labels", "method", "mean gap", "worst gap", "ms per picture"),
+        (row for labels in flags.labels for row in _compared(methods, pictures, labels)),
+    )
     return 0
+
+
+def _compared(methods: dict[str, Method], pictures: list[Pixels], labels: int) -> Iterator[tuple]:
+    problems = (lef.segmentation(picture, labels=labels) for picture in pictures)
+    runs = np.array([[_run(method, p) for method in methods.values()] for p in problems])
+    gaps = runs[..., 0] / runs[:, :1, 0] - 1
+    for name, gap, seconds in zip(methods, gaps.T, runs[..., 1].T, strict=True):
+        yield labels, name, f"{gap.mean():.2%}", f"{gap.max():.2%}", f"{1e3 * seconds.mean():.0f}"
 
 
 def _polish_alone(problem: LabelProblem) -> np.ndarray:
     cheapest = problem.one_hot(largest(-problem.stacked.unary.reshape(problem.shape)))
-    search = LabelSearch(problem, Guide(np.empty(0), np.empty(0)), Incumbent(problem))
+    search = LabelSearch(problem, Guide(np.empty(0)), Incumbent(problem))
     return search.polish(cheapest, np.random.default_rng(0))
 
 
-def _solver(options: dict[str, Any]) -> Callable[[Any], np.ndarray]:
-    return lambda problem: lef.solve(problem, **options).x
+def _solve(options: dict[str, Any], problem: LabelProblem) -> np.ndarray:
+    return lef.solve(problem, **options).x
 
 
-def _run(method: Callable[[Any], np.ndarray], problem: lef.Problem) -> tuple[float, float]:
-    started = perf_counter()
-    x = method(problem)
-    seconds = perf_counter() - started
+def _run(method: Method, problem: lef.Problem) -> tuple[float, float]:
+    x, seconds = timed(method, problem)
     return problem.objective(x), seconds
-
-
-def _test_files(data: Path) -> list[Path]:
-    """A VOC tree's test split, or else every picture."""
-    files, split = image_files(data), next(data.rglob("ImageSets/*/test.txt"), None)
-    if split is None:
-        return files
-    names = set(split.read_text().split())
-    return [path for path in files if path.stem in names and path.parent.name == "JPEGImages"]
