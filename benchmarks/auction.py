@@ -49,8 +49,8 @@ def main(arguments: list[str]) -> int:
     title = f"time_limit=1 against CP-SAT with 10 s and 2 workers, {flags.slow} files a size"
     print_table(title, ("bids", "CP-SAT", "ours", "share", "longest call"), _against_cp_sat(sample))
     title = "Learned fixing and repair against plain ADMM on the published schedule: loss, speed-up"
-    columns = "bids", "plain", "plain s", "published schedule", "fast schedule", "fast, no fixing"
-    print_table(title, columns, _against_plain(sample))
+    solves = "published schedule", "fast schedule", "fast, no fixing"
+    print_table(title, ("bids", "files", "plain", "plain s", *solves), _against_plain(sample))
     worth = (
         (bids, *row)
         for bids, found in sizes.items()
@@ -105,7 +105,8 @@ def _against_plain(sample: dict[int, list[lef.Problem]]) -> Rows:
         runs = [timed(lef.solve, problem, **options) for problem in problems]
         return fmean(r.objective for r, _ in runs), fmean(seconds for _, seconds in runs)
 
-    for bids, problems in sample.items():
+    for bids, found in sample.items():
+        problems = found if bids < 10_000 else found[:1]  # plain ADMM takes up to minutes
         objective, seconds = measure(problems, **PLAIN)
         others = (
             measure(problems, polish=False, schedule="published"),
@@ -113,7 +114,7 @@ def _against_plain(sample: dict[int, list[lef.Problem]]) -> Rows:
             measure(problems, polish=False, threshold=1.0),  # repaired like the others
         )
         cells = (f"{1 - value / objective:+.1%}, {seconds / taken:.0f}×" for value, taken in others)
-        yield f"{bids:,}", f"{objective:,.0f}", f"{seconds:.1f}", *cells
+        yield f"{bids:,}", len(problems), f"{objective:,.0f}", f"{seconds:.1f}", *cells
 
 
 def _value(result: lef.Result) -> float:

@@ -58,7 +58,7 @@ def main(arguments: list[str]) -> int:
             gaps = np.array([result.objective for result, _ in column]) / least - 1
             seconds = np.mean([taken for _, taken in column])
             stages = (
-                f"{stage} {1e3 * np.mean([result.stages[stage].seconds for result, _ in column]):.0f}"
+                f"{stage} {1e3 * np.mean([r.stages[stage].seconds for r, _ in column]):.0f}"
                 for stage in column[0][0].stages
             )
             times = f"{1e3 * seconds:.0f}", f"{cut_seconds.mean() / seconds:.1f}×"

@@ -61,7 +61,7 @@ else:
     def __getattr__(name: str) -> object:
         if name not in _HOMES:
             raise AttributeError(f"module 'lef' has no attribute {name!r}")
-        return getattr(_import_module(f"lef.{_HOMES[name]}"), name)
+        return globals().setdefault(name, getattr(_import_module(f"lef.{_HOMES[name]}"), name))
 
     def __dir__() -> list[str]:
         return __all__

@@ -1,4 +1,4 @@
-"""The first run's compilation: announced, kept off time limits, and redone when a source changes."""
+"""The first run's compilation: announced, kept off time limits, redone when a source changes."""
 
 import hashlib
 import re

@@ -32,7 +32,7 @@ def improve_span(
     stop: int,
     effort: Effort,
 ) -> float:
-    """One pass over the pixels in [start, stop), whose neighbours must hold still. Gives the gain."""
+    """The gain of a pass over the pixels in [start, stop), whose neighbours must hold still."""
     cost = _flip_costs(unary, links, width, x, start, stop)
     mine, packed = x[start:stop], links[start:stop]
     marks = np.zeros(cost.size, np.uint8)

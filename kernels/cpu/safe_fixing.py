@@ -17,6 +17,7 @@ class Ledger(NamedTuple):
     room: np.ndarray  # (2, rows): upper less the least activity, the most activity less lower
     widest: np.ndarray  # each row's largest |coefficient|: with more room, nothing is forced
     trail: np.ndarray  # the variables set by the current attempt
+    zeros_are_safe: bool  # no row could ever need a one
 
 
 def open_ledger(C: Csr, columns: Csr, lower: np.ndarray, upper: np.ndarray) -> Ledger:
@@ -28,6 +29,7 @@ def open_ledger(C: Csr, columns: Csr, lower: np.ndarray, upper: np.ndarray) -> L
         np.empty((2, rows)),
         np.zeros(rows),
         np.empty(n, np.int64),
+        bool((lower <= 0).all() and (C.value >= 0).all()),
     )
     _measure(ledger, lower, upper)
     return ledger
@@ -58,8 +60,18 @@ def fix_forced(ledger: Ledger) -> bool:
     return _propagate(ledger, count)
 
 
+def fix_by_confidence(ledger: Ledger, variables: np.ndarray, probability: np.ndarray) -> None:
+    """Fix each variable to its likelier value, the most confident first."""
+    if ledger.zeros_are_safe:  # they are most of the work, and need neither order nor charging
+        zeros = probability <= 0.5
+        ledger.values[variables[zeros]] = 0
+        variables, probability = variables[~zeros], probability[~zeros]
+    order = np.argsort(np.minimum(probability, 1 - probability))
+    _fix_in_order(ledger, variables[order], probability[order] > 0.5)
+
+
 @bare_kernel
-def fix_in_order(ledger: Ledger, variables: np.ndarray, values: np.ndarray) -> None:
+def _fix_in_order(ledger: Ledger, variables: np.ndarray, values: np.ndarray) -> None:
     """Fix each variable with all that follows from it, unless that would break a row."""
     for i in range(variables.size):
         if ledger.values[variables[i]] == FREE:

@@ -99,8 +99,7 @@ class Admm:
         if self._ledger is not None:
             variables, columns = on_host(self.free), np.flatnonzero(on_host(settled))
             chance = on_host(probability)[columns]
-            order = np.argsort(np.minimum(chance, 1 - chance))
-            safe_fixing.fix_in_order(self._ledger, variables[columns[order]], chance[order] > 0.5)
+            safe_fixing.fix_by_confidence(self._ledger, variables[columns], chance)
             decision = self.backend.xp.asarray(self._ledger.values.take(variables))
         else:
             left = ~settled

@@ -147,10 +147,13 @@ class _Solve:
 
     def _relax(self, admm: Admm, observe: Observer | None) -> Bits:
         incumbent, kept_back = self.incumbent, _KEPT_FROM_ADMM * (self.plan.time_limit or 0)
+        left = math.nan  # so the first block always runs: searches need a start
 
         def stop() -> bool:
-            late = perf_counter() + kept_back > incumbent.deadline
-            return incumbent.interrupted or (late and admm.iterations > 0)  # searches need a start
+            """Whether another block as long as the last would end too late."""
+            nonlocal left
+            before, left = left, incumbent.deadline - perf_counter()
+            return incumbent.interrupted or left - (before - left) < kept_back
 
         block = self.plan.schedule.block
         run = run_with_fixing(admm, self.plan.policy, block, observe=observe, stop=stop)

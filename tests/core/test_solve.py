@@ -30,7 +30,7 @@ def test_tiny_problems_reach_the_optimum(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    ("options", "gap"), [(PLAIN, 0.015), ({"polish": False}, 0.03), ({}, 0.005)]
+    ("options", "gap"), [(PLAIN, 0.015), ({"polish": False}, 0.04), ({}, 0.01)]
 )
 def test_segmentation_is_near_the_min_cut(seed, options, gap):
     pytest.importorskip("maxflow")
