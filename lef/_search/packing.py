@@ -1,6 +1,5 @@
 """Local search for set packing, such as the choice of an auction's winners."""
 
-from functools import partial
 from time import perf_counter
 from typing import NamedTuple
 
@@ -9,11 +8,14 @@ import numpy as np
 from lef._arrays import Bits
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent
-from lef._search.rows import RowSearch
+from lef._search.model import Model
+from lef._search.portfolio import Portfolio
+from lef._search.progress import Progress
 from lef.kernels.cpu import packing, xorshift
 from lef.kernels.layout import as_csr
 
 _MOVES_PER_CALL = 500_000  # between looks at the clock
+_BRANCHING_SECONDS = 6e-5  # for each entry of the bundles; with less, it gains nothing
 
 
 class _Annealing(NamedTuple):
@@ -44,11 +46,11 @@ class PackingSearch:
 
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._incumbent, self._rows = incumbent, problem.lower.size
-        self._bids = as_csr(problem.C.tocsc())
+        self._C = problem.C.tocsc()
+        self._bids = as_csr(self._C)
         self._price, self._rent, self._singles = packing.above_reserve(
             self._bids, -problem._sign * problem.b, guide.duals
         )
-        self._row_search = partial(RowSearch, problem, guide, incumbent)
         useful = np.flatnonzero(self._price > 0)
         self._ranking = useful[np.argsort((self._rent - self._price)[useful])]
 
@@ -59,14 +61,29 @@ class PackingSearch:
         return self._annealed(x, _POLISH, rng)
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
-        """Annealing is best where bundles are arbitrary, and branching where they are paths,
-        regions or intervals. So every other worker turns to branching, if there is time."""
-        incumbent, now = self._incumbent, perf_counter()
-        left = incumbent.deadline - now
-        branching = worker % 2 == 0 and left > 1 + 2e-5 * self._bids.indices.size
-        self._anneal_for(self.repair(x, rng), 0.25 * left if branching else left, rng)
+        """Every other worker turns to branching, if there is time for it.
+
+        Annealing is better on arbitrary bundles; branching on few, or on paths and intervals.
+        """
+        incumbent, left = self._incumbent, self._incumbent.deadline - perf_counter()
+        entries = np.diff(self._bids.start)[self._ranking].sum()
+        branching = worker % 2 == 0 and left > _BRANCHING_SECONDS * entries
+        annealing = min(0.25 * left, 2 * _BRANCHING_SECONDS * entries) if branching else left
+        self._anneal_for(x := self.repair(x, rng), annealing, rng)
         if branching and not incumbent.expired():
-            self._row_search().improve(x, rng, worker)
+            self._branch(x, rng, worker)
+
+    def _branch(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
+        ranking = self._ranking
+        if not ranking.size:  # so the single bids, which `x` holds, are the optimum
+            self._incumbent.offer(x)
+            self._incumbent.proved = True
+            return
+        model = Model.of(Problem(-self._price[ranking], C=self._C[:, ranking], upper=1))
+        estimate = (self._rent - self._price)[ranking]
+        Portfolio(Progress(model, x[ranking], estimate, self._incumbent, rng), worker).pursue(
+            lambda whole: whole[ranking], lambda bundles: self._completed(ranking[bundles == 1])
+        )
 
     def _anneal_for(self, x: Bits, seconds: float, rng: np.random.Generator) -> None:
         incumbent, moves = self._incumbent, 2 * _POLISH.moves

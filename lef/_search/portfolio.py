@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lef._arrays import Bits
 from lef._search.methods import Annealing, Bargaining, Exhausting, Rebuilding, Walking
 from lef._search.neighbourhoods import ball, core, release
 from lef._search.progress import Progress
@@ -12,6 +13,8 @@ from lef._search.progress import Progress
 _LARGEST_REDUCED = 3_000_000  # in entries; reducing a larger model would overrun a deadline
 _MEMORY = 0.75  # of a method's gains, from one turn to the next
 _FAVOUR = 5  # the extra shares of the method that gains fastest
+
+Translation = Callable[[Bits], Bits]
 
 
 @dataclass
@@ -64,6 +67,23 @@ class Portfolio:
             _Entry(Rebuilding(progress, ball, 100), rebuilding_share),
             _Entry(Rebuilding(progress, release, 10), rebuilding_share),
         ]
+
+    def pursue(self, inward: Translation = np.copy, outward: Translation = np.copy) -> None:
+        """Take turns and trade points with the incumbent, until it expires.
+
+        `inward` turns the problem's points into the model's, and `outward` back, losing nothing.
+        """
+        progress, incumbent = self.progress, self.progress.incumbent
+        offered, seen = np.inf, None
+        while not incumbent.expired():
+            if (best := incumbent.x) is not None and best is not seen:
+                progress.consider(inward(seen := best))
+            self.turn()
+            if progress.cost < offered:
+                offered = progress.cost
+                incumbent.offer(outward(progress.x))
+            if progress.proved:
+                incumbent.proved = True
 
     def turn(self) -> float:
         """Let the method that is furthest behind its share work a little. Returns how much."""

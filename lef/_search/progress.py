@@ -26,11 +26,13 @@ class Progress:
         self,
         model: Model,
         x: Bits,
-        relaxation: Relaxation,
+        estimate: Floats,
         incumbent: Incumbent,
         rng: np.random.Generator,
     ) -> None:
-        self.model, self.relaxation, self.incumbent, self.rng = model, relaxation, incumbent, rng
+        """`estimate` stands in for the reduced costs until a relaxation is solved."""
+        self.model, self.incumbent, self.rng = model, incumbent, rng
+        self.relaxation = Relaxation(-np.inf, x.astype(np.float64), np.abs(estimate))
         self.x, self.cost = x.astype(np.uint8), np.inf  # infinite until `x` is feasible
         self.proved = False
         self.consider(self.x)

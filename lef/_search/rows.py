@@ -10,7 +10,7 @@ from lef._search.base import Guide, Incumbent
 from lef._search.enumeration import settle_if_tiny
 from lef._search.model import SLICE, Model
 from lef._search.portfolio import Portfolio
-from lef._search.progress import Progress, Relaxation
+from lef._search.progress import Progress
 
 _LONGEST_REPAIR = 1250 * SLICE
 # A polish goes on for as long as it gains this share of the cost, within these amounts of work.
@@ -20,7 +20,7 @@ _WORTH_OVERTIME, _PATIENCE, _OVERTIME = 0.01, 60 * SLICE, 60 * SLICE
 class RowSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._problem, self._incumbent = problem, incumbent
-        self._reduced = np.abs(problem._sign * problem.b + guide.duals @ problem.C)
+        self._reduced = problem._sign * problem.b + guide.duals @ problem.C
         self._portfolios: dict[int, Portfolio] = {}  # kept, so that no relaxation is solved twice
 
     @cached_property
@@ -47,20 +47,11 @@ class RowSearch:
         return progress.x.copy()
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
-        incumbent, portfolio = self._incumbent, self._portfolio(x, rng, worker)
-        progress, offered, seen = portfolio.progress, np.inf, None
-        while not incumbent.expired():
-            if incumbent.x is not seen:
-                progress.consider(seen := incumbent.x)
-            self._turn(portfolio)
-            if progress.cost < offered:
-                offered = progress.cost
-                incumbent.offer(progress.x)
+        self._portfolio(x, rng, worker).pursue()
 
     def _portfolio(self, x: Bits, rng: np.random.Generator, worker: int) -> Portfolio:
         if worker not in self._portfolios:
-            estimate = Relaxation(-np.inf, x.astype(np.float64), self._reduced)
-            progress = Progress(self._model, x, estimate, self._incumbent, rng)
+            progress = Progress(self._model, x, self._reduced, self._incumbent, rng)
             if not self._incumbent.expired() and settle_if_tiny(self._model, self._incumbent):
                 progress.consider(self._incumbent.x)
             self._portfolios[worker] = Portfolio(progress, worker)

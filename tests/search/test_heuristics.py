@@ -120,9 +120,3 @@ def test_a_time_limit_sets_every_core_to_work(monkeypatch):
     problem = general.knapsack(200, 10)
     result = lef.solve(problem, policy=None, polish=False, time_limit=2)
     assert len(threads) == 3 and problem.is_feasible(result.x) and result.stages["search"].gain > 0
-
-
-def test_an_auction_with_time_to_spare_is_proved_optimal():
-    problem = lef.auction(100, 30, seed=2)
-    result = lef.solve(problem, time_limit=5)
-    assert (result.status, result.objective) == ("optimal", pytest.approx(by_highs(problem)))

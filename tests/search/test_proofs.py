@@ -55,8 +55,11 @@ def test_tiny_problems_are_settled(quadratic):
         general.knapsack(35, 3, seed=1),
         general.covering(300, 80, 0.04, seed=1),
         general.partitioning(200, 20, seed=1),
+        lef.auction(100, 30, seed=2),
+        lef.auction(1000, 15, seed=3),
+        lef.Problem([3, 5, 2, 6, -1], C=[[1, 1, 0, 1, 0], [0, 0, 1, 1, 0]], upper=1, sense="max"),
     ],
-    ids=["knapsack", "covering", "partitioning"],
+    ids=["knapsack", "covering", "partitioning", "auction", "crowded auction", "single bids"],
 )
 def test_proved_optima_agree_with_highs(problem):
     result = lef.solve(problem, policy=None, time_limit=60)
