@@ -16,7 +16,7 @@ class AttackDataModule(WindowDataModule):
     def __init__(
         self,
         path: str | None = None,
-        train: int = 8,
+        train: int = 10,
         val: int = 3,
         targets: int = 2,
         k: int = 300,

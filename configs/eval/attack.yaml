@@ -6,5 +6,5 @@ k: 300
 # The published schedule takes minutes a pair. This is one loop at a λ₁ that mostly succeeds.
 pace: 10
 loops: 1
-weight: 1.0
+weight: 2.0
 network_limit: 1e4

@@ -9,5 +9,6 @@ rho_growth: 1.05
 rho_limit: [2.0, 2.0, 2.0, 1.0e-3]
 group_weight: 0.01
 block: 10
+few_open: 0.2
 iterations_per_gradient: 2
 slope_at_rounding: true

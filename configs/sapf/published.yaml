@@ -14,5 +14,6 @@ rho_limit: [20.0, 20.0, 100.0, 0.01]
 superpixels: 150
 group_weight: 1.0e-3
 block: 50
+few_open: 0.25
 iterations_per_gradient: 1
 slope_at_rounding: false

@@ -14,8 +14,6 @@ from lef._fixing import Window
 from lef.kernels.backend import Backend
 from lef.kernels.cpu import mask as cpu
 
-# Of k. No policy is ever sure of the values around the k-th, and they are worth about the same.
-_FEW_OPEN = 0.1
 _LARGEST_SCORE = 1e3
 
 Slope = Callable[[Tensor, Tensor], Tensor]
@@ -115,14 +113,16 @@ class MaskAdmm:
     def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
         """Fix only where the present rounding agrees, so that `k` ones always stay possible.
 
-        An image with few ones or few zeros left open has the rest rounded.
+        An image with few ones or few zeros left open has the rest rounded: no policy is ever
+        sure of the values around the k-th, and they are worth about the same.
         """
         xp, rounded = self._xp, self._rounded()
         agreed = settled & ((probability > 0.5) == (rounded.reshape(-1)[self.free] > 0.5))
         self._free.reshape(-1)[self.free[agreed]] = False
         open_ones = (rounded * self._free).sum(axis=1)
         open_zeros = self._free.sum(axis=1) - open_ones
-        self._free &= (xp.minimum(open_ones, open_zeros) > _FEW_OPEN * self._k)[:, None]
+        few = self._schedule.few_open * self._k
+        self._free &= (xp.minimum(open_ones, open_zeros) > few)[:, None]
         self._mask[...] = xp.where(self._free, self._mask, rounded)
         self._duals *= self._free[:, None]
         self._lay_out()

@@ -35,6 +35,8 @@ class Schedule:
     """λ₂."""
     block: int
     """β: the mask's iterations between two rounds of fixing."""
+    few_open: float
+    """An image's mask is rounded once fixing leaves only this share of k to be chosen."""
     iterations_per_gradient: int
     """The mask's iterations that share one gradient of the victim."""
     slope_at_rounding: bool
@@ -48,7 +50,9 @@ class Schedule:
         """The same paths of step and ρ, in 1 / `pace` of the iterations."""
         counts = "dense_steps", "mask_iterations", "refit_steps", "decay_every", "block"
         shorter: dict[str, Any] = {name: max(1, getattr(self, name) // pace) for name in counts}
-        return replace(self, rho_growth=self.rho_growth**pace, **shorter)
+        # The last, small steps have to cover the same ground; beyond 10× the mask's would diverge.
+        least_step = self.least_step * min(pace, 10)
+        return replace(self, rho_growth=self.rho_growth**pace, least_step=least_step, **shorter)
 
     def mask_settings(self, values: int) -> np.ndarray:
         """A row an iteration: the step, the four penalties and λ₂."""
