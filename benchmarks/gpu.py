@@ -35,7 +35,7 @@ def main(arguments: list[str]) -> int:
     flags = parser.parse_args(arguments)
     gpu = backend_for(flags.device)
     devices, repeats = ("cpu", gpu.name), flags.repeats
-    sizes = [(_image, int(pixels)) for pixels in flags.pixels]
+    sizes: list[tuple[Maker, int]] = [(_image, int(pixels)) for pixels in flags.pixels]
     sizes += [(_auction, bids) for bids in flags.bids]
     smallest = (_image, int(min(flags.pixels))), (_auction, min(flags.bids))
     with working_on(gpu):

@@ -35,7 +35,7 @@ class LabelProblem(Problem):
         return self.stacked.A / 2
 
     @cached_property
-    def C(self) -> sparse.csr_array:  # type: ignore[override]
+    def C(self) -> sparse.csr_array:
         return sparse.hstack([sparse.eye_array(self.links.size)] * self.shape[0], format="csr")
 
     def objective(self, x: Any) -> float:

@@ -61,6 +61,6 @@ class LEFSampler(dimod.Sampler):
 def _as_problem(bqm: dimod.BinaryQuadraticModel, variables: list[Any]) -> Problem:
     binary = dimod.BinaryQuadraticModel(bqm, dtype=np.float64)
     binary.change_vartype(dimod.BINARY)
-    b, (rows, columns, values), offset = binary.to_numpy_vectors(variables)
+    b, (rows, columns, values) = binary.to_numpy_vectors(variables)[:2]
     A = sparse.coo_array((values, (rows, columns)), shape=(b.size, b.size))
-    return Problem(b, A, offset=offset)
+    return Problem(b, A, offset=float(binary.offset))

@@ -142,6 +142,6 @@ def keep_one_label(
         if j != best[i]:
             settled[j] &= probability[j] < 0.5
             rivals[i] += not settled[j]
-    for i in range(pixels):
-        if best[i] >= 0:
-            settled[best[i]], probability[best[i]] = rivals[i] == 0, ONE
+    for pixel in range(best.size):
+        if best[pixel] >= 0:
+            settled[best[pixel]], probability[best[pixel]] = rivals[pixel] == 0, ONE

@@ -34,10 +34,9 @@ def test_solves_of_every_kind_end_as_they_do_alone(cupy):
     assert len(together) == len(problems)
 
 
-@pytest.mark.parametrize("device", ["cuda", "auto"])
-def test_a_datamodule_records_its_instances_together(emulated, tmp_path, device):
+def test_a_datamodule_records_its_instances_together(emulated, tmp_path):
     sizes = {"train": 4, "val": 1, "bids": 61, "items": 15, "blocks": 1, "fixing_runs": 0.5}
-    for name in (device, "cpu"):
+    for name in ("auto", "cpu"):
         data = AuctionDataModule(**sizes, published=0, device=name, cache=tmp_path / name)
         data.setup("fit")
     grids = [grid for kernel, grid, _ in state.launches if kernel == "advance"]
@@ -45,7 +44,7 @@ def test_a_datamodule_records_its_instances_together(emulated, tmp_path, device)
     assert (1, 2) in grids  # the runs with fixing
     assert "score" in {kernel for kernel, _, _ in state.launches}
     for shard in data._shards[0]["train"][:4]:
-        twin = tmp_path / device / shard.path.relative_to(tmp_path / "cpu")
+        twin = tmp_path / "auto" / shard.path.relative_to(tmp_path / "cpu")
         host, recorded = read_windows(shard.path), read_windows(twin)
         assert host.size == 61
         np.testing.assert_allclose(recorded.iterates, host.iterates, atol=2e-3)

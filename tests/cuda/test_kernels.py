@@ -36,8 +36,8 @@ def test_a_limit_on_the_spheres_stretch(cupy, problem):
         advance(state, Block(*pace, output[2:], output[:2], 0, 1.0, stretch))
         return output[2:]
 
-    assert_close(window("cuda", 1.1), window("cpu", 1.1))
-    assert np.abs(window("cpu", 1.1) - window("cpu", 500.0)).max() > 0.01
+    assert_close(window("cuda", 0.1), window("cpu", 0.1))
+    assert np.abs(window("cpu", 0.1) - window("cpu", 500.0)).max() > 0.01
 
 
 def test_more_thread_blocks_than_a_warp_has_lanes(cupy):
