@@ -8,7 +8,7 @@ import lef
 
 
 def admm_iterates(A, b, x, rho, gain, E=None, f=None, G=None, d=None, sweep=False):
-    """Minimise xᵀAx + bᵀx with Ex ≤ f and Gx = d. With `sweep`, step 4 is one damped Jacobi sweep."""
+    """Minimise xᵀAx + bᵀx with Ex ≤ f and Gx = d. `sweep` makes step 4 a damped Jacobi sweep."""
     n = b.size
     E, f = (np.zeros((0, n)), np.zeros(0)) if E is None else (E, f)
     G, d = (np.zeros((0, n)), np.zeros(0)) if G is None else (G, d)
