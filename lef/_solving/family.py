@@ -67,6 +67,7 @@ _PACKING = Family(
             gain=1.6,
             start=1,
             cg_steps=5,
+            stretch=3,  # CG damps the ringing, and with less the last bids never settle
         ),
         "fast": Schedule(0.12, 1.012, 1, block=20, cap=300, tolerance=1e-2, start=0, row_weight=3),
     },
