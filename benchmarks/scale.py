@@ -24,6 +24,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--pixels", type=float, nargs="+", default=[1e4, 1e5, 1e6, 1e7, 5e7])
     flags = parser.parse_args(arguments)
     paths = photographs(flags.data, "test")[: flags.images]
+    columns: tuple[str, ...]
     columns = "pixels", "plain", "learned fixing", "default", "ns a pixel", "bytes a pixel", "peak"
     title = f"{len(paths)} photographs: energy above min-cut; the default's time and worst memory"
     print_table(title, columns, (_image_row(paths, pixels) for pixels in flags.pixels))

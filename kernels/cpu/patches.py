@@ -52,7 +52,7 @@ def improve_span(
             i = np.int64(frontier[pick])
             waiting -= 1
             frontier[pick], patch[size], marks[i] = frontier[waiting], i, _IN_PATCH
-            size, change = size + 1, change + least
+            size, change = size + 1, change + float(least)
             if change < best - _ROUNDING:
                 best, kept = change, size
             cost[i], mine[i] = -least, 1 - mine[i]

@@ -88,7 +88,8 @@ def read_header(path: Path) -> Header:
     check_version(path, plain.get("format_version"), VERSION)
     with refusing_damage(path):
         values = {name: plain[name] for name in Header.__annotations__}
-        return Header(**values | {"architecture": Architecture(**plain["architecture"])})
+        values["architecture"] = Architecture(**plain["architecture"])
+        return Header(**values)
 
 
 def read_network(path: Path, name: str, architecture: Architecture) -> "PolicyNetwork":
