@@ -3,6 +3,6 @@ problems: lef._evaluation.samples.auctions
 sizes: null  # every size under --data; without it, 500, 1,500 and 10,000 bids
 count: 2
 large_count: 1
-network_limit: 1500
+network_limit: 500
 solvers: [SCIP, HiGHS, CP-SAT]
 time_limit: 1

@@ -122,11 +122,15 @@ def quickened(schedule: Schedule, pace: float) -> Schedule:
 def _settings(
     problem: Problem, name: str, base: Plan, policy: Policy
 ) -> Iterator[tuple[str, str, Plan]]:
+    # Fixing hands over to polish when `lef.solve` does, so the policy's own point is that solve.
+    fixing = base
+    if name == "fast":
+        fixing = replace(base, schedule=family_of(problem).default_schedule(base.polish))
     for delta in sorted({*_DELTAS, policy.threshold}):
         learned = replace(policy, threshold=delta)  # type: ignore[type-var]
-        yield LEARNED, _delta(delta), replace(base, policy=learned)
+        yield LEARNED, _delta(delta), replace(fixing, policy=learned)
     for delta in _RULE_DELTAS:
-        yield RULE, _delta(delta), replace(base, policy=ThresholdRule(delta))
+        yield RULE, _delta(delta), replace(fixing, policy=ThresholdRule(delta))
     whole = run(problem, base).iterations
     for share in _SHARES:
         cut = replace(base.schedule, cap=max(1, round(share * whole)))

@@ -7,7 +7,7 @@ import yaml
 import lef
 from lef._commands import main
 from lef._evaluation import configs
-from lef._evaluation.samples import auctions
+from lef._evaluation.samples import auctions, photographs
 from lef._evaluation.studies.flips import count_flips
 from lef._evaluation.study import Context
 from lef._policies import checkpoint_path
@@ -99,8 +99,9 @@ def test_growth_has_a_point_for_each_size(tmp_path):
 def test_arms_are_swept_with_and_without_polish(tmp_path):
     (section,) = evaluate(tmp_path, "--config", "arms", *MRF)
     assert [row["Polish"] for row in section["tables"][0]["rows"]] == ["without", "with"]
-    (own,) = (p for p in section["records"]["Arms"] if p["own"] and not p["polish"])
-    assert own["setting"] == f"δ = {lef.load_policy('mrf').threshold:g}"
+    problem = photographs(Context("mrf"), [400], 1)[0].instances[0].load()
+    own = {p["polish"]: p["objective"] for p in section["records"]["Arms"] if p["own"]}
+    assert own == {polish: lef.solve(problem, polish=polish).objective for polish in (False, True)}
 
 
 def test_weighted_loss_trains_two_policies_that_differ_in_it_alone(tmp_path, monkeypatch):

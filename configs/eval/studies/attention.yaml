@@ -4,4 +4,4 @@ count: 5
 network_limit: null
 tasks:
   mrf: {sizes: [1e4]}
-  auction: {sizes: [500, 1500]}
+  auction: {sizes: [500]}
