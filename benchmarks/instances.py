@@ -57,9 +57,10 @@ def main(arguments: list[str]) -> int:
     add("--peers-on", nargs="+", default=["*"], metavar="PATTERN", help="and on which instances")
     flags = parser.parse_args(arguments)
     instances = _read(flags.data, flags.files)
-    for small in (general.qubo(50), general.knapsack(50), general.covering(200, 100)):
-        lef.solve(small, time_limit=0.3)
-    lef.solve(lef.auction(100, 20), time_limit=0.1)
+    linear = general.knapsack(50), general.covering(200, 100), lef.auction(100, 20)
+    for small in (general.qubo(50), *linear):  # so that every kernel is loaded
+        lef.solve(small)
+        lef.solve(small, time_limit=0.2)
 
     ours: dict[str, lef.Result] = {}
     title = f"Gap after each stage, and its time, with a limit of {flags.time_limit:g} s"

@@ -144,13 +144,16 @@ class Exhausting:
 class Rebuilding:
     """Branch and bound in a neighbourhood, whose size adapts so that about half are exhausted."""
 
-    def __init__(self, progress: Progress, neighbourhood: Neighbourhood, size: float) -> None:
+    def __init__(
+        self, progress: Progress, neighbourhood: Neighbourhood, size: float, *, of_best: bool = True
+    ) -> None:
+        self._of_best = of_best
         self._progress, self._neighbourhood, self._size = progress, neighbourhood, size
         self._work, self._step = SLICE + 30.0 * progress.model.size, 1.0
 
     def __call__(self) -> float:
         progress, model, rng = self._progress, self._progress.model, self._progress.rng
-        around, before = progress.surroundings(), progress.cost
+        around, before = progress.surroundings(of_best=self._of_best), progress.cost
         free = self._neighbourhood(around, int(self._size)) & (around.appeal > 0)
         work, easy = 500_000 + 12 * model.size, True
         if (reduction := reduce(model, around.x, free)) is not None:

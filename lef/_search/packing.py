@@ -15,6 +15,7 @@ from lef.kernels.cpu import packing, xorshift
 from lef.kernels.layout import as_csr
 
 _MOVES_PER_CALL = 500_000  # between looks at the clock
+_LARGE_BUNDLE = 8  # rows in the mean bid
 _BRANCHING_SECONDS = 6e-5  # for each entry of the bundles; with less, it gains nothing
 
 
@@ -58,7 +59,15 @@ class PackingSearch:
         return self._completed(self._ranking[x[self._ranking] == 1])
 
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
-        return self._annealed(x, _POLISH, rng)
+        x = self._annealed(x, _POLISH, rng)
+        if self._bids.indices.size <= _LARGE_BUNDLE * x.size:
+            return x
+        # Annealing seldom evicts a large bundle, so a second run starts from the smaller ones.
+        ranking = self._ranking
+        sizes = np.diff(self._bids.start)[ranking]
+        dearness = self._rent[ranking] / self._price[ranking] * sizes**0.3
+        rival = self._annealed(self._completed(ranking[np.argsort(dearness)]), _POLISH, rng)
+        return rival if (self._price * rival).sum() > (self._price * x).sum() else x
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
         """Every other worker turns to branching, if there is time for it.

@@ -52,18 +52,20 @@ class Portfolio:
                 return 0
             return (2 if exact else 1) * (1 if solved() and relaxed() else 2)
 
+        def rounding_share() -> float:
+            return 0 if not relaxed() else 1 if not solved() else 0.6 * linear
+
         def rebuilding_share() -> float:
             return 0 if not (linear and solved()) else 1 if relaxed() else 0.3
 
+        late = 50 * model.size  # methods that are slow to start let the others go first
         self._entries = [
             _Entry(Walking(progress), lambda: 1 if exact else 2),
             _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
-            _Entry(bargaining, lambda: (2 if exact else 4) * (reducible and bargaining.applies)),
-            _Entry(tree, tree_share),
-            _Entry(
-                Rebuilding(progress, core, 100),
-                lambda: rebuilding_share() if solved() else relaxed(),
-            ),
+            _Entry(bargaining, lambda: (2 if exact else 4) * (reducible and bargaining.applies), late),
+            _Entry(tree, tree_share, late),
+            _Entry(Rebuilding(progress, core, 60, of_best=False), rounding_share),
+            _Entry(Rebuilding(progress, core, 100), rebuilding_share),
             _Entry(Rebuilding(progress, ball, 100), rebuilding_share),
             _Entry(Rebuilding(progress, release, 10), rebuilding_share),
         ]

@@ -56,11 +56,11 @@ class Progress:
             return relaxation.reduced < np.inf
         return relaxation.bound + relaxation.reduced <= self.cost - self.model.margin
 
-    def surroundings(self) -> Surroundings:
+    def surroundings(self, *, of_best: bool = True) -> Surroundings:
         """Of the best point, or else of the relaxation. A decided variable has no appeal."""
         relaxation, undecided = self.relaxation, self.undecided()
         rounded = relaxation.values.round().astype(np.uint8)
-        x = np.where(undecided, self.x, rounded) if self.cost < np.inf else rounded
+        x = np.where(undecided, self.x, rounded) if of_best and self.cost < np.inf else rounded
         disputed = np.abs(relaxation.values - x) > 1e-6
         telling = relaxation.reduced[undecided & ~disputed & (relaxation.reduced > 0)]
         scale = np.quantile(telling, 0.1) if telling.size else 1.0

@@ -38,7 +38,10 @@ class RowSearch:
 
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
         portfolio = self._portfolio(x, rng, 0)
-        progress, patience = portfolio.progress, min(6 * SLICE + 1000 * self._model.size, _PATIENCE)
+        progress, patience = (
+            portfolio.progress,
+            min(10 * SLICE + 1000 * self._model.size, _PATIENCE),
+        )
         spent, stop, mark = 0.0, patience, progress.cost
         while spent < min(stop, patience + _OVERTIME) and not self._incumbent.expired():
             spent += self._turn(portfolio)
