@@ -1,7 +1,12 @@
-"""SAPF on the published schedule, whose results take so long that they are kept in a file."""
+"""Run SAPF's published schedule on the benchmark's pairs, and keep what each loop found.
 
+It takes too long to repeat in every benchmark. A run that is cut off carries on from its last loop.
+"""
+
+import argparse
 import hashlib
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,57 +14,109 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from lef._attack.classifiers import SHIPPED_WEIGHTS, frozen
 from lef._attack.descent import Descent
-from lef._attack.images import read_arrays
+from lef._attack.images import as_tensor, read_arrays, read_cifar
+from lef._attack.networks import paper_network, residual_network, with_weights
 from lef._attack.pairs import Pairs
 from lef._attack.sapf import Sapf, next_weights
-from lef._attack.schedule import schedule_named
+from lef._attack.schedule import Schedule, schedule_named
+from lef._attack.victim import Victim
 from lef._errors import InputError
 from lef._files import atomic_path
 
+K, PAIRS = 300, 20
+VICTIMS = {
+    "residual": (residual_network, Path(__file__).with_name("residual.npz")),
+    "paper": (paper_network, SHIPPED_WEIGHTS),
+}
 _VERSION = 1
+_PROBE_STEPS = 150
 
 
-class Record(NamedTuple):
-    """One loop of the search, with a row for each pair."""
+class Search(NamedTuple):
+    """The loops run so far."""
 
     weights: Tensor
+    """(loops, pairs): λ₁."""
+    sizes: Tensor
+    """(loops, pairs): ℓ2 after rounding, or infinity for a failure."""
+    passes: Tensor
+    """(loops, 2): the forward and the backward passes that were run."""
     dense: Tensor
-    """With `weights` (λ₁), the ζ from which the mask's update started."""
-    unrounded: Tensor
-    adversarial: Tensor
-    success: Tensor
+    """(pairs, values), in float16: the ζ from which the best loop's mask update started."""
 
 
-def published(pairs: Pairs, k: int, victim_file: Path, store: Path) -> Record:
-    """Each pair's best loop. Loops found in `store` for this victim and these pairs are reused."""
-    parts = victim_file.read_bytes(), *(t.numpy().tobytes() for t in (pairs.images, pairs.targets))
-    sapf = Sapf(k, schedule_named("published"))
-    key = hashlib.sha256(b"".join(parts) + str(k).encode()).hexdigest()
-    records = _read(store, key)
-    assert sapf.schedule.weight is not None
-    while len(records) < sapf.schedule.loops:
-        print(f"{store.stem}: loop {len(records) + 1} of {sapf.schedule.loops}", file=sys.stderr)
-        outcomes = [(record.weights, record.success) for record in records]
-        weights = next_weights(sapf.schedule.weight, outcomes, pairs.images[:, 0])
-        loop = sapf.loop(pairs, Descent(pairs, sapf.schedule, weights))
-        records.append(Record(weights, loop.dense, loop.perturbation, loop.adversarial, loop.success))
-        with atomic_path(store) as draft, draft.open("wb") as file:
-            np.savez(file, version=_VERSION, key=key, **_stacked(records)._asdict())
-    loops = _stacked(records)
-    sizes = (loops.adversarial - pairs.images).norm(dim=2).where(loops.success, torch.inf)
-    return Record(*(field[sizes.argmin(0), torch.arange(len(pairs))] for field in loops))
+def network(victim: str) -> torch.nn.Module:
+    build, weights = VICTIMS[victim]
+    return frozen(with_weights(build(), weights))
 
 
-def _stacked(records: list[Record]) -> Record:
-    return Record(*map(torch.stack, zip(*records, strict=True)))
+def benchmark_pairs(victim: str, data: Path) -> Pairs:
+    """The first test images that the victim gets right, each with a random other class."""
+    if (found := read_cifar(data, "test")) is None or len(found[1]) < 5 * PAIRS:
+        raise InputError(f"{data} does not hold CIFAR-10's labelled test images")
+    images, labels = as_tensor(found[0][: 5 * PAIRS]), torch.tensor(found[1][: 5 * PAIRS]).long()
+    model = network(victim)
+    right = (model(images).argmax(1) == labels).nonzero()[:PAIRS, 0]
+    targets = (labels[right] + torch.tensor(np.random.default_rng(0).integers(1, 10, PAIRS))) % 10
+    return Pairs(Victim(model, (3, 32, 32), torch.float32), images[right].flatten(1), targets)
 
 
-def _read(store: Path, key: str) -> list[Record]:
+def published(victim: str, pairs: Pairs) -> Search:
+    """The whole search: what is stored for exactly these weights and pairs, and then the rest."""
+    schedule, store = schedule_named("published"), Path(__file__).with_name(f"sapf_{victim}.npz")
+    parts = VICTIMS[victim][1].read_bytes(), pairs.images.numpy(), pairs.targets.numpy()
+    key = f"k = {K}, {hashlib.sha256(b''.join(map(bytes, parts))).hexdigest()}"
     stored = read_arrays(store) if store.exists() else {}
     if stored.get("version", 0) > _VERSION:
         raise InputError(f"{store} was written by a newer LEF; upgrade or remove it")
-    if stored.get("key") != key:
-        return []
-    fields = (torch.from_numpy(stored[name]) for name in Record._fields)
-    return [Record(*loop) for loop in zip(*fields, strict=True)]
+    if stored.get("key") == key:
+        search = Search(*(torch.from_numpy(stored[name]) for name in Search._fields))
+    else:
+        none = torch.empty(0, len(pairs))
+        search = Search(none, none, torch.empty(0, 2).long(), torch.zeros_like(pairs.images).half())
+    while len(search.weights) < schedule.loops:
+        print(f"{victim}: loop {len(search.weights) + 1} of {schedule.loops}", file=sys.stderr)
+        search = _one_more_loop(search, pairs, schedule)
+        with atomic_path(store) as draft, draft.open("wb") as file:
+            np.savez_compressed(file, version=_VERSION, key=key, **search._asdict())
+    return search
+
+
+def within_reach(pairs: Pairs, schedule: Schedule, weights: Tensor) -> Tensor:
+    """Whether descent at this λ₁ ever meets the target when every value may change.
+
+    If not, a tenth of the values will not do either, and the loop is a failure without being run.
+    """
+    probe = Descent(pairs, replace(schedule, dense_steps=0, refit_steps=_PROBE_STEPS), weights)
+    return probe.refit(torch.ones_like(pairs.images)).any(1)
+
+
+def _one_more_loop(search: Search, pairs: Pairs, schedule: Schedule) -> Search:
+    assert schedule.weight is not None
+    outcomes = list(zip(search.weights, search.sizes.isfinite(), strict=True))
+    weights = next_weights(schedule.weight, outcomes, pairs.images[:, 0])
+    hopeful = within_reach(pairs, schedule, weights)
+    victim, some = pairs.victim, pairs[hopeful]
+    victim.forwards = victim.backwards = 0
+    size, dense = torch.full_like(weights, torch.inf), torch.zeros_like(search.dense)
+    if len(some):
+        loop = Sapf(K, schedule).loop(some, Descent(some, schedule, weights[hopeful]))
+        size[hopeful] = (loop.adversarial - some.images).norm(dim=1).where(loop.success, torch.inf)
+        dense[hopeful] = loop.dense.half()
+    best = (size < search.sizes).all(0)
+    return Search(
+        torch.cat([search.weights, weights[None]]),
+        torch.cat([search.sizes, size[None]]),
+        torch.cat([search.passes, torch.tensor([[victim.forwards, victim.backwards]])]),
+        dense.where(best[:, None], search.dense),
+    )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser("python -m benchmarks.attack_baseline", description=__doc__)
+    parser.add_argument("--data", type=Path, required=True, help="CIFAR-10")
+    data = parser.parse_args().data
+    for name in VICTIMS:
+        published(name, benchmark_pairs(name, data))

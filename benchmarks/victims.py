@@ -16,13 +16,13 @@ _BATCH = 64
 _SHIFT = 2  # pixels
 
 
-def main(arguments: list[str]) -> int:
-    parser = argparse.ArgumentParser(prog="python -m benchmarks victims", description=__doc__)
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.victims", description=__doc__)
     parser.add_argument("network", choices=_NETWORKS)
     parser.add_argument("--data", type=Path, required=True, help="CIFAR-10")
     parser.add_argument("--out", type=Path, required=True, help="the .npz file to write")
     parser.add_argument("--epochs", type=int, default=5)
-    options = parser.parse_args(arguments)
+    options = parser.parse_args()
 
     torch.manual_seed(0)
     build = _NETWORKS[options.network]
@@ -37,7 +37,6 @@ def main(arguments: list[str]) -> int:
     accuracy = (predicted == labels).float().mean()
     print("| victim | epochs | test images | accuracy |\n|---|---|---|---|")
     print(f"| {options.network} | {options.epochs} | {len(labels)} | {accuracy:.1%} |")
-    return 0
 
 
 def _read(folder: Path, split: str) -> tuple[Tensor, Tensor]:
@@ -93,3 +92,7 @@ def _fit(network: nn.Module, images: Tensor, labels: Tensor, epochs: int) -> Non
             optimiser.step()
             rate.step()
         print(f"epoch {epoch + 1}: last loss {loss.item():.2f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
