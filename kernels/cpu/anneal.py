@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lef.kernels.cpu.program import Point, Program, add_line, entry, keep_if_best
+from lef.kernels.cpu.program import Point, Program, add_line, entry, keep_if_best, signed
 from lef.kernels.cpu.xorshift import below, step
 
 # Quantiles of the exponential distribution: a Metropolis test is then one look-up.
@@ -23,7 +23,7 @@ def sweep(program: Program, point: Point, temperature: float, work: int, random:
                 x[j] ^= 1
                 point.costs.now += change
                 add_line(pairs, j, direction, slope)
-                work -= 8 + np.int64(pairs.start[j + 1] - pairs.start[j])
+                work -= 8 + signed(pairs.start[j + 1] - pairs.start[j])
         keep_if_best(point)
         if temperature == 0 and work == before:
             return

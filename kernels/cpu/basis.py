@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lef.kernels.cpu.program import Lines, Record, part, record
+from lef.kernels.cpu.program import Lines, Record, part, record, signed
 
 UPDATES = 64  # pivots between factorisations
 _NEGLIGIBLE = 1e-13
@@ -182,7 +182,7 @@ def factorise(etas: Etas, scratch: Scratch, rows: Lines, columns: Lines, basic: 
                     if open_rows[other] == 1:
                         singles[stacked] = other
                         stacked += 1
-            work += 8 * size + np.int64(rows.start[row + 1] - rows.start[row])
+            work += 8 * size + signed(rows.start[row + 1] - rows.start[row])
         for p in range(size):
             r = pattern[p]
             column[r] = 0.0
@@ -206,7 +206,7 @@ def factorise(etas: Etas, scratch: Scratch, rows: Lines, columns: Lines, basic: 
 def _waiting_in(rows: Lines, row: int, open_rows: np.ndarray) -> int:
     for k in range(rows.start[row], rows.start[row + 1]):
         if open_rows[rows.at[k]]:
-            return np.int64(rows.at[k])
+            return signed(rows.at[k])
     return -1
 
 

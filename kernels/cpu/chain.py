@@ -6,7 +6,16 @@ Under a cardinality or one-hot row such a chain is a swap; in an assignment, an 
 import numpy as np
 
 from lef.kernels.cpu.anneal import ALLOWANCES
-from lef.kernels.cpu.program import Lines, Point, Program, add_line, entry, keep_if_best, part
+from lef.kernels.cpu.program import (
+    Lines,
+    Point,
+    Program,
+    add_line,
+    entry,
+    keep_if_best,
+    part,
+    signed,
+)
 from lef.kernels.cpu.xorshift import below, step
 
 _CANDIDATES = 128  # for one link
@@ -19,14 +28,14 @@ def chains(
     x, chain, columns, pairs = point.x, point.chain, program.columns, program.pairs
     while work > 0:
         random = step(random)
-        j, length, change, row = below(random, x.size), 0, 0.0, 0
+        j, length, change, row = signed(below(random, x.size)), 0, 0.0, 0
         while j >= 0:
             change += _change(pairs, point, j, length)
             add_line(columns, j, 1.0 - 2.0 * x[j], point.activity)
             x[j] ^= 1
             chain[length] = j
             length += 1
-            work -= 20 + 4 * np.int64(columns.start[j + 1] - columns.start[j])
+            work -= 20 + 4 * signed(columns.start[j + 1] - columns.start[j])
             j, row = -1, _violated(program, point, length)
             if row >= 0 and length < chain.size:
                 random = step(random)
@@ -40,7 +49,7 @@ def chains(
             j = chain[c]
             if accepted:
                 add_line(pairs, j, 2.0 * x[j] - 1.0, point.slope)
-                work -= np.int64(pairs.start[j + 1] - pairs.start[j])
+                work -= signed(pairs.start[j + 1] - pairs.start[j])
             else:
                 add_line(columns, j, 1.0 - 2.0 * x[j], point.activity)
                 x[j] ^= 1
@@ -57,7 +66,7 @@ def _violated(program: Program, point: Point, length: int) -> int:
     columns = program.columns
     for c in range(length):
         for k in range(columns.start[point.chain[c]], columns.start[point.chain[c] + 1]):
-            i = np.int64(columns.at[k])
+            i = signed(columns.at[k])
             if _excess(program, i, point.activity[i]) > 0:
                 return i
     return -1
@@ -69,13 +78,13 @@ def _link(
 ) -> tuple[int, int]:
     """A flip that helps row `i` and does the other rows least harm; and the work that it took."""
     rows, columns = program.rows, program.columns
-    first, count = np.int64(rows.start[i]), np.int64(rows.start[i + 1] - rows.start[i])
+    first, count = signed(rows.start[i]), signed(rows.start[i + 1] - rows.start[i])
     wanted = 1.0 if point.activity[i] < program.lower[i] else -1.0
     chosen, least, cheapest, work, tried = -1, np.inf, np.inf, 0, 0
-    harmless, k = 1 + np.int64(random & np.uint64(3)), first + below(random, count)
+    harmless, k = 1 + signed(random & np.uint64(3)), first + signed(below(random, count))
     for _ in range(count):
         k = k + 1 if k + 1 < first + count else first
-        j = np.int64(rows.at[k])
+        j = signed(rows.at[k])
         direction = 1.0 - 2.0 * point.x[j]
         work += 2
         if wanted * direction * rows.value[k] <= 0:
@@ -87,7 +96,7 @@ def _link(
             continue
         harm, left = 0.0, 0.0
         for e in range(columns.start[j], columns.start[j + 1]):
-            r = np.int64(columns.at[e])
+            r = signed(columns.at[e])
             after = _excess(program, r, point.activity[r] + direction * columns.value[e])
             harm += after - _excess(program, r, point.activity[r])
             left += after
@@ -109,7 +118,7 @@ def _change(pairs: Lines, point: Point, j: int, length: int) -> float:
     slope = point.slope[j]
     for c in range(length):
         other = point.chain[c]
-        first, last = np.int64(pairs.start[j]), np.int64(pairs.start[j + 1])
+        first, last = signed(pairs.start[j]), signed(pairs.start[j + 1])
         while last - first > 1:
             middle = (first + last) >> 1
             first, last = (middle, last) if pairs.at[middle] <= other else (first, middle)

@@ -1,5 +1,6 @@
 """A 0/1 program as the search kernels see it, and the pieces that they share."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lef.kernels.cpu.jit import Kernel, _compile
 
 Record = Any  # a NumPy record: named numbers that a kernel can change in place
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # Numba's int() keeps unsigned
 
 
 def entry(function: Kernel) -> Kernel:

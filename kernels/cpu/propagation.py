@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lef.kernels.cpu.program import Program, Record, part, record
+from lef.kernels.cpu.program import Program, Record, part, record, signed
 
 
 class Domain(NamedTuple):
@@ -35,7 +35,7 @@ def fix(program: Program, domain: Domain, j: int, one: bool) -> None:
         if domain.room[side, i] < program.reach[i] and not domain.is_pending[i]:
             domain.pending[state.pending], domain.is_pending[i] = i, True
             state.pending += 1
-    state.work += 10 + 4 * np.int64(columns.start[j + 1] - columns.start[j])
+    state.work += 10 + 4 * signed(columns.start[j + 1] - columns.start[j])
 
 
 @part
@@ -49,13 +49,13 @@ def propagate(program: Program, domain: Domain) -> bool:
         possible = possible and min(domain.room[0, i], domain.room[1, i]) >= 0
         if possible:
             for k in range(rows.start[i], rows.start[i + 1]):
-                j, a = np.int64(rows.at[k]), rows.value[k]
+                j, a = signed(rows.at[k]), rows.value[k]
                 if domain.low[j] < domain.high[j]:
                     if abs(a) > domain.room[0, i]:
                         fix(program, domain, j, a < 0)
                     elif abs(a) > domain.room[1, i]:
                         fix(program, domain, j, a > 0)
-            state.work += 2 * np.int64(rows.start[i + 1] - rows.start[i])
+            state.work += 2 * signed(rows.start[i + 1] - rows.start[i])
     return possible
 
 

@@ -18,7 +18,7 @@ from lef.kernels.cpu.basis import (
     solve,
     solve_transposed,
 )
-from lef.kernels.cpu.program import Lines, Record, add_line, part
+from lef.kernels.cpu.program import Lines, Record, add_line, part, signed
 
 PAUSED, SOLVED, CUT_OFF, INFEASIBLE, FAILED = range(5)
 
@@ -221,7 +221,7 @@ def _ratio_test(lp: Simplex, excess: float) -> tuple[int, int]:
     for c in range(enough):
         largest = max(largest, abs(alpha[candidates[c]]))
     for c in range(enough):
-        j = np.int64(candidates[c])
+        j = signed(candidates[c])
         if abs(alpha[j]) >= 0.02 * largest and (entering < 0 or ratio[j] > ratio[entering]):
             entering = j
     return entering, enough

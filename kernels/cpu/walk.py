@@ -8,7 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lef.kernels.cpu.program import Point, Program, Record, entry, keep_if_best, part, record
+from lef.kernels.cpu.program import (
+    Point,
+    Program,
+    Record,
+    entry,
+    keep_if_best,
+    part,
+    record,
+    signed,
+)
 from lef.kernels.cpu.xorshift import below, step
 
 _SAMPLE = 200  # savings compared in one step
@@ -69,7 +78,7 @@ def advance(
         if j >= 0:
             _flip(program, point, walk, j)
         elif violated.size[0]:
-            row = np.int64(violated.members[below(random, violated.size[0])])
+            row = signed(violated.members[below(random, violated.size[0])])
             random = step(random)
             j = _best_mend(program, point, walk, row, random)
             stuck = j < 0 or walk.loss[j] >= 0
@@ -101,7 +110,7 @@ def _cheapest_saving(point: Point, walk: Walk, random: np.uint64) -> int:
     recent = state.steps - 2 - below(random, 2)
     for k in range(min(size, _SAMPLE)):
         random = step(random)
-        j = np.int64(walk.savings.members[k if size <= _SAMPLE else below(random, size)])
+        j = signed(walk.savings.members[k if size <= _SAMPLE else below(random, size)])
         price = walk.loss[j] / abs(point.slope[j])
         ahead = price < least or (price == least and walk.flipped[j] < walk.flipped[chosen])
         if ahead and walk.flipped[j] < recent:
@@ -120,7 +129,7 @@ def _best_mend(program: Program, point: Point, walk: Walk, i: int, random: np.ui
     chosen, least = -1, np.inf
     recent = state.steps - 3 - below(random, 5)
     for k in range(rows.start[i], rows.start[i + 1]):
-        j = np.int64(rows.at[k])
+        j = signed(rows.at[k])
         if wanted * rows.value[k] * (1.0 - 2.0 * point.x[j]) > 0:
             harm = np.inf
             if walk.flipped[j] < recent:
@@ -130,7 +139,7 @@ def _best_mend(program: Program, point: Point, walk: Walk, i: int, random: np.ui
             older = chosen < 0 or walk.flipped[j] < walk.flipped[chosen]
             if harm < least or (harm == least and older):
                 chosen, least = j, harm
-    state.work += 2 * np.int64(rows.start[i + 1] - rows.start[i])
+    state.work += 2 * signed(rows.start[i + 1] - rows.start[i])
     return chosen
 
 
@@ -139,7 +148,7 @@ def _raise_weights(program: Program, point: Point, walk: Walk, random: np.uint64
     size = walk.violated.size[0]
     first = below(random, size)
     for k in range(min(size, _RAISED)):
-        i = np.int64(walk.violated.members[(first + k) % size])
+        i = signed(walk.violated.members[(first + k) % size])
         walk.weight[i] += 1.0
         _spread(program, point, walk, i, 1.0)
 
@@ -149,7 +158,7 @@ def _flip(program: Program, point: Point, walk: Walk, j: int) -> None:
     rows, columns, pairs = program.rows, program.columns, program.pairs
     direction, undoing = 1.0 - 2.0 * point.x[j], -walk.loss[j]
     for k in range(columns.start[j], columns.start[j + 1]):
-        i = np.int64(columns.at[k])
+        i = signed(columns.at[k])
         old = point.activity[i]
         new = point.activity[i] = old + direction * columns.value[k]
         reach = program.reach[i]
@@ -162,17 +171,17 @@ def _flip(program: Program, point: Point, walk: Walk, j: int) -> None:
             shift = rows.value[e] * (1.0 - 2.0 * point.x[rows.at[e]])
             after, before = _penalty(program, i, new + shift), _penalty(program, i, old + shift)
             walk.loss[rows.at[e]] += weight * (after - now - before + was)
-        walk.state.work += 10 + 3 * np.int64(rows.start[i + 1] - rows.start[i])
+        walk.state.work += 10 + 3 * signed(rows.start[i + 1] - rows.start[i])
     point.x[j] ^= 1
     point.costs.now += direction * point.slope[j]
     walk.loss[j], walk.flipped[j] = undoing, walk.state.steps
     _include(walk.savings, j, _change(point, j) < 0)
     for k in range(pairs.start[j], pairs.start[j + 1]):
-        other = np.int64(pairs.at[k])
+        other = signed(pairs.at[k])
         point.slope[other] += direction * pairs.value[k]
         _include(walk.savings, other, _change(point, other) < 0)
-    walk.state.work += 3 * np.int64(columns.start[j + 1] - columns.start[j])
-    walk.state.work += 3 * np.int64(pairs.start[j + 1] - pairs.start[j])
+    walk.state.work += 3 * signed(columns.start[j + 1] - columns.start[j])
+    walk.state.work += 3 * signed(pairs.start[j + 1] - pairs.start[j])
 
 
 @part
@@ -183,7 +192,7 @@ def _spread(program: Program, point: Point, walk: Walk, i: int, weight: float) -
     for k in range(rows.start[i], rows.start[i + 1]):
         shift = rows.value[k] * (1.0 - 2.0 * point.x[rows.at[k]])
         walk.loss[rows.at[k]] += weight * (_penalty(program, i, activity + shift) - now)
-    walk.state.work += 2 * np.int64(rows.start[i + 1] - rows.start[i])
+    walk.state.work += 2 * signed(rows.start[i + 1] - rows.start[i])
 
 
 @part

@@ -33,7 +33,7 @@ def covering(columns: int, rows: int, density: float = 0.02, seed: int = 0) -> P
     return Problem(rng.integers(1, 101, columns), C=_incidence(members, columns), lower=1)
 
 
-def partitioning(columns: int, rows: int, size: float = 5, seed: int = 0) -> Problem:
+def partitioning(columns: int, rows: int, size: int = 5, seed: int = 0) -> Problem:
     """Cover every row exactly once, with columns of about `size` rows that lie near each other.
 
     A fifth of the columns, and at least enough for one, come from whole partitions, so there

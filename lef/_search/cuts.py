@@ -29,7 +29,9 @@ class Knapsacks:
         slack = self._sums(self._weight * self._negative, sides.size) + 2 * model.tolerance[rows]
         self._capacity = bounds[sides] + slack
 
-    def cuts(self, relaxed: Floats, rng: np.random.Generator) -> tuple[sparse.csr_array, Floats]:
+    def cuts(
+        self, relaxed: Floats, rng: np.random.Generator
+    ) -> tuple[sparse.csr_array, np.ndarray]:
         """Rows `cuts·x ≤ limits` that every solution meets and `relaxed` does not."""
         count = self._capacity.size
         level = np.abs(self._negative - relaxed[self._column])
@@ -55,5 +57,5 @@ class Knapsacks:
         limits = (limit - np.bincount(owner, lifted * negative, count))[violated]
         return sparse.csr_array((terms, places), shape=(limits.size, self._n)), limits
 
-    def _sums(self, values: np.ndarray, count: int) -> Floats:
+    def _sums(self, values: np.ndarray, count: int) -> np.ndarray:
         return np.bincount(self._owner, values, count)

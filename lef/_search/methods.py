@@ -20,7 +20,7 @@ class Walking:
     """The weighted walk, which starts afresh when another method gets ahead or it is stuck."""
 
     def __init__(self, progress: Progress) -> None:
-        self._progress, self._patience = progress, 2.0
+        self._progress, self._patience, self._idle = progress, 2.0, 0
         # Caution suits rows with uneven coefficients, and boldness covering and partitioning.
         self._boldness = cycle((0.0, 1.0, 0.1, 1.0))
         self._start()

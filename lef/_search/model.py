@@ -37,7 +37,7 @@ def row_maxima(matrix: sparse.csr_array) -> Floats:
 def row_scales(row: np.ndarray, value: Floats, m: int) -> Floats:
     """What brings each row's mean coefficient near 1: a power of two, so exact sums stay exact."""
     typical = np.bincount(row, np.abs(value), m) / np.maximum(np.bincount(row, minlength=m), 1)
-    return 2.0 ** -np.round(np.log2(np.where(typical > 0, typical, 1)))
+    return np.exp2(-np.round(np.log2(np.where(typical > 0, typical, 1))))
 
 
 @dataclass(frozen=True, eq=False)

@@ -62,7 +62,9 @@ class Portfolio:
         self._entries = [
             _Entry(Walking(progress), lambda: 1 if exact else 2),
             _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
-            _Entry(bargaining, lambda: (2 if exact else 4) * (reducible and bargaining.applies), late),
+            _Entry(
+                bargaining, lambda: (2 if exact else 4) * (reducible and bargaining.applies), late
+            ),
             _Entry(tree, tree_share, late),
             _Entry(Rebuilding(progress, core, 60, of_best=False), rounding_share),
             _Entry(Rebuilding(progress, core, 100), rebuilding_share),

@@ -42,7 +42,7 @@ class RowSearch:
             portfolio.progress,
             min(10 * SLICE + 1000 * self._model.size, _PATIENCE),
         )
-        spent, stop, mark = 0.0, patience, progress.cost
+        spent, stop, mark = 0.0, float(patience), progress.cost
         while spent < min(stop, patience + _OVERTIME) and not self._incumbent.expired():
             spent += self._turn(portfolio)
             if progress.cost < mark - _WORTH_OVERTIME * abs(mark):
