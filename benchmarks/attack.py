@@ -30,8 +30,7 @@ from lef._policies.rule import ThresholdRule
 
 Rows = Iterator[Sequence[object]]
 
-_QUALITY = ("success", "mean ℓ2", "against published")
-_PARTS = ("whole", "mask", "worth")
+_QUALITY = ("success", "mean ℓ2", "against published", "passes a pair")
 
 
 @dataclass(frozen=True)
@@ -66,22 +65,16 @@ def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks attack", description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="CIFAR-10")
     parser.add_argument("--victims", nargs="+", choices=VICTIMS, default=sorted(VICTIMS))
-    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
+    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=list(_PARTS))
     options = parser.parse_args(arguments)
     for victim in options.victims:
         pairs = benchmark_pairs(victim, options.data)
         case = Case(network(victim), pairs, published(victim, pairs))
         lef.attack(case.model, case.problem[1][:1], pairs.targets[:1], K)  # loads the kernels
         about = f"{victim} victim, {len(pairs)} pairs, k = {K}, threads: {torch.get_num_threads()}"
-        if "whole" in options.parts:
-            columns = ("method", *_QUALITY, "passes a pair", "s a pair", "speed-up", "on batched")
-            print_table(f"The whole attack: {about}", columns, _whole(case))
-        if "mask" in options.parts:
-            columns = ("mask update", *_QUALITY, "passes a pair", "s a pair", "speed-up")
-            print_table(f"The published mask update, best loop: {about}", columns, _mask(case))
-        if "worth" in options.parts:
-            columns = ("arm", "setting", *_QUALITY, "passes a pair", "mask s", "whole s")
-            print_table(f"What learning gains in the default: {about}", columns, _worth(case))
+        for part in options.parts:
+            title, rows, before, after = _PARTS[part]
+            print_table(f"{title}: {about}", [*before, *_QUALITY, *after], rows(case))
     return 0
 
 
@@ -177,3 +170,11 @@ def _arms() -> Iterator[tuple[str, str, Schedule, Policy | None]]:
             fast.quickened(pace), dense_steps=fast.dense_steps, refit_steps=fast.refit_steps
         )
         yield arms.FASTER, f"{pace}× the pace", quick, None
+
+
+# A title, the rows, and the columns before and after those of quality.
+_PARTS = {
+    "whole": ("The whole attack", _whole, ["method"], ["s a pair", "speed-up", "on batched"]),
+    "mask": ("The published mask update", _mask, ["mask update"], ["s a pair", "speed-up"]),
+    "worth": ("What learning gains", _worth, ["arm", "setting"], ["mask s", "whole s"]),
+}

@@ -57,7 +57,7 @@ def load_classifier(name: str = "cifar10", weights: PathLike | None = None) -> C
 
 def frozen(model: nn.Module) -> nn.Module:
     """The model ready to be attacked, in the layout that convolves fastest."""
-    return model.eval().requires_grad_(False).to(memory_format=torch.channels_last)  # type: ignore[call-overload]
+    return model.eval().requires_grad_(False).to(memory_format=torch.channels_last)
 
 
 def _from_torchvision(name: str, weights: PathLike | None) -> Classifier:

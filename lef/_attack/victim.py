@@ -24,6 +24,7 @@ class Victim:
         self._model, self._dtype = model, dtype
         self.shape = shape
         self.forwards = self.backwards = 0  # in images
+        self._ends_in_softmax: bool | None = None
 
     def logits(self, images: Tensor) -> Tensor:
         self.forwards += len(images)
@@ -32,7 +33,12 @@ class Victim:
         if not isinstance(logits, Tensor) or logits.ndim != 2 or len(logits) != len(images):
             found = tuple(logits.shape) if isinstance(logits, Tensor) else type(logits).__name__
             raise InputError(f"the model must return a row of logits for each image, not {found}")
-        return logits.float()
+        logits = logits.float()
+        if self._ends_in_softmax is None:
+            sums_to_one = (logits.sum(1) - 1).abs() < 1e-5
+            self._ends_in_softmax = bool((logits >= 0).all() and sums_to_one.all())
+        # Probabilities are too flat to descend on, and their logarithms rank the classes alike.
+        return logits.clamp(min=1e-37).log() if self._ends_in_softmax else logits
 
     def margins(self, images: Tensor, targets: Tensor) -> Tensor:
         """The best other logit less the target's: negative where the attack has succeeded."""

@@ -129,11 +129,13 @@ def test_values_that_saturate_give_way_to_those_with_room():
     assert l2(result, images) < 1.01 * 0.9 * 3**0.5
 
 
-@pytest.mark.parametrize("scale", [1e-4, 1e4])
-def test_the_scale_of_the_logits_does_not_matter(scale):
+@pytest.mark.parametrize(
+    "output", [lambda x: 1e-4 * x, lambda x: 1e4 * x, lambda x: (50 * x).softmax(1)]
+)
+def test_neither_the_logits_scale_nor_a_softmax_matters(output):
     images = grey_images(2, 3, 12, 12)
     model = with_margin(images, 0.3)
-    result = lef.attack(lambda x: scale * model(x), images, 1, k=40)
+    result = lef.attack(lambda x: output(model(x)), images, 1, k=40)
     assert result.success.all()
     assert (l2(result, images) < 1.05 * least_l2(model, images, 40)).all()
 
