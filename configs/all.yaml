@@ -5,6 +5,6 @@ data:
   init_args:
     parts:
       mrf: {network_windows: 30}
-      auction: {network_windows: 30}
+      auction: {val: 20, solves: 20}
       attack: {}
       general: {network_windows: 30}

@@ -52,11 +52,12 @@ _LABELS = Family(
     LabelSearch,
     LabelAdmm,
 )
+_BIDDING = partial(Schedule, stretch=3)  # rows damp the ringing; with less, bids never settle
 _PACKING = Family(
     "auction",
     {
         # The authors' ρ of 25 is for prices that average 330.
-        "published": Schedule(
+        "published": _BIDDING(
             25 / 330,
             1.01,
             25,
@@ -67,9 +68,8 @@ _PACKING = Family(
             gain=1.6,
             start=1,
             cg_steps=5,
-            stretch=3,  # CG damps the ringing, and with less the last bids never settle
         ),
-        "fast": Schedule(0.12, 1.012, 1, block=20, cap=300, tolerance=1e-2, start=0, row_weight=3),
+        "fast": _BIDDING(0.12, 1.012, 1, block=20, cap=300, tolerance=1e-2, start=0, row_weight=3),
     },
     PackingSearch,
     handover=40,
