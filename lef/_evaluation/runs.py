@@ -34,10 +34,10 @@ def published_plan(problem: Problem, context: Context, policy: Policy | None) ->
     return Plan(policy, schedule, seed=context.seed, device=context.device)
 
 
-def default_plan(problem: Problem, context: Context, policy: Policy | None) -> Plan:
-    """What `lef.solve(problem, policy)` runs."""
-    schedule = family_of(problem).default_schedule(polish=True)
-    return Plan(policy, schedule, polish=True, seed=context.seed, device=context.device)
+def default_plan(problem: Problem, context: Context, policy: Policy, polish: bool = True) -> Plan:
+    """What `lef.solve(problem, policy, polish)` runs."""
+    schedule = family_of(problem).default_schedule(polish)
+    return Plan(policy, schedule, polish, seed=context.seed, device=context.device)
 
 
 def controls(problem: Problem, context: Context) -> dict[str, Run]:
@@ -78,8 +78,8 @@ def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
     """Compile or load every kernel that `problem`'s family uses, before anything is timed."""
     for schedule in family_of(problem).schedules.values():
         brief = replace(schedule, cap=3 * schedule.block)
-        for policy in (None, ThresholdRule(0.5), ThresholdRule(0.9)):
-            solve_with(problem, Plan(policy, brief, polish=True, device=device))
+        for rule in (None, ThresholdRule(0.5), ThresholdRule(0.9)):
+            solve_with(problem, Plan(rule, brief, polish=True, device=device))
         admm = Admm(problem, schedule, device=device)
         if not admm.converged:
             window = admm.advance(schedule.block)

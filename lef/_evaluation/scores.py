@@ -24,6 +24,7 @@ FORMATS = {
     "Gap": "{:+.2%}",
     "Standard error": "{:.2%}",
     "Gap before repair": "{:+.2%}",
+    "Gap on fast schedule": "{:+.2%}",
     "Gap of default solve": "{:+.2%}",
     "Seconds": "{:#.3g}",
     "Speed-up": "{:,.2f}×",

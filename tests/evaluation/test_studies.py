@@ -129,8 +129,9 @@ def test_transfer_runs_a_checkpoint_as_it_is_and_fine_tuned(tmp_path):
     for row, policy in zip(section["tables"][0]["rows"][2:], ["mrf", tuned], strict=True):
         bare = lef.solve(problem, policy, polish=False, schedule="published").objective
         assert row["Gap"] == pytest.approx(1 - bare / plain)
-        default = lef.solve(problem, policy).objective
-        assert row["Gap of default solve"] == pytest.approx(1 - default / plain)
+        for column, polish in {"Gap on fast schedule": False, "Gap of default solve": True}.items():
+            fast = lef.solve(problem, policy, polish).objective
+            assert row[column] == pytest.approx(1 - fast / plain)
 
 
 def test_transfer_to_attacks_has_a_row_for_each_policy(tmp_path):

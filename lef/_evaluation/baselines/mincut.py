@@ -19,9 +19,9 @@ def min_cut(problem: GridProblem, capacity: type = int) -> Answer:
 
     if (problem.unary != np.rint(problem.unary)).any():
         capacity = float
-    unary = problem.unary.astype(capacity)
+    unary: np.ndarray = problem.unary.astype(capacity)
     if_one, if_zero = np.maximum(unary, 0), np.maximum(-unary, 0)
-    edges = []
+    edges: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     for (down, right), weights in problem.weights().items():
         tails = np.flatnonzero(weights)
         heads = tails + down * problem.shape[1] + right

@@ -7,6 +7,7 @@ from lef._evaluation.curves import convergence
 from lef._evaluation.lineup import warm_policies
 from lef._evaluation.report import Block, Table
 from lef._evaluation.samples import Sampled
+from lef._evaluation.scores import Row
 from lef._evaluation.study import Context, log
 
 _COLUMNS = {"Size": "{:,}", "Method": "{}", "Iterations": "{:,}", "Still free": "{:,}"}
@@ -17,7 +18,8 @@ class Convergence(Sampled):
     title = "Convergence"
 
     def run(self, context: Context) -> Iterator[Block]:
-        charts, rows = [], []
+        charts = []
+        rows: list[Row] = []
         for sample in self.samples(context):
             log.info("Tracing at %s", sample)
             charts.append(convergence(sample, warm_policies(self, sample, context), context))

@@ -32,7 +32,8 @@ class Flips(Sampled):
     bin_width: PositiveInt = 5
 
     def run(self, context: Context) -> Iterator[Block]:
-        samples, rows, charts = self.samples(context), [], []
+        samples, charts = self.samples(context), []
+        rows: list[scores.Row] = []
         for sample in samples:
             log.info("Counting flips at %s", sample)
             counted = [count_flips(_windows(i.load(), context)) for i in sample.instances]

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 from lef._evaluation import scores
 from lef._evaluation.report import Block, Records
@@ -17,7 +18,7 @@ from lef._solving.solve import Plan
 from lef._training.tracking import fetch_checkpoint
 
 _COLUMNS = ("Gap", "Standard error", "Gap before repair", "Fixed", "Iterations", "Speed-up")
-_POLISHED = "Gap of default solve"
+_POLISH = {"Gap on fast schedule": False, "Gap of default solve": True}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,23 +53,21 @@ class Transfer(Sources, Sampled):
             chosen = {}
             for name, policy in policies.items():
                 chosen[name] = published_plan(problem, context, policy)
-                chosen[_polished(name)] = default_plan(problem, context, policy)
+                for column, polish in _POLISH.items():
+                    chosen[f"{name}: {column}"] = default_plan(problem, context, policy, polish)
             return chosen
 
         records = [row for sample in samples for row in compare(sample, plans, context)]
         rows = {(row["Size"], row["Method"]): row for row in scores.means(records)}
-        for sample in samples:
-            for name in policies:
-                polished = rows.pop((sample.size, _polished(name)))
-                rows[sample.size, name][_POLISHED] = polished.get("Gap")
+        for sample, name, column in product(samples, policies, _POLISH):
+            rows[sample.size, name][column] = rows.pop((sample.size, f"{name}: {column}")).get(
+                "Gap"
+            )
         note = (
-            f"{scores.sample_note(samples)} Each checkpoint's compact policy. All but the last "
-            f"column use the published schedule and no polish. {scores.AGAINST_PLAIN}"
+            f"{scores.sample_note(samples)} Each checkpoint's compact policy. Only the default "
+            f"solve polishes; the columns before the last two use the published schedule. "
+            f"{scores.AGAINST_PLAIN}"
         )
         title = f"Policies on {context.task}, by what they were trained on"
-        yield scores.table(title, list(rows.values()), (*_COLUMNS, _POLISHED), note)
+        yield scores.table(title, list(rows.values()), (*_COLUMNS, *_POLISH), note)
         yield Records("Runs", records)
-
-
-def _polished(name: str) -> str:
-    return f"{name}, default solve"

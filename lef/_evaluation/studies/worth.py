@@ -37,7 +37,8 @@ class Worth(Sampled):
 def four_arms(
     samples: Sequence[Sample], schedules: Sequence[str], context: Context
 ) -> Iterator[Block]:
-    policy, rows, records = context.policy(), [], []
+    policy, records = context.policy(), []
+    rows: list[scores.Row] = []
     panels: dict[str, list[Panel]] = {polish: [] for polish in _POLISH}
     for sample in samples:
         log.info("Sweeping four arms at %s", sample)
