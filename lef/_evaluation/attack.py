@@ -31,6 +31,7 @@ _TIMES = {
     "Speed-up": "{:.1f}×",
     "Passes": "{:,.0f}",
 }
+_LEAST_BLOCK = 20  # at any pace, η takes this long to fall from one, and until then has no order
 _PICTURED, _PICTURE_SIDE = 4, 128  # images, and the least side in pixels
 
 
@@ -110,7 +111,8 @@ class Attack:
     def _schedule(self) -> Schedule:
         published = schedule_named("published")
         loops, weight = self.loops or published.loops, self.weight or published.weight
-        return replace(published.quickened(self.pace), loops=loops, weight=weight)
+        quick = published.quickened(self.pace)
+        return replace(quick, loops=loops, weight=weight, block=max(quick.block, _LEAST_BLOCK))
 
     def _lineup(self, sample: _Sample, context: Context) -> dict[str, AttackResult]:
         affordable = self.network_limit is None or sample.images[0].numel() <= self.network_limit
@@ -186,7 +188,7 @@ class Attack:
         steps = f"{schedule.dense_steps} + {schedule.mask_iterations} + {schedule.refit_steps}"
         return (
             f"The SAPF rows use a shortened published schedule: {schedule.loops} × ({steps}) "
-            f"steps from λ₁ = {schedule.weight:g}."
+            f"steps from λ₁ = {schedule.weight:g}, with β = {schedule.block}."
         )
 
 
