@@ -40,7 +40,7 @@ def run_lineup(
 
 
 def policy_note(study: Sampled, samples: list[Sample], context: Context) -> str:
-    skipped = not all(map(study.affords_networks, samples))
+    skipped = study.network_limit and not all(map(study.affords_networks, samples))
     limit = f" The paper's networks run up to {study.network_limit:,} only." if skipped else ""
     networks = NETWORKS if study.affords_networks(samples[0]) else ["compact"]
     deltas = (f"{context.policy(n).threshold:g} ({NETWORKS[n]})" for n in networks)
