@@ -45,8 +45,9 @@ class Auctions(Sampled):
                 records += scored
         if self.arms:
             yield from four_arms([samples[(len(samples) - 1) // 2]], ["fast"], context)
-        if small:
-            yield convergence(small[0], lineup.warm_policies(self, small[0], context), context)
+        if small:  # the networks' curves take long, and are the convergence study's
+            quick = lineup.warm_policies(replace(self, network_limit=0), small[0], context)
+            yield convergence(small[0], quick, context)
         yield Records("Runs", records)
 
     def _score(self, sample: Sample, context: Context) -> Iterator[scores.Row]:
