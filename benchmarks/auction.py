@@ -49,12 +49,12 @@ def main(arguments: list[str]) -> int:
     title = f"time_limit=1 against CP-SAT with 10 s and 2 workers, {flags.slow} files a size"
     print_table(title, ("bids", "CP-SAT", "ours", "share", "longest call"), _against_cp_sat(sample))
     title = "Learned fixing and repair against plain ADMM on the published schedule: loss, speed-up"
-    solves = "published schedule", "fast schedule", "fast, no fixing"
+    solves = "published schedule", "the same at δ = 0.9", "fast schedule", "fast, no fixing"
     print_table(title, ("bids", "files", "plain", "plain s", *solves), _against_plain(sample))
     worth = (
         (bids, *row)
         for bids, found in sizes.items()
-        for row in worth_of_learning([i.problem for i in found[:5]], lef.load_policy("auction"))
+        for row in worth_of_learning([i.problem for i in found[:10]], lef.load_policy("auction"))
     )
     print_table("What the policy is worth; loss is to the best run", ("bids", *WORTH), worth)
     return 0
@@ -110,10 +110,11 @@ def _against_plain(sample: dict[int, list[lef.Problem]]) -> Rows:
         objective, seconds = measure(problems, **PLAIN)
         others = (
             measure(problems, polish=False, schedule="published"),
+            measure(problems, polish=False, schedule="published", threshold=0.9),
             measure(problems, polish=False),
             measure(problems, polish=False, threshold=1.0),  # repaired like the others
         )
-        cells = (f"{1 - value / objective:+.1%}, {seconds / taken:.0f}×" for value, taken in others)
+        cells = (f"{1 - value / objective:+.1%}, {seconds / taken:.1f}×" for value, taken in others)
         yield f"{bids:,}", len(problems), f"{objective:,.0f}", f"{seconds:.1f}", *cells
 
 
