@@ -38,7 +38,7 @@ def main(arguments: list[str]) -> int:
     add("--slow", type=int, default=3, help="instances of each size for the slow comparisons")
     flags = parser.parse_args(arguments)
     sizes = _by_size(flags.data)
-    for options in ({}, PLAIN, {"time_limit": 1}):
+    for options in ({"polish": False}, PLAIN, {"time_limit": 1}):
         lef.solve(lef.auction(500, 100), **options)
 
     columns = "bids", "files", "authors'", "after repair", "default", "their s", "our ms", "faster"

@@ -111,7 +111,7 @@ def _stages(instances: list[Instance], limit: float, ours: dict[str, lef.Result]
         yield (
             i.file,
             cell(i, unfixed["admm"]),
-            cell(i, stages["admm"], stages["policy"].seconds),
+            cell(i, stages["admm"], stages["policy"].seconds) if "policy" in stages else "",
             f"{result.fixed / i.problem.n:.0%}",
             cell(i, stages.get("repair")),
             cell(i, stages.get("polish")),

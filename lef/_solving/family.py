@@ -26,6 +26,7 @@ class Family:
     search: Callable[[Any, Guide, Incumbent], Search]
     solver: Callable[..., Admm] = Admm
     handover: int | None = None  # iterations after which polish gains more than ADMM would
+    early_stop: int | None = None  # before polish, ending here beats fixing, and so is the default
 
     def default_schedule(self, polish: bool) -> Schedule:
         fast = self.schedules["fast"]
@@ -73,6 +74,7 @@ _PACKING = Family(
     },
     PackingSearch,
     handover=40,
+    early_stop=30,
 )
 _GENERAL = partial(Schedule, 0.1, block=20, jitter=0.1)
 _UNCONSTRAINED = Family(

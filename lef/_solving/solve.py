@@ -55,6 +55,7 @@ def solve(
 
     Args:
         policy: "auto" for a shipped one, a checkpoint's path, a policy, or None for no fixing.
+            Before polishing a set packing, "auto" stops ADMM early instead, which does better.
         polish: whether to run local search. With no policy either, this is plain ADMM, rounded.
         time_limit: seconds to keep improving for, on all cores. Without it a solve makes one
             pass, and a seed gives one answer.
@@ -77,6 +78,9 @@ def solve(
     if schedule is not None and schedule not in family.schedules:
         raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
     pace = family.default_schedule(polish) if schedule is None else family.schedules[schedule]
+    left_to_us = policy in ("auto", None) and threshold is None and schedule is None
+    if left_to_us and polish and family.early_stop:
+        policy, pace = None, replace(pace, cap=family.early_stop)
     chosen = chosen_policy(policy, threshold, family.policy)
     if device == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
         device = "cpu"  # a policy written for NumPy should not fail because a GPU is there

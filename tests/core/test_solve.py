@@ -118,13 +118,20 @@ def test_a_seed_gives_one_answer_from_any_thread():
 
 
 def test_the_stages_add_up():
-    result = lef.solve(lef.auction(500, 100))
+    result = lef.solve(lef.auction(500, 100), policy="auction")
     stages = result.stages
     assert list(stages) == ["admm", "policy", "repair", "polish"]
     assert stages["polish"].gain > 0
     gains = sum(stage.gain for stage in stages.values())
     assert stages["admm"].objective + gains == pytest.approx(result.objective)
     assert sum(stage.seconds for stage in stages.values()) <= result.seconds
+
+
+def test_an_auction_stops_early_before_polish_unless_fixing_is_asked_for():
+    problem = lef.auction(500, 100)
+    assert "policy" not in lef.solve(problem).stages
+    for options in ({"polish": False}, {"threshold": 0.9}, {"policy": "auction"}):
+        assert lef.solve(problem, **options).fixed > 100
 
 
 def test_ctrl_c_returns_the_best_so_far():
