@@ -30,6 +30,8 @@ class _Annealing(NamedTuple):
 
 
 _POLISH = _Annealing(core=12, moves=1200, hot=0.4, cold=0.06, credit=0.6)
+# With few bids one wrong winner costs several percent, and more runs cost next to nothing.
+_FEW_BIDS, _REHEAT = 400, _POLISH._replace(core=20, moves=3000, hot=0.8, cold=0.12)
 
 
 def is_packing(problem: Problem) -> bool:
@@ -60,6 +62,9 @@ class PackingSearch:
 
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
         x = self._annealed(x, _POLISH, rng)
+        if x.size < _FEW_BIDS:
+            for _ in range(2):
+                x = self._annealed(x, _REHEAT, rng)
         if self._bids.indices.size <= _LARGE_BUNDLE * x.size:
             return x
         # Annealing seldom evicts a large bundle, so a second run starts from the smaller ones.
