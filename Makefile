@@ -1,6 +1,6 @@
 PYTHON ?= python3
 
-.PHONY: demo test lint
+.PHONY: demo test test-all lint
 
 # Train a segmentation policy on bundled photographs, then evaluate it. Each run gets a new folder.
 demo: .venv/installed
@@ -9,6 +9,9 @@ demo: .venv/installed
 	.venv/bin/python eval.py --task mrf --ckpt $$run/policy.ckpt --out $$run/eval
 
 test: .venv/installed
+	.venv/bin/python -m pytest -m 'not slow'
+
+test-all: .venv/installed
 	.venv/bin/python -m pytest
 
 lint: .venv/installed

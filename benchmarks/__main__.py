@@ -1,20 +1,34 @@
-"""Run one benchmark, or with `headline` those behind the README's table."""
+"""Run one benchmark, or with `headline` those behind the README's table.
+
+Kernels, scale and GPU are measured here. The others are studies of `lef eval`, by another name.
+"""
 
 import argparse
 import sys
 from importlib import import_module
 from pathlib import Path
 
+from lef import _commands
 from lef._errors import InputError
 
-_NAMES = ("mrf", "auction", "attack", "instances", "labels", "scale", "kernels", "gpu")
+_OWN = ("scale", "kernels", "gpu")
+_STUDIES = {  # the task and the config
+    "mrf": ("mrf", "benchmark"),
+    "auction": ("auction", "benchmark"),
+    "attack": ("attack", "benchmark"),
+    "instances": ("general", "benchmark"),
+    "labels": ("mrf", "labels"),
+}
 _HEADLINE = {"mrf": "VOCdevkit", "auction": "auction", "attack": "cifar10", "scale": "VOCdevkit"}
 
 
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("name", choices=(*_NAMES, "headline"), help="each has its own --help")
+    parser.add_argument("name", choices=(*_STUDIES, *_OWN, "headline"))
     name = parser.parse_args(arguments[:1]).name
+    if name in _STUDIES:
+        task, config = _STUDIES[name]
+        return _commands.main(["eval", "--task", task, "--config", config, *arguments[1:]])
     run = _headline if name == "headline" else import_module(f"benchmarks.{name}").main
     try:
         return run(arguments[1:])
@@ -26,9 +40,9 @@ def main(arguments: list[str]) -> int:
 def _headline(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks headline")
     folders = ", ".join(sorted(set(_HEADLINE.values())))
-    parser.add_argument("--data", type=Path, required=True, help=f"a folder that holds {folders}")
+    parser.add_argument("--data", type=Path, help=f"holds {folders} (default: bundled, generated)")
     data = parser.parse_args(arguments).data
-    runs = [[name, "--data", str(data / folder)] for name, folder in _HEADLINE.items()]
+    runs = [[name, f"--data={data / sub}"] if data else [name] for name, sub in _HEADLINE.items()]
     return max(main(run) for run in [*runs, ["kernels"]])
 
 

@@ -4,19 +4,19 @@ import argparse
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from statistics import median
 
 import numpy as np
 from skimage import data
 
 import lef
-from benchmarks.common import print_table, timed
-from lef._images import resize_to
+from lef._admm.devices import backend_for, working_on
+from lef._evaluation.report import Table
+from lef._evaluation.terminal import show
+from lef._evaluation.timing import typical_seconds
+from lef._families import admm_for, family_of
+from lef._io.images import resize_to
 from lef._problem import Problem
-from lef._solving.admm import Admm
-from lef._solving.devices import backend_for, working_on
-from lef._solving.family import family_of
-from lef._solving.solve import Plan, solve_with
+from lef._solve import Plan, solve_with
 from lef.kernels.gathering import run_together
 
 _STENCIL_BYTES = 30  # per pixel and iteration; docs/gpu.md adds them up
@@ -39,16 +39,14 @@ def main(arguments: list[str]) -> int:
     sizes += [(_auction, bids) for bids in flags.bids]
     smallest = (_image, int(min(flags.pixels))), (_auction, min(flags.bids))
     with working_on(gpu):
-        print_table(
-            f"Medians of {repeats} after a warm-up. Each pair is cpu / {gpu.name}.",
-            ("problem", "variables", "iteration, µs", "GB/s", "solve, ms", "objective"),
-            (_alone(make, size, devices, repeats) for make, size in sizes),
-        )
-        print_table(
-            "Many small problems, as in data generation",
-            ("problem", "variables", "instances", "plain ADMM on all, ms"),
-            (_together(make, size, flags.instances, devices, repeats) for make, size in smallest),
-        )
+        title = f"Medians of {repeats} after a warm-up. Each pair is cpu / {gpu.name}."
+        columns = "Problem", "Variables", "Iteration, µs", "GB/s", "Solve, ms", "Objective"
+        rows = (_alone(make, size, devices, repeats) for make, size in sizes)
+        show(Table.of(title, dict.fromkeys(columns, "{}"), rows))
+        title = "Many small problems, as in data generation"
+        counts = "Problem", "Variables", "Instances", "Plain ADMM on all, ms"
+        rows = (_together(make, size, flags.instances, devices, repeats) for make, size in smallest)
+        show(Table.of(title, dict.fromkeys(counts, "{}"), rows))
     return 0
 
 
@@ -57,7 +55,7 @@ def _alone(make: Maker, size: int, devices: Sequence[str], repeats: int) -> tupl
     each = [_iteration_seconds(problem, device, repeats) for device in devices]
     traffic = [_STENCIL_BYTES * problem.n / seconds for seconds in each if make is _image]
     solves = [partial(lef.solve, problem, device=device) for device in devices]
-    whole = [_median_seconds(solve, repeats) for solve in solves]
+    whole = [typical_seconds(solve, repeats) for solve in solves]
     objectives = [solve().objective for solve in solves]
     figures = _pair(each, 1e6), _pair(traffic, 1e-9), _pair(whole, 1e3), _pair(objectives, 1)
     return make.__name__[1:], problem.n, *figures
@@ -65,7 +63,7 @@ def _alone(make: Maker, size: int, devices: Sequence[str], repeats: int) -> tupl
 
 def _together(make: Maker, size: int, count: int, devices: Sequence[str], repeats: int) -> tuple:
     problems = [make(size, seed) for seed in range(count)]
-    seconds = [_median_seconds(partial(_solve_all, problems, name), repeats) for name in devices]
+    seconds = [typical_seconds(partial(_solve_all, problems, name), repeats) for name in devices]
     return make.__name__[1:], problems[0].n, count, _pair(seconds, 1e3)
 
 
@@ -85,13 +83,8 @@ def _solve_all(problems: list[Problem], device: str) -> None:
 def _iteration_seconds(problem: Problem, device: str, repeats: int) -> float:
     """A block ends with the host waiting for its sums, so the clock sees all of its work."""
     schedule = family_of(problem).schedules["fast"]
-    solver = Admm(problem, replace(schedule, cap=(repeats + 1) * schedule.block), device=device)
-    return _median_seconds(partial(solver.advance, schedule.block), repeats) / schedule.block
-
-
-def _median_seconds(call: Callable[[], object], repeats: int) -> float:
-    call()
-    return median(timed(call)[1] for _ in range(repeats))
+    solver = admm_for(problem, replace(schedule, cap=(repeats + 1) * schedule.block), device=device)
+    return typical_seconds(partial(solver.advance, schedule.block), repeats) / schedule.block
 
 
 def _pair(values: list[float], scale: float) -> str:

@@ -5,19 +5,20 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numba
 import numpy as np
 
 import lef
-from benchmarks.common import print_table, timed
-from lef._solving.admm import Admm
-from lef._solving.family import family_of
-from lef.kernels.cpu import policy, sparse, stencil, team, update
+from lef._evaluation.report import Table
+from lef._evaluation.terminal import show
+from lef._evaluation.timing import typical_seconds
+from lef._families import admm_for, family_of
+from lef.kernels.cpu import policy, team
+from lef.kernels.cpu.admm import sparse, stencil, update
 from lef.kernels.layout import Sparse
 
 Rows = Iterator[Sequence[object]]
@@ -29,26 +30,13 @@ def main(arguments: list[str]) -> int:
     )
     bandwidth = _bandwidth()
     title = f"Memory bandwidth is {bandwidth / 1e9:.1f} GB/s on {team.cores()} threads"
-    columns = "kernel", "bytes a variable", "ns a variable", "GB/s", "share"
-    rows = (
-        (
-            name,
-            f"{size:.0f}",
-            f"{1e9 * s:.2f}",
-            f"{size / s / 1e9:.1f}",
-            f"{size / s / bandwidth:.0%}",
-        )
-        for name, size, s in _kernels()
-    )
-    print_table(title, columns, rows)
-    print_table("Assembly", ("loop", "packed operations", "widest register"), _assembly())
-    print_table("Start-up, median of five", ("command", "seconds"), _start_up())
+    columns = {"Kernel": "{}", "Bytes a variable": "{:.0f}", "ns a variable": "{:.2f}"}
+    rows = ((name, size, 1e9 * s, size / s / bandwidth) for name, size, s in _kernels())
+    show(Table.of(title, columns | {"Share of the bandwidth": "{:.0%}"}, rows))
+    columns = {"Loop": "{}", "Packed operations": "{:d}", "Widest register": "{}"}
+    show(Table.of("Assembly", columns, _assembly()))
+    show(Table.of("Start-up, median of five", {"Command": "{}", "Seconds": "{:.2f}"}, _start_up()))
     return 0
-
-
-def _typical(call: Callable[[], object]) -> float:
-    call()
-    return median(timed(call)[1] for _ in range(5))
 
 
 def _bandwidth() -> float:
@@ -58,7 +46,7 @@ def _bandwidth() -> float:
     def add(rank: int) -> None:
         left[rank] += right[rank]
 
-    return 3 * left.nbytes / _typical(lambda: team.run_each(add, team.cores()))
+    return 3 * left.nbytes / typical_seconds(lambda: team.run_each(add, team.cores()))
 
 
 def _kernels() -> Iterator[tuple[str, float, float]]:
@@ -71,16 +59,16 @@ def _kernels() -> Iterator[tuple[str, float, float]]:
         "CSR iteration, auction": lef.auction(100_000, 1000),
     }
     for name, problem in problems.items():
-        solver = Admm(problem, family_of(problem).schedules["fast"])
-        seconds = _typical(lambda solver=solver: solver.advance(10))  # type: ignore[misc]
-        size, state = 30.0, solver._state  # x, z₁, z₂ read and written; b and links read
+        solver = admm_for(problem, family_of(problem).schedules["fast"])
+        seconds = typical_seconds(lambda solver=solver: solver.advance(10))  # type: ignore[misc]
+        size, state = 30.0, solver.layout.state  # x, z₁, z₂ read and written; b and links read
         if isinstance(state, Sparse):
             matrices = sum(a.nbytes for m in (state.W, state.C, state.columns) for a in m)
             size = 56 + (matrices + 40 * state.z.size) / problem.n
         yield name, size, seconds / 10 / problem.n
     rows = np.ones((12, noise.size), np.float32)
     compact, window = lef.load_policy("mrf"), lef.Window(rows[:10], rows[10:])
-    yield "compact policy", 52, _typical(lambda: compact(window)) / noise.size
+    yield "compact policy", 52, typical_seconds(lambda: compact(window)) / noise.size
 
 
 def _assembly() -> Rows:
@@ -118,4 +106,4 @@ def _start_up() -> Rows:
             def run(command: list[str] = command) -> None:
                 subprocess.run(command, cwd=folder, check=True, capture_output=True)
 
-            yield f"lef {' '.join(words)}", f"{_typical(run):.2f}"
+            yield f"lef {' '.join(words)}", typical_seconds(run)

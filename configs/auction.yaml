@@ -8,3 +8,12 @@ data:
     network_windows: 30
     val: 100 # an auction's gap is noisy
     solves: 100
+eval:
+  study: lef._tasks.auction.tables.Auctions
+  problems: lef._tasks.auction.instances.samples
+  sizes: null  # every size under --data; without it, 500, 1,500 and 10,000 bids
+  count: 2
+  large_count: 1
+  network_limit: 500
+  solvers: [SCIP, HiGHS, CP-SAT]
+  time_limit: 1

@@ -4,8 +4,8 @@ from typing import Any
 
 from lef._attack.classifiers import load_classifier
 from lef._attack.schedule import schedule_named
-from lef._tasks.attack import AttackTask, images_of
-from lef._tasks.base import Split
+from lef._task import Split
+from lef._tasks.attack.instances import AttackTask, images_of
 from lef.datamodules.source import require_at_least
 from lef.datamodules.windows import WindowDataModule
 

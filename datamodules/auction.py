@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lef._tasks.auction import Auctions
+from lef._tasks.auction.instances import Auctions
 from lef.datamodules.admm import AdmmDataModule
 
 

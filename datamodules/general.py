@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from lef._tasks.general import FAMILIES, Generated
+from lef._tasks.general.instances import FAMILIES, Generated
 from lef.datamodules.admm import AdmmDataModule
 
 

@@ -5,10 +5,8 @@ from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
 
-import yaml
-
 from lef._errors import InputError
-from lef._training.configs import find_config
+from lef._runs.configs import find_config, read_config
 from lef.datamodules.windows import WindowDataModule
 
 
@@ -33,7 +31,7 @@ class JointDataModule(WindowDataModule):
         """
         super().__init__([], batch_size=batch_size, workers=workers, cache=cache)
         chosen = {task: changes for task, changes in parts.items() if changes is not None}
-        configs = {task: yaml.safe_load(find_config(task).read_bytes())["data"] for task in chosen}
+        configs = {task: read_config(find_config(task))["data"] for task in chosen}
         kinds = {task: resolve_name(config["class_path"]) for task, config in configs.items()}
         if not kinds:
             raise InputError("parts must name at least one task")

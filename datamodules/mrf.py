@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from lef._tasks.mrf import Photographs
+from lef._tasks.mrf.instances import Photographs
 from lef.datamodules.admm import AdmmDataModule
 
 

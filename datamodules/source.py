@@ -11,8 +11,8 @@ from tqdm import tqdm
 from lef import __version__
 from lef._errors import InputError
 from lef._fixing import Policy
-from lef._tasks.base import Split, Task
-from lef._training.distillation import CompactNetwork, fit
+from lef._policies.fitting import CompactNetwork, fit
+from lef._task import Split, Task
 from lef.datamodules.recorder import FixUntil, Recorder
 from lef.datamodules.store import Windows, WindowStore, digest
 from lef.datamodules.stream import Batch, Shard

@@ -14,7 +14,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from lef._errors import InputError
-from lef._files import PathLike, atomic_path
+from lef._io.files import PathLike, atomic_path
 from lef._policies.architecture import resampled_rows
 from lef._policies.checkpoint import check_version
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lightning.pytorch import LightningDataModule, Trainer
 from torch.utils.data import DataLoader
 
-from lef._tasks.base import Split, Task
+from lef._task import Split, Task
 from lef.datamodules.source import Source, read_sample, require_at_least
 from lef.datamodules.store import WindowStore
 from lef.datamodules.stream import Batch, Shard, WindowStream

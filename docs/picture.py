@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from skimage import data
 
 import lef
-from lef._solving.family import family_of
-from lef._solving.solve import Plan, solve_with
+from lef._families.base import family_of
+from lef._solve import Plan, solve_with
 
 photograph = data.camera()  # by Lav Varshney, CC0
 problem, free = lef.segmentation(photograph), []

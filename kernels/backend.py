@@ -4,10 +4,11 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
-from lef.kernels.cpu import compaction, sparse, stencil
+from lef.kernels.cpu.admm import compaction, sparse, stencil
 from lef.kernels.layout import Array, Block, Grid, Sparse
 
 
@@ -20,6 +21,12 @@ class Backend:
     compact_grid: Callable[[Grid, Array], Sparse]
     compact_sparse: Callable[[Sparse, Array], Sparse]
     selected: Callable[[], AbstractContextManager] = nullcontext  # `xp` works on this device in it
+
+    def uploaded(self, value: Any) -> Any:
+        """An array, or nested tuples of them, on this device."""
+        if isinstance(value, tuple):
+            return type(value)(*map(self.uploaded, value))
+        return self.xp.asarray(value) if isinstance(value, np.ndarray) else value
 
 
 CPU = Backend(

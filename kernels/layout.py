@@ -33,6 +33,8 @@ class Grid(NamedTuple):
 
 
 class Csr(NamedTuple):
+    """The rows or the columns of a sparse matrix. Unsigned indices spare a test for negatives."""
+
     start: Array
     indices: Array
     value: Array
@@ -70,7 +72,7 @@ class Block(NamedTuple):
     rho: Array  # (iterations + 1,): the last belongs to the next block
     gain: Array  # (iterations,): the multipliers' step, in units of ρ
     window: Array  # (iterations, n), written: x after each iteration
-    signals: Array  # (2, n), written: see `lef.kernels.cpu.update.write_signals`
+    signals: Array  # (2, n), written: see `lef.kernels.cpu.admm.update.write_signals`
     cg_steps: int  # at most, for the linear solve; with none it is one damped Jacobi sweep
     row_weight: float  # for the sweep: a row's penalty is ρ times this over its 1-norm
     stretch: float = 500.0  # the most that the projection on the sphere may magnify

@@ -18,43 +18,43 @@ __version__ = "0.1.0"
 _HOMES = {
     "AttackResult": "_attack",
     "InputError": "_errors",
-    "Outcome": "_tasks.base",
+    "Outcome": "_task",
     "Policy": "_fixing",
     "Problem": "_problem",
     "Result": "_result",
     "Solver": "_fixing",
     "Status": "_result",
-    "Task": "_tasks.base",
+    "Task": "_task",
     "Window": "_fixing",
     "attack": "_attack",
-    "auction": "_families.auction",
+    "auction": "_families.packing.generators",
     "load_policy": "_policies",
     "milp": "_interop.milp",
-    "read": "_readers",
+    "read": "_io.readers",
     "run_with_fixing": "_fixing",
-    "segmentation": "_families.segmentation",
-    "solve": "_solving.solve",
+    "segmentation": "_segmentation",
+    "solve": "_solve",
 }
 
 if _TYPE_CHECKING:
     from lef._attack import AttackResult as AttackResult
     from lef._attack import attack as attack
     from lef._errors import InputError as InputError
-    from lef._families.auction import auction as auction
-    from lef._families.segmentation import segmentation as segmentation
+    from lef._families.packing.generators import auction as auction
     from lef._fixing import Policy as Policy
     from lef._fixing import Solver as Solver
     from lef._fixing import Window as Window
     from lef._fixing import run_with_fixing as run_with_fixing
     from lef._interop.milp import milp as milp
+    from lef._io.readers import read as read
     from lef._policies import load_policy as load_policy
     from lef._problem import Problem as Problem
-    from lef._readers import read as read
     from lef._result import Result as Result
     from lef._result import Status as Status
-    from lef._solving.solve import solve as solve
-    from lef._tasks.base import Outcome as Outcome
-    from lef._tasks.base import Task as Task
+    from lef._segmentation import segmentation as segmentation
+    from lef._solve import solve as solve
+    from lef._task import Outcome as Outcome
+    from lef._task import Task as Task
 else:
     __all__ = sorted(_HOMES)
 

@@ -113,6 +113,11 @@ class Problem:
         """The factor that turns the objective into one to minimise."""
         return 1.0 if self.sense == "min" else -1.0
 
+    @property
+    def _entries(self) -> int:
+        """Of the matrices that solving needs."""
+        return int(self.C.nnz + (0 if self.A is None else self.A.nnz))
+
     @cached_property
     def _tolerance(self) -> Floats:
         """How far each row may miss its bounds: rounding error, at any scale of the row."""

@@ -7,12 +7,12 @@ from scipy import sparse
 
 from lef._errors import InputError
 from lef._problem import Problem
-from lef._solving.solve import solve
+from lef._solve import solve
 
 try:
     import dimod
 except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("lef.dimod needs dimod: pip install 'lef-admm[dimod]'") from error
+    raise ModuleNotFoundError("lef.dimod needs dimod: pip install dimod") from error
 
 __all__ = ["LEFSampler"]
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lef.kernels.cpu.jit import kernel
+from lef.kernels.cpu.jit import FAST, kernel
 
 
-@kernel
+@kernel(FAST, allocates=True)
 def grow_bundles(
     seeds: np.ndarray, interest: np.ndarray, compatibility: np.ndarray, draws: np.ndarray
 ) -> np.ndarray:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from lef.kernels.cpu.jit import bare_kernel
-from lef.kernels.cpu.stencil import offset, weight
+from lef.kernels.cpu.admm.stencil import offset, weight
+from lef.kernels.cpu.jit import FAST, kernel
 from lef.kernels.layout import NEIGHBOURS
 
 
-@bare_kernel
+@kernel(FAST)
 def link(grey: np.ndarray, weight_of_contrast: np.ndarray, links: np.ndarray) -> None:
     """Pack each pixel's weights, looked up by the difference in grey to each neighbour."""
     height, width = grey.shape
@@ -23,7 +23,7 @@ def link(grey: np.ndarray, weight_of_contrast: np.ndarray, links: np.ndarray) ->
                     packed[i] |= weight_of_contrast[contrast] << (2 * direction)
 
 
-@bare_kernel
+@kernel(FAST)
 def energy(unary: np.ndarray, links: np.ndarray, width: int, x: np.ndarray) -> float:
     """Σ unaryᵢ xᵢ + Σ wᵢⱼ (xᵢ − xⱼ)² for a binary x, exactly."""
     total = 0.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lef.kernels.cpu.jit import kernel
+from lef.kernels.cpu.jit import FAST, kernel
 from lef.kernels.cpu.team import run_split
 from lef.kernels.cpu.vectors import prefer_wide
 
@@ -25,7 +25,7 @@ def probabilities(
     return out
 
 
-@kernel
+@kernel(FAST, allocates=True)
 def _score(
     start: int,
     stop: int,
@@ -54,7 +54,7 @@ def _score(
         _sigmoid(logits, out[first : first + width])
 
 
-@kernel
+@kernel(FAST, allocates=True)
 def _add_unit(f: np.ndarray, unit: np.ndarray, logits: np.ndarray, width: int) -> None:
     # Written out, so that the weights sit in registers and the loop over columns vectorises.
     w0, w1, w2, w3, w4, w5, w6, w7, w8, w9, w10, w11, bias, outgoing = unit
@@ -68,7 +68,7 @@ def _add_unit(f: np.ndarray, unit: np.ndarray, logits: np.ndarray, width: int) -
         logits[i] += outgoing * (total if total > _ZERO else _ZERO)
 
 
-@kernel
+@kernel(FAST, allocates=True)
 def _sigmoid(logits: np.ndarray, out: np.ndarray) -> None:
     # exp(-t) as a short series in t/64, squared six times: libm's exp does not vectorise.
     prefer_wide()

@@ -17,7 +17,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from lef.kernels.cpu.jit import Kernel, kernel
+from lef.kernels.cpu.jit import FAST, Kernel, kernel
 
 _WORK_PER_THREAD = 400_000  # nanoseconds, roughly; less does not repay starting a thread
 _ARRIVED, _ROUND, _CANCELLED = 0, 16, 17  # in a gate; waiters watch another cache line
@@ -102,7 +102,7 @@ def _yield_core(_: Any) -> Any:
     return types.int32(), generate
 
 
-@kernel
+@kernel(FAST, allocates=True)
 def wait(gate: np.ndarray, size: int) -> None:
     """Return once all `size` threads have called this."""
     if size == 1:

@@ -19,7 +19,7 @@ def iterate(
     k: int,
     history: Array,
 ) -> None:
-    """As `lef.kernels.cpu.mask.iterate`. The host does not wait for it."""
+    """As `lef.kernels.cpu.admm.mask.iterate`. The host does not wait for it."""
     if group_count > MOST_GROUPS:
         raise ValueError(f"a GPU takes at most {MOST_GROUPS} superpixels, not {group_count}")
     if rows.size:

@@ -7,6 +7,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from lef._admm.devices import backend_for, working_on
 from lef._arrays import require_count
 from lef._attack.checks import check_model, checked_images, checked_targets
 from lef._attack.mask import kernels_on
@@ -15,10 +16,9 @@ from lef._attack.sapf import Sapf
 from lef._attack.schedule import Schedule, schedule_named
 from lef._attack.victim import Model, Victim, evaluating, first_weight
 from lef._errors import InputError
-from lef._files import PathLike
 from lef._fixing import Observer, Policy
+from lef._io.files import PathLike
 from lef._policies import chosen_policy
-from lef._solving.devices import backend_for, working_on
 from lef.kernels.backend import Backend
 
 # Values in a batch: enough to keep the victim's device busy, whatever the number of images.

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from lef._attack.networks import paper_network, with_weights
 from lef._errors import InputError
-from lef._files import PathLike
+from lef._io.files import PathLike
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("cifar10.npz")
 _CIFAR_CLASSES = (

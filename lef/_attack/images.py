@@ -10,8 +10,8 @@ from PIL import Image, ImageOps
 from torch import Tensor
 
 from lef._errors import InputError
-from lef._files import PathLike
-from lef._images import Pixels, load_image
+from lef._io.files import PathLike
+from lef._io.images import Pixels, load_image
 
 Part = Literal["train", "test"]
 

@@ -12,7 +12,7 @@ from lef._arrays import Bits, DeviceArray, on_host
 from lef._attack.schedule import Schedule
 from lef._fixing import Window
 from lef.kernels.backend import Backend
-from lef.kernels.cpu import mask as cpu
+from lef.kernels.cpu.admm import mask as cpu
 
 _LARGEST_SCORE = 1e3
 
@@ -25,7 +25,7 @@ class MaskKernels:
     """Where the mask's arithmetic runs."""
 
     iterate: Callable[..., None]
-    """As `lef.kernels.cpu.mask.iterate`."""
+    """As `lef.kernels.cpu.admm.mask.iterate`."""
     xp: ModuleType
     """NumPy or CuPy."""
     device: str

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 
 from lef._attack.images import read_arrays
 from lef._errors import InputError
-from lef._files import PathLike, atomic_path
+from lef._io.files import PathLike, atomic_path
 
 _VERSION = 1
 

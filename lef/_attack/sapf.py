@@ -8,11 +8,11 @@ import torch
 from torch import Tensor
 
 from lef._attack.descent import Descent
+from lef._attack.linearised import LinearisedDescent
 from lef._attack.mask import CPU_KERNELS, MaskAdmm, MaskKernels
 from lef._attack.pairs import Pairs
 from lef._attack.rounding import round_attack, survives
 from lef._attack.schedule import Schedule
-from lef._attack.tracking import Tracking
 from lef._fixing import Observer, Policy, run_with_fixing
 
 _RESTART_NOISE = 0.03  # the first retry's; each further one starts further from the image
@@ -71,7 +71,7 @@ class Sapf:
             some = pairs[rows]
             if first_weight is None:
                 noise = attempt * _RESTART_NOISE * torch.randn(some.images.shape).to(best)
-                loop = self.loop(some, Tracking(some, self.schedule, self.k, noise))
+                loop = self.loop(some, LinearisedDescent(some, self.schedule, self.k, noise))
             else:
                 weights = next_weights(first_weight, outcomes, least[rows])
                 loop = self.loop(some, Descent(some, self.schedule, weights))

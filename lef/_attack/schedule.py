@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
-import yaml
+from jsonargparse import ArgumentParser
 
 from lef._errors import InputError
+from lef._runs.configs import find_config, read_config
 
 _CIFAR_VALUES = 3 * 32 * 32
 
@@ -68,8 +68,7 @@ class Schedule:
 def schedule_named(name: str) -> Schedule:
     if name not in ("fast", "published"):
         raise InputError(f"schedule must be 'fast' or 'published', not {name!r}")
-    return Schedule(**(_read("published") | _read(name)))
-
-
-def _read(name: str) -> dict:
-    return yaml.safe_load((files("lef.configs") / "sapf" / f"{name}.yaml").read_text("utf-8"))
+    parser = ArgumentParser(exit_on_error=False)
+    parser.add_class_arguments(Schedule)
+    published, named = (read_config(find_config(f"sapf/{n}")) for n in ("published", name))
+    return Schedule(**parser.parse_object(published | named))

@@ -68,7 +68,7 @@ def loading() -> Iterator[None]:
         yield
         from numba.core.registry import cpu_target
 
-        import_module("lef._solving.solve")
+        import_module("lef._solve")
         cpu_target.target_context.refresh()  # the imports that Numba leaves to the first kernel
     finally:
         gc.freeze()
@@ -76,7 +76,7 @@ def loading() -> Iterator[None]:
 
 
 def solve(problem: "Problem", flags: argparse.Namespace) -> "Result":
-    from lef._solving.solve import solve
+    from lef._solve import solve
 
     with _live_objective() as show:
         return solve(

@@ -37,7 +37,7 @@ def main(arguments: list[str]) -> int:
         raise InputError(f"{flags.out}: an attack needs a lossless format, one of {endings}")
     _solving.require_writable(flags.out, flags.image, flags.weights)
 
-    from lef._images import load_image
+    from lef._io.images import load_image
 
     picture = load_image(flags.image)
 
@@ -46,7 +46,7 @@ def main(arguments: list[str]) -> int:
     from lef._attack import attack
     from lef._attack.classifiers import load_classifier
     from lef._attack.images import as_pixels, as_tensor, fitted, norms
-    from lef._files import atomic_path
+    from lef._io.files import atomic_path
 
     classifier = load_classifier(flags.model, flags.weights)
     target = classifier.class_index(flags.target)

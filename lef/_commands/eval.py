@@ -9,6 +9,7 @@ import yaml
 from lef._commands import Parser
 from lef._errors import InputError
 from lef._evaluation import configs
+from lef._runs.configs import config_names
 
 _MORE = """studies for --config:
   {studies}
@@ -26,7 +27,7 @@ def main(arguments: list[str]) -> int:
         raise InputError(f"--seed must not be negative, and is {flags.seed}")
 
     from lef._policies.checkpoint import read_header
-    from lef._training.tracking import fetch_checkpoint
+    from lef._runs.dashboard import fetch_checkpoint
 
     checkpoint = None if flags.ckpt is None else fetch_checkpoint(flags.ckpt)
     trained_on = read_header(checkpoint).tasks if checkpoint else []
@@ -50,17 +51,17 @@ def main(arguments: list[str]) -> int:
 
 
 def _parser() -> Parser:
-    paper = ", ".join(f"paper/{name}" for name in configs.names("paper"))
+    paper = ", ".join(f"paper/{name}" for name in config_names("paper"))
     parser = Parser(
         prog="lef eval",
         description="Compare policies and baselines; write DIR/results.json and DIR/report.html.",
-        epilog=_MORE.format(studies=", ".join(configs.names("studies")), paper=paper),
+        epilog=_MORE.format(studies=", ".join(config_names("studies")), paper=paper),
         formatter_class=RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     add = parser.add_argument
-    tasks = ", ".join(configs.names())
-    add("--task", help=f"{tasks} or all (default: the checkpoint's own tasks, or all)")
+    tasks = ", ".join(config_names())
+    add("--task", help=f"{tasks} (default: the checkpoint's own tasks, or all)")
     add("--ckpt", metavar="F", help="a file, a run's folder, a shipped policy or wandb:ARTIFACT")
     add(
         "--data", metavar="PATH", type=_path, help="the task's data (default: bundled or generated)"
@@ -82,7 +83,7 @@ def _path(text: str) -> Path:
 def _overrides(words: list[str], recipes: Sequence[configs.Recipe]) -> dict[str, list[str]]:
     parser = Parser(prog="lef eval", allow_abbrev=False, argument_default=SUPPRESS)
     for key in {key for recipe in recipes for key in recipe.field_types()}:
-        parser.add_argument(*{f"--{key}", f"--{key.replace('_', '-')}"}, dest=key, nargs="+")
+        parser.add_argument(*{f"--{key}", f"--{key.replace('_', '-')}"}, dest=key, nargs="*")
     return vars(parser.parse_args(words))
 
 

@@ -23,14 +23,14 @@ def main(arguments: list[str]) -> int:
     _solving.add_flags(parser)
     flags = parser.parse_args(arguments)
 
-    from lef._images import mask_format, save_mask
+    from lef._io.images import mask_format, save_mask
 
     mask_format(flags.out)
     _solving.require_writable(flags.out, flags.image, flags.scribbles)
 
     with _solving.loading():
-        from lef._families.segmentation import segmentation
-        from lef._labels import largest
+        from lef._families.labels.problem import largest
+        from lef._segmentation import segmentation
 
         problem = segmentation(
             flags.image,

@@ -25,8 +25,8 @@ def main(arguments: list[str]) -> int:
         _solving.require_writable(flags.out, flags.file)
 
     with _solving.loading():
-        from lef._readers import read
-        from lef._readers.solution import write_solution
+        from lef._io.readers import read
+        from lef._io.readers.solution import write_solution
 
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
             problem = read(flags.file, flags.sense)

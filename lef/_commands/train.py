@@ -7,7 +7,7 @@ from pathlib import Path
 
 from lef._commands import Parser
 from lef._errors import InputError
-from lef._training.configs import BASE, find_config, task_names
+from lef._runs.configs import BASE, config_names, find_config
 
 _MORE = """Any config value can be set too, and --print_config lists them all:
   --trainer.max_epochs 2  --model.tolerance 0.005  --data.cache DIR  --seed_everything 1
@@ -23,7 +23,7 @@ def main(arguments: list[str]) -> int:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("--task", help=f"{', '.join(task_names())}, or your own task's config (default: mrf)")
+    add("--task", help=f"{', '.join(config_names())}, or your own task's config (default: mrf)")
     add("--data", metavar="PATH", help="the task's data (default: bundled or generated)")
     add("--out", metavar="DIR", type=Path, help="the run's folder (default: a new one in runs/)")
     add("--config", metavar="F", action="append", default=[], help="a file, or paper/TASK")
@@ -36,10 +36,11 @@ def main(arguments: list[str]) -> int:
     configs = [BASE, task, *map(find_config, flags.config)]
     if flags.data is not None and not Path(flags.data).exists():
         raise InputError(f"{flags.data}: no such file or folder")
-    if flags.task and flags.task not in task_names():
+    if flags.task and flags.task not in config_names():
         sys.path.append(str(task.resolve().parent))  # the task's module may lie beside its config
 
-    from lef._training import folders, runs
+    from lef._runs import folders
+    from lef._training import runs
     from lef._training.cli import train
 
     out = flags.out or (folders.latest_folder(task.stem) if flags.resume else None)
@@ -60,7 +61,7 @@ def _options(flags: Namespace) -> list[str]:
         options.append(f"--data.device={flags.device}")
     if flags.init_from is not None:
         from lef._policies.checkpoint import read_header
-        from lef._training.tracking import fetch_checkpoint
+        from lef._runs.dashboard import fetch_checkpoint
 
         # The checkpoint's sizes replace the task's, so that every layer is carried over.
         path = fetch_checkpoint(flags.init_from).resolve()

@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
+from lef._admm.schedule import Schedule
 from lef._evaluation.runs import run, warm_up
 from lef._evaluation.scores import gap
+from lef._families import family_of
 from lef._fixing import Policy
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
-from lef._solving.family import family_of
-from lef._solving.schedule import Schedule
-from lef._solving.solve import Plan
+from lef._solve import Plan
 
 LEARNED, RULE, EARLY, FASTER = "learned fixing", "threshold rule", "stopping early", "faster ρ"
 ARMS = (LEARNED, RULE, EARLY, FASTER)
@@ -74,9 +74,8 @@ def sweep(
         best = min(found, key=lambda value: problem._sign * value, default=math.nan)
         reference = best if references is None else references[index]
         for key, result in runs.items():
-            objective = result.objective if result.feasible else math.nan
-            loss = gap(problem, objective, reference)
-            measured.setdefault(key, []).append((result.seconds, objective, loss))
+            loss = gap(problem, result.value, reference)
+            measured.setdefault(key, []).append((result.seconds, result.value, loss))
     points = []
     for (arm, name, setting), values in measured.items():
         seconds, objective, loss = map(fmean, zip(*values, strict=True))

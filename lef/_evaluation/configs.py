@@ -1,28 +1,26 @@
-"""From configs and flags to studies. The tasks are the files in `configs/eval/`, and no more."""
+"""From configs and flags to studies. A config that also trains has its part under `eval`."""
 
-import re
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from importlib.resources import files
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, get_origin
 
-import yaml
-
 from lef._errors import InputError
+from lef._runs.configs import FOLDER, config_names, parsed, read_config
 
-_FOLDER = Path(str(files("lef.configs"))) / "eval"
-
-
-class _Loader(yaml.SafeLoader):
-    """Reads 1e4 as a number, as YAML 1.2 does."""
-
-
-_Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?\d+(\.\d*)?[eE][-+]?\d+$"), list("-+0123456789")
-)
+# Saved configs name classes and functions by path, and these have moved since a release.
+_MOVED = {
+    "lef._evaluation.mrf.Segmentation": "lef._tasks.mrf.tables.Segmentation",
+    "lef._evaluation.auction.Auctions": "lef._tasks.auction.tables.Auctions",
+    "lef._evaluation.attack.Attack": "lef._tasks.attack.tables.Attack",
+    "lef._evaluation.studies.attack_transfer.AttackTransfer": (
+        "lef._tasks.attack.tables.AttackTransfer"
+    ),
+    "lef._evaluation.samples.photographs": "lef._tasks.mrf.instances.samples",
+    "lef._evaluation.samples.auctions": "lef._tasks.auction.instances.samples",
+}
 
 
 @dataclass(frozen=True)
@@ -39,32 +37,29 @@ class Recipe:
 
     def build(self, flags: Mapping[str, Sequence[str]]) -> tuple[Any, dict[str, Any]]:
         """The study, with the flags that it knows, and all its settings as plain values."""
-        from pydantic import TypeAdapter, ValidationError
+        from jsonargparse import ArgumentError, ArgumentParser
 
         types = self.field_types()
         given = {key: _flag(key, words, types[key]) for key, words in flags.items() if key in types}
-        adapter = TypeAdapter(self.study)
+        parser = ArgumentParser(exit_on_error=False)
+        parser.add_class_arguments(self.study)
         try:
-            study = adapter.validate_python(self.values | given)
-        except ValidationError as error:
-            first = error.errors()[0]
-            if not first["loc"]:  # the study's own check
-                raise InputError(first["msg"].removeprefix("Value error, ")) from error
-            got = "" if first["type"] == "missing" else f", not {first['input']!r:.60}"
-            raise InputError(f"{first['loc'][0]}: {first['msg'].lower()}{got}") from error
+            config = parser.parse_object(self.values | given)
+        except ArgumentError as error:
+            raise InputError(str(error).replace("Parser key ", "")[:300]) from error
+        settings = parsed(parser.dump(config, skip_unset=False), self.task) or {}
         name = f"{self.study.__module__}.{self.study.__qualname__}"
-        return study, {"study": name, **adapter.dump_python(study, mode="json")}
+        return self.study(**parser.instantiate(config)), {"study": name, **settings}
 
 
-def names(kind: str = "") -> list[str]:
-    """The shipped tasks, or the configs in the folder "studies" or "paper"."""
-    return sorted(path.stem for path in (_FOLDER / kind).glob("*.yaml"))
+def task_names() -> list[str]:
+    return [name for name in config_names() if "eval" in read_config(FOLDER / f"{name}.yaml")]
 
 
 def recipes(task: str | None, configs: Sequence[str], trained_on: Sequence[str]) -> list[Recipe]:
     """For `task`; else for those that the configs are for, or that were trained on, or all."""
     layers = [(name, _read(_find(name))) for name in configs]
-    tasks = names()
+    tasks = task_names()
     for name, layer in layers:
         if "tasks" in layer:
             tasks = list(layer["tasks"])
@@ -78,13 +73,16 @@ def recipes(task: str | None, configs: Sequence[str], trained_on: Sequence[str])
 
 
 def _recipe(task: str, layers: Sequence[tuple[str, dict[str, Any]]]) -> Recipe:
-    if task not in names() and not Path(task).is_file():
-        raise InputError(f"the task {task} is neither a config nor one of {', '.join(names())}")
+    if task not in task_names() and not Path(task).is_file():
+        raise InputError(
+            f"the task {task} is neither a config nor one of {', '.join(task_names())}"
+        )
     path = _find(task)
     study, folder, values = None, path.stem, dict[str, Any]()
     for name, layer in [(task, _read(path)), *layers]:
         own = {**layer, **layer.get("tasks", {}).get(path.stem, {})}
         own.pop("tasks", None)
+        own |= {k: _MOVED[own[k]] for k in ("study", "problems") if str(own.get(k)) in _MOVED}
         folder = str(own.pop("folder", folder))
         study = _study(own.pop("study"), name) if "study" in own else study
         if study is None:
@@ -98,24 +96,25 @@ def _recipe(task: str, layers: Sequence[tuple[str, dict[str, Any]]]) -> Recipe:
 
 
 def _find(name: str) -> Path:
-    shipped = {*names(), *names("studies"), *(f"paper/{task}" for task in names("paper"))}
+    shipped = {
+        *task_names(),
+        *config_names("studies"),
+        *(f"paper/{task}" for task in config_names("paper")),
+    }
     if name in shipped:
-        return _FOLDER / ("studies" if name in names("studies") else "") / f"{name}.yaml"
+        return FOLDER / ("studies" if name in config_names("studies") else "") / f"{name}.yaml"
     path = Path(name).expanduser()
     if not path.is_file():
-        choices = ", ".join(sorted(shipped - set(names())))
+        choices = ", ".join(sorted(shipped - set(task_names())))
         raise InputError(f"{name} is neither a config file nor one of {choices}")
     sys.path.append(str(path.resolve().parent))  # a study's module may lie beside its config
     return path
 
 
 def _read(path: Path) -> dict[str, Any]:
-    try:
-        layer = yaml.load(path.read_bytes(), _Loader) or {}
-    except (OSError, ValueError, RecursionError, yaml.YAMLError) as error:
-        raise InputError(f"cannot read {path}: {error}") from error
-    if not isinstance(layer, dict):
-        raise InputError(f"{path} must hold settings, as `key: value`")
+    layer = read_config(path)
+    if isinstance(layer.get("eval"), dict):
+        layer = layer["eval"]
     if "tasks" in layer:
         tasks = layer["tasks"]
         parts = tasks.values() if isinstance(tasks, dict) else ()
@@ -144,7 +143,4 @@ def _flag(key: str, words: Sequence[str], kind: Any) -> Any:
     is_list = any(get_origin(each) in (list, tuple) for each in (kind, *kinds))
     if is_list and not text.startswith("[") and text != "null":
         text = f"[{', '.join(word.strip(',') for word in words)}]"
-    try:
-        return yaml.load(text, _Loader)
-    except (ValueError, RecursionError, yaml.YAMLError) as error:
-        raise InputError(f"cannot read the value of --{key}: {text}") from error
+    return parsed(text, f"the value of --{key}")

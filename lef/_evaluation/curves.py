@@ -7,10 +7,10 @@ from lef._evaluation.report import Chart, Panel, Series
 from lef._evaluation.runs import PLAIN, published_plan
 from lef._evaluation.samples import Sample
 from lef._evaluation.study import Context
+from lef._families import admm_for
 from lef._fixing import Policy, run_with_fixing
 from lef._problem import Problem
-from lef._solving.admm import Admm
-from lef._solving.solve import Plan
+from lef._solve import Plan
 
 _PANELS = (("iterations", "objective"), ("seconds", "objective"), ("seconds", "free variables"))
 
@@ -42,7 +42,7 @@ def trace(problem: Problem, plan: Plan) -> dict[str, list[float]]:
     """A point for each block, and the end. The time spent on measuring is left out."""
     points: dict[str, list[float]] = {name: [] for pair in _PANELS for name in pair}
     started = perf_counter()
-    admm = Admm(problem, plan.schedule, seed=plan.seed, device=plan.device)
+    admm = admm_for(problem, plan.schedule, seed=plan.seed, device=plan.device)
 
     def measure(*_: object) -> None:
         nonlocal started

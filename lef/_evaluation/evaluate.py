@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from lef._admm.devices import backend_for, working_on
 from lef._errors import InputError
 from lef._evaluation import outputs, terminal
 from lef._evaluation.report import Section, Table, printable
 from lef._evaluation.study import Context, Study, log
-from lef._solving.devices import backend_for, working_on
-from lef._training.folders import locked, new_folder
+from lef._runs.folders import locked, new_folder
 
 
 @dataclass(frozen=True)

@@ -35,7 +35,7 @@ def run_lineup(
         name: run(problem, published_plan(problem, context, p)) for name, p in policies.items()
     }
     cut = stopped_after(fixing[COMPACT].seconds, problem, published_plan(problem, context, None))
-    default = run(problem, default_plan(problem, context, policies[COMPACT]))
+    default = run(problem, default_plan(problem, context))
     return {**plain, "plain, equal time": cut, **fixing, DEFAULT: default}
 
 

@@ -18,8 +18,8 @@ from lef import __version__
 from lef._evaluation.drawing import chart_file
 from lef._evaluation.page import render
 from lef._evaluation.report import Chart, Gallery, Records, Section, Table, printable
-from lef._files import write_text
-from lef._training.tracking import tracked
+from lef._io.files import write_text
+from lef._runs.dashboard import dashboard_for
 from lef.kernels.cpu import team
 
 RESULTS, REPORT = "results.json", "report.html"
@@ -45,21 +45,21 @@ def write(folder: Path, sections: Sequence[Section], *, complete: bool) -> None:
 def publish(folder: Path, sections: Sequence[Section]) -> None:
     """After the timing, so that the client's own work disturbs none of it."""
     config = {section.name: {**section.origin, **section.settings} for section in sections}
-    with tracked(folder, "eval", _plain(config)) as tracker:
+    with dashboard_for(folder, "eval", _plain(config)) as dashboard:
         for section in sections:
             for block in section.blocks:
                 key = f"{_slug(section.name)}/{_slug(block.title)}"
                 if isinstance(block, Table):
                     columns = block.shown_columns()
                     rows = [[row.get(name) for name in columns] for row in block.rows]
-                    tracker.table(key, columns, _plain(rows))
+                    dashboard.table(key, columns, _plain(rows))
                 elif isinstance(block, Chart):
                     drawn = Image.open(io.BytesIO(chart_file(block, "png")))
-                    tracker.images(f"{key}-chart", {printable(block.title): drawn})
+                    dashboard.images(f"{key}-chart", {printable(block.title): drawn})
                 elif isinstance(block, Gallery):
-                    tracker.images(key, _by_caption(block))
-        tracker.html("report", (folder / REPORT).read_text(encoding="utf-8"))
-        tracker.artifact(folder / RESULTS, "results", "evaluation")
+                    dashboard.images(key, _by_caption(block))
+        dashboard.html("report", (folder / REPORT).read_text(encoding="utf-8"))
+        dashboard.artifact(folder / RESULTS, "results", "evaluation")
 
 
 def _stored(section: Section) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What a study yields. Blocks hold plain values; `page`, `terminal` and `outputs` show them."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby
 from typing import Any, Literal
@@ -19,6 +19,13 @@ class Table:
     rows: Sequence[Mapping[str, Cell]]
     """By column; a row may leave some out, and a column that no row fills is not shown."""
     note: str = ""
+
+    @classmethod
+    def of(
+        cls, title: str, columns: Mapping[str, str], rows: Iterable[Sequence[Any]], note: str = ""
+    ) -> "Table":
+        """From rows that list their cells in the columns' order."""
+        return cls(title, columns, [dict(zip(columns, row, strict=True)) for row in rows], note)
 
     def shown_columns(self) -> list[str]:
         return [name for name in self.columns if any(_is_set(row.get(name)) for row in self.rows)]

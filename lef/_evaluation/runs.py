@@ -1,22 +1,20 @@
 """Timed runs of our own solver, in the form that baselines answer in."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import TypeVar
+from typing import Any
 
 from lef._evaluation.baselines import Answer
 from lef._evaluation.study import Context
+from lef._evaluation.timing import fastest, timed
+from lef._families import admm_for, family_of
 from lef._fixing import Policy, Solver, Window, run_with_fixing
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
-from lef._solving.admm import Admm
-from lef._solving.family import family_of
-from lef._solving.solve import Plan, solve_with
+from lef._solve import Plan, plan_for, solve_with
 
 PLAIN = "plain ADMM"
-_REPEATS, _REPEAT_SECONDS = 3, 0.1
-_Answer = TypeVar("_Answer", bound=Answer)
 
 
 @dataclass(frozen=True)
@@ -34,10 +32,11 @@ def published_plan(problem: Problem, context: Context, policy: Policy | None) ->
     return Plan(policy, schedule, seed=context.seed, device=context.device)
 
 
-def default_plan(problem: Problem, context: Context, policy: Policy, polish: bool = True) -> Plan:
-    """What `lef.solve(problem, policy, polish)` runs."""
-    schedule = family_of(problem).default_schedule(polish)
-    return Plan(policy, schedule, polish, seed=context.seed, device=context.device)
+def default_plan(problem: Problem, context: Context, **options: Any) -> Plan:
+    """What `lef.solve(problem, **options)` runs, with the context's checkpoint unless they say."""
+    if "policy" not in options:
+        options |= {"policy": context.checkpoint or "auto", "threshold": context.threshold}
+    return plan_for(problem, seed=context.seed, device=context.device, **options)
 
 
 def controls(problem: Problem, context: Context) -> dict[str, Run]:
@@ -53,18 +52,10 @@ def run(problem: Problem, plan: Plan) -> Run:
     return fastest(lambda: _run_once(problem, plan))
 
 
-def fastest(method: Callable[[], _Answer]) -> _Answer:
-    """A run of milliseconds is at the scheduler's mercy, so it gets the best of three."""
-    answers = [method()]
-    while len(answers) < _REPEATS and sum(a.seconds for a in answers) < _REPEAT_SECONDS:
-        answers.append(method())
-    return min(answers, key=lambda answer: answer.seconds)
-
-
 def stopped_after(seconds: float, problem: Problem, plan: Plan) -> Run:
     """`plan` without fixing, cut at the number of iterations that fit in `seconds`."""
     started = perf_counter()
-    admm = Admm(problem, plan.schedule, seed=plan.seed, device=plan.device)
+    admm = admm_for(problem, plan.schedule, seed=plan.seed, device=plan.device)
     run_with_fixing(
         admm, None, plan.schedule.block, stop=lambda: perf_counter() - started > seconds
     )
@@ -80,7 +71,7 @@ def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
         brief = replace(schedule, cap=3 * schedule.block)
         for rule in (None, ThresholdRule(0.5), ThresholdRule(0.9)):
             solve_with(problem, Plan(rule, brief, polish=True, device=device))
-        admm = Admm(problem, schedule, device=device)
+        admm = admm_for(problem, schedule, device=device)
         if not admm.converged:
             window = admm.advance(schedule.block)
             signals = None if window.signals is None else window.signals[:, :64].copy()
@@ -91,7 +82,8 @@ def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
 def _run_once(problem: Problem, plan: Plan) -> Run:
     seen: dict[str, Solver] = {}
     has_rows = problem.lower.size > 0
-    result = solve_with(problem, plan, (lambda s, _: seen.update(admm=s)) if has_rows else None)
+    observe = (lambda solver, _: seen.update(admm=solver)) if has_rows else None
+    result, seconds = timed(solve_with, problem, plan, observe)
     x = seen["admm"].solution() if seen else result.x
     admm, policy = result.stages["admm"], result.stages.get("policy")
     policy_seconds = policy.seconds if policy else 0.0
@@ -99,7 +91,7 @@ def _run_once(problem: Problem, plan: Plan) -> Run:
         result.x,
         result.objective,
         result.feasible,
-        result.seconds,
+        seconds,
         str(result.status),
         result.iterations,
         result.fixed / max(problem.n, 1),

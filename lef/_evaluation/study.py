@@ -5,13 +5,17 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
+
+from jsonargparse.typing import restricted_number_type
 
 from lef._evaluation.report import Block
 from lef._fixing import Policy
-from lef._policies import load_policy
+from lef._policies import load_policy, shipped_names
 
 log = logging.getLogger("lef")  # `log.info` tells the user what is running
+
+Seconds: Any = restricted_number_type("Seconds", float, [(">", 0), ("<=", 1e6)])
 
 
 @contextmanager
@@ -39,7 +43,8 @@ class Context:
     folder: Path = Path("runs")  # the run's own, for what a study has to keep
 
     def policy(self, network: str = "compact") -> Policy:
-        return load_policy(self.checkpoint or self.task, network=network, threshold=self.threshold)
+        shipped = self.task if self.task in shipped_names() else "all"
+        return load_policy(self.checkpoint or shipped, network=network, threshold=self.threshold)
 
 
 class Study(Protocol):

@@ -1,1 +1,23 @@
-"""Builders of the problems that policies are trained on."""
+"""The structures that solving tells apart. Each has a folder, and its `family.py` sums it up."""
+
+from lef._admm.devices import backend_for
+from lef._admm.schedule import Schedule
+from lef._admm.solver import Admm
+from lef._families.base import Family
+from lef._families.image.family import IMAGE
+from lef._families.labels.family import LABELS
+from lef._families.packing.family import PACKING
+from lef._families.quadratic.family import QUADRATIC
+from lef._families.rows.family import ROWS
+from lef._problem import Problem
+
+
+def family_of(problem: Problem) -> Family:
+    """The narrowest that holds the problem."""
+    return next(f for f in (IMAGE, LABELS, PACKING, QUADRATIC, ROWS) if f.holds(problem))
+
+
+def admm_for(
+    problem: Problem, schedule: Schedule, *, seed: int = 0, device: str = "cpu", safe: bool = True
+) -> Admm:
+    return family_of(problem).solver(problem, schedule, seed, backend_for(device), safe)

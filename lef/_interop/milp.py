@@ -10,10 +10,10 @@ from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
 
 from lef._arrays import Floats, as_floats
 from lef._errors import InputError
+from lef._io.readers.bounds import FixingRows, fixing_rows, is_binary
 from lef._problem import Problem
-from lef._readers.bounds import FixingRows, fixing_rows, is_binary
 from lef._result import Status
-from lef._solving.solve import solve
+from lef._solve import solve
 
 _OPTIONS = {"time_limit", "seed", "disp"}
 _BRANCH_AND_BOUND_OPTIONS = {"presolve", "node_limit", "mip_rel_gap"}

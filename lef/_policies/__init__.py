@@ -6,8 +6,8 @@ from functools import cache
 from pathlib import Path
 
 from lef._errors import InputError
-from lef._files import PathLike
 from lef._fixing import Policy
+from lef._io.files import PathLike
 from lef._policies.checkpoint import NETWORKS, check_threshold, read_header, read_network
 
 _SHIPPED = Path(__file__).with_name("shipped")

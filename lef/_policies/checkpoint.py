@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lef._errors import InputError
-from lef._files import PathLike, atomic_path
+from lef._io.files import PathLike, atomic_path
 from lef._policies.architecture import Architecture
 from lef._policies.compact import FEATURES, CompactPolicy
 
@@ -113,8 +113,7 @@ def check_version(path: Path, found: Any, known: int) -> None:
         raise InputError(f"{path} is damaged: it has no format version")
     if found > known:
         raise InputError(
-            f"{path} has format version {found}, newer than this release's {known}: "
-            "upgrade lef-admm"
+            f"{path} has format version {found}, newer than this release's {known}: upgrade LEF"
         )
 
 

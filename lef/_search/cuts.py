@@ -5,7 +5,7 @@ from scipy import sparse
 
 from lef._arrays import Floats
 from lef._search.model import Model
-from lef.kernels.cpu.covers import lift_covers
+from lef.kernels.cpu.search.covers import lift_covers
 
 _MOST_ENTRIES = 100_000  # looked at in one round
 _LARGEST_LIMIT = 255

@@ -5,19 +5,19 @@ from itertools import cycle
 import numpy as np
 
 from lef._search.annealing import Annealer
-from lef._search.bargaining import bargained, has_set_rows
-from lef._search.branching import Branching
+from lef._search.branch_and_bound import SearchTree
 from lef._search.model import SLICE, slices
 from lef._search.neighbourhoods import Neighbourhood, vacate
 from lef._search.presolve import reduce
 from lef._search.progress import Progress, Relaxation
-from lef.kernels.cpu.chain import chains
-from lef.kernels.cpu.walk import advance, new_walk
+from lef._search.wedelin import has_set_rows, wedelin
+from lef.kernels.cpu.search.chain import chains
+from lef.kernels.cpu.search.walk import advance, new_walk
 from lef.kernels.cpu.xorshift import seed_from
 
 
-class Walking:
-    """The weighted walk, which starts afresh when another method gets ahead or it is stuck."""
+class WeightingSearch:
+    """Weighting local search, which starts afresh when another method gets ahead or it is stuck."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress, self._patience, self._idle = progress, 2.0, 0
@@ -74,7 +74,7 @@ class Annealing:
         return work
 
 
-class Bargaining:
+class Wedelin:
     """Wedelin's heuristic, on the whole problem or on what a part of the best point leaves."""
 
     def __init__(self, progress: Progress) -> None:
@@ -93,17 +93,17 @@ class Bargaining:
             return work
         sweeps = int(700 * min(1 + self._runs, 100) ** rng.uniform(0.1, 0.7))
         self._runs += 1
-        x, spent = bargained(reduction.model, sweeps, rng, progress.incumbent)
+        x, spent = wedelin(reduction.model, sweeps, rng, progress.incumbent)
         progress.consider(None if x is None else reduction.expand(x))
         return work + spent
 
 
-class Exhausting:
+class BranchAndBound:
     """Branch and bound on the whole problem, which supplies the relaxation and the proofs."""
 
     def __init__(self, progress: Progress) -> None:
         self._progress, self._diving = progress, True
-        self._tree: Branching | None = None
+        self._tree: SearchTree | None = None
         self._variables, self._allowance, self._restart_at = np.inf, 0.0, np.inf
         self.failed = False
 
@@ -116,7 +116,7 @@ class Exhausting:
             if reduction is None:
                 progress.proved = True
                 return work
-            self._tree = Branching(
+            self._tree = SearchTree(
                 reduction, model.margin, progress.rng, cut_rounds=60, diving=self._diving
             )
             work += 40 * model.size
@@ -141,7 +141,7 @@ class Exhausting:
         return work
 
 
-class Rebuilding:
+class LargeNeighbourhoodSearch:
     """Branch and bound in a neighbourhood, whose size adapts so that about half are exhausted."""
 
     def __init__(
@@ -157,7 +157,7 @@ class Rebuilding:
         free = self._neighbourhood(around, int(self._size)) & (around.appeal > 0)
         work, easy = 500_000 + 12 * model.size, True
         if (reduction := reduce(model, around.x, free)) is not None:
-            tree = Branching(reduction, model.margin, rng, cut_rounds=6, diving=rng.random() < 0.3)
+            tree = SearchTree(reduction, model.margin, rng, cut_rounds=6, diving=rng.random() < 0.3)
             progress.consider(tree.run(before, self._work, progress.incumbent))
             work, easy = work + tree.work, tree.ended
         self._size = np.clip(self._size * (1 + self._step) ** (1 if easy else -1), 3, model.n)

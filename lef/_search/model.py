@@ -10,7 +10,8 @@ from scipy import sparse
 from lef._arrays import Bits, Floats
 from lef._problem import Problem
 from lef._search.base import Incumbent
-from lef.kernels.cpu.program import Lines, Point, Program, record
+from lef.kernels.cpu.search.program import Point, Program, record
+from lef.kernels.layout import as_csr
 
 SLICE = 4_000_000
 """Work between looks at the clock. A unit of work is about one visit to a matrix entry."""
@@ -21,10 +22,6 @@ def slices(work: float, incumbent: Incumbent) -> Iterator[int]:
     while work > 0 and not incumbent.expired():
         yield int(min(work, SLICE))
         work -= SLICE
-
-
-def lines(matrix: sparse.csr_array | sparse.csc_array) -> Lines:
-    return Lines(matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
 
 
 def row_maxima(matrix: sparse.csr_array) -> Floats:
@@ -86,7 +83,7 @@ class Model:
 
     @cached_property
     def program(self) -> Program:
-        matrices = lines(self.pairs), lines(self.rows), lines(self.rows.tocsc())
+        matrices = as_csr(self.pairs), as_csr(self.rows), as_csr(self.rows.tocsc())
         bounds = self.lower, self.upper, self.tolerance
         return Program(self.cost, *matrices, *bounds, row_maxima(self.rows))
 

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lef._arrays import Bits
-from lef._search.methods import Annealing, Bargaining, Exhausting, Rebuilding, Walking
+from lef._search.methods import (
+    Annealing,
+    BranchAndBound,
+    LargeNeighbourhoodSearch,
+    Wedelin,
+    WeightingSearch,
+)
 from lef._search.neighbourhoods import ball, core, release
 from lef._search.progress import Progress
 
@@ -39,7 +45,7 @@ class Portfolio:
         model = progress.model
         linear, reducible = not model.pairs.nnz, model.size <= _LARGEST_REDUCED
         exact = worker % 2 == 0  # these threads lean to branching, and the others to heuristics
-        tree, bargaining = Exhausting(progress), Bargaining(progress)
+        tree, wedelin = BranchAndBound(progress), Wedelin(progress)
 
         def solved() -> bool:
             return progress.cost < np.inf
@@ -55,21 +61,19 @@ class Portfolio:
         def rounding_share() -> float:
             return 0 if not relaxed() else 1 if not solved() else 0.6 * linear
 
-        def rebuilding_share() -> float:
+        def neighbourhood_share() -> float:
             return 0 if not (linear and solved()) else 1 if relaxed() else 0.3
 
         late = 50 * model.size  # methods that are slow to start let the others go first
         self._entries = [
-            _Entry(Walking(progress), lambda: 1 if exact else 2),
+            _Entry(WeightingSearch(progress), lambda: 1 if exact else 2),
             _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
-            _Entry(
-                bargaining, lambda: (2 if exact else 4) * (reducible and bargaining.applies), late
-            ),
+            _Entry(wedelin, lambda: (2 if exact else 4) * (reducible and wedelin.applies), late),
             _Entry(tree, tree_share, late),
-            _Entry(Rebuilding(progress, core, 60, of_best=False), rounding_share),
-            _Entry(Rebuilding(progress, core, 100), rebuilding_share),
-            _Entry(Rebuilding(progress, ball, 100), rebuilding_share),
-            _Entry(Rebuilding(progress, release, 10), rebuilding_share),
+            _Entry(LargeNeighbourhoodSearch(progress, core, 60, of_best=False), rounding_share),
+            _Entry(LargeNeighbourhoodSearch(progress, core, 100), neighbourhood_share),
+            _Entry(LargeNeighbourhoodSearch(progress, ball, 100), neighbourhood_share),
+            _Entry(LargeNeighbourhoodSearch(progress, release, 10), neighbourhood_share),
         ]
 
     def pursue(self, inward: Translation = np.copy, outward: Translation = np.copy) -> None:

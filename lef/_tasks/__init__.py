@@ -1,1 +1,1 @@
-"""What policies are trained on. The task NAME is `_tasks/NAME.py` and `configs/NAME.yaml`."""
+"""What policies are trained and evaluated on. A task is a folder here and `configs/NAME.yaml`."""

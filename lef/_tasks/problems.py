@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from lef._families import family_of
 from lef._fixing import Observer, Policy
 from lef._problem import Problem
-from lef._solving.family import family_of
-from lef._solving.solve import Plan, solve_with
-from lef._tasks.base import Outcome, Split
+from lef._solve import Plan, solve_with
+from lef._task import Outcome, Split
+
+TEST_SEED = 3_000_000_000  # the first; beyond those of training and validation
 
 
 class Problems(Protocol):

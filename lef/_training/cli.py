@@ -13,11 +13,12 @@ from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from lef._errors import InputError
-from lef._files import write_text
-from lef._training import folders, runs
+from lef._io.files import write_text
+from lef._runs import folders
+from lef._runs.dashboard import dashboard_for
+from lef._training import runs
 from lef._training.export import Export
 from lef._training.module import PolicyModule
-from lef._training.tracking import tracked
 from lef.datamodules import WindowDataModule
 
 # Lightning's advice on things that are as they are on purpose.
@@ -39,6 +40,9 @@ class _Parser(LightningArgumentParser):
 class _Cli(LightningCLI):
     """Parses the options and builds the model and the data. The trainer needs a folder first."""
 
+    def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_argument("--eval", type=dict[str, Any] | None, help="read by `lef eval` alone")
+
     def instantiate_trainer(self, **kwargs: Any) -> Any:
         return super().instantiate_trainer(**kwargs) if kwargs else None
 
@@ -50,7 +54,7 @@ def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> N
     first = runs.is_first_process()
     folder = out or (folders.new_folder(task) if first else folders.latest_folder(task))
     with ExitStack() as stack:
-        tracker = None
+        dashboard = None
         if first:
             stack.enter_context(runs.claimed(folder, resume=resume))
         state = folder / runs.STATE if resume and (folder / runs.STATE).exists() else None
@@ -59,10 +63,10 @@ def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> N
         if first:
             config = cli.parser.dump(cli.config)
             write_text(folder / runs.CONFIG, config)
-            tracker = stack.enter_context(tracked(folder, "train", yaml.safe_load(config)))
-            tracker.plot_against("step")
-        export = Export(folder / runs.POLICY, cli.datamodule.sources, tracker)
-        trainer = _trainer(cli, folder, export, runs.RunLogger(folder, tracker))
+            dashboard = stack.enter_context(dashboard_for(folder, "train", yaml.safe_load(config)))
+            dashboard.plot_against("step")
+        export = Export(folder / runs.POLICY, cli.datamodule.sources, dashboard)
+        trainer = _trainer(cli, folder, export, runs.RunLogger(folder, dashboard))
         trainer.fit(cli.model, datamodule=cli.datamodule, ckpt_path=state)
 
 

@@ -9,9 +9,9 @@ from lightning.pytorch import Callback, Trainer
 
 from lef._fixing import Policy
 from lef._policies.checkpoint import NETWORKS, Header, write_checkpoint
+from lef._runs.dashboard import Dashboard
 from lef._training.module import LARGE, PolicyModule
 from lef._training.solves import Judge, Score, calibrate, worst_gap
-from lef._training.tracking import Tracker
 from lef.datamodules.source import Source
 
 COLUMNS = ("network", "task", "threshold", "gap", "speed-up", "chosen")
@@ -19,8 +19,8 @@ _log = logging.getLogger("lef")
 
 
 class Export(Callback):
-    def __init__(self, path: Path, sources: list[Source], tracker: Tracker | None) -> None:
-        self._path, self._sources, self._tracker = path, sources, tracker
+    def __init__(self, path: Path, sources: list[Source], dashboard: Dashboard | None) -> None:
+        self._path, self._sources, self._dashboard = path, sources, dashboard
         self._best: dict[str, tuple[float, dict[str, Any]]] = {}  # by network: merit and weights
 
     def state_dict(self) -> dict[str, Any]:
@@ -90,9 +90,9 @@ class Export(Callback):
                 result = f"gap {gap:+.2%}, speed-up {speedup:.3g}×"
                 print(f"{network:9} δ = {threshold:<5}  {task}: {result}")
         print(f"wrote {self._path}")
-        if self._tracker is not None:
-            self._tracker.table("calibration", COLUMNS, rows)
-            self._tracker.artifact(self._path, "policy", "model")
+        if self._dashboard is not None:
+            self._dashboard.table("calibration", COLUMNS, rows)
+            self._dashboard.artifact(self._path, "policy", "model")
 
     def _solves(self, network: str, source: Source) -> int:
         return source.solves if network == "compact" else min(source.solves, source.network_solves)

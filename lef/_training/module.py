@@ -15,11 +15,11 @@ from lef._errors import InputError
 from lef._fixing import Policy, Window
 from lef._policies.architecture import Architecture
 from lef._policies.checkpoint import NETWORKS, check_threshold, read_header, read_network
+from lef._policies.fitting import CompactNetwork, fit
 from lef._policies.networks import PolicyNetwork
 from lef._policies.neural import NetworkPolicy
-from lef._training.distillation import CompactNetwork, fit
+from lef._runs.dashboard import fetch_checkpoint
 from lef._training.tally import summarise, tally
-from lef._training.tracking import fetch_checkpoint
 from lef.datamodules.source import require_at_least
 from lef.datamodules.stream import Batch
 

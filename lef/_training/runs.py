@@ -13,10 +13,10 @@ from lightning.pytorch.loggers import Logger
 from lightning.pytorch.utilities import rank_zero_only
 
 from lef._errors import InputError
-from lef._files import atomic_path
+from lef._io.files import atomic_path
 from lef._policies.checkpoint import check_archive, check_version, refusing_damage
-from lef._training.folders import locked
-from lef._training.tracking import Tracker
+from lef._runs.dashboard import Dashboard
+from lef._runs.folders import locked
 
 CONFIG, POLICY, STATE, METRICS = "config.yaml", "policy.ckpt", "last.ckpt", "metrics.jsonl"
 _STATE_VERSION = 1
@@ -59,9 +59,9 @@ class StateIO(TorchCheckpointIO):
 class RunLogger(Logger):
     """Sends metrics to W&B and appends them to a file, so that a resumed run keeps its past."""
 
-    def __init__(self, folder: Path, tracker: Tracker | None) -> None:
+    def __init__(self, folder: Path, dashboard: Dashboard | None) -> None:
         super().__init__()
-        self._path, self._tracker = folder / METRICS, tracker
+        self._path, self._dashboard = folder / METRICS, dashboard
 
     @property
     def name(self) -> str:
@@ -72,12 +72,12 @@ class RunLogger(Logger):
         return ""
 
     def log_hyperparams(self, *_: Any, **__: Any) -> None:
-        """The tracker was given the whole config when it started."""
+        """The dashboard was given the whole config when it started."""
 
     def log_metrics(self, metrics: Mapping[str, float], step: int | None = None) -> None:
-        if self._tracker is None:  # not the first process
+        if self._dashboard is None:  # not the first process
             return
         row = {"step": step, **metrics}
-        self._tracker.log(row)
+        self._dashboard.log(row)
         with self._path.open("a", encoding="utf-8") as file:
             print(json.dumps(row), file=file)

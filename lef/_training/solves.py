@@ -9,7 +9,7 @@ import torch
 from lightning.pytorch.strategies import Strategy
 
 from lef._fixing import Policy
-from lef._tasks.base import Outcome, Task
+from lef._task import Outcome, Task
 
 THRESHOLDS = (0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)
 _log = logging.getLogger("lef")

@@ -12,9 +12,9 @@ from lef._attack.classifiers import load_classifier
 from lef._attack.networks import residual_network
 from lef._attack.sapf import next_weights
 from lef._attack.schedule import schedule_named
-from lef._evaluation.attack_top_k import top_k_attack
 from lef._policies import shipped_names
-from lef._tasks.attack import images_of, with_targets
+from lef._tasks.attack.baselines import top_k_attack
+from lef._tasks.attack.instances import images_of, with_targets
 
 
 def grey_images(*shape):

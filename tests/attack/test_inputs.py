@@ -16,7 +16,7 @@ from lef._attack import attack_with
 from lef._attack.classifiers import SHIPPED_WEIGHTS, load_classifier
 from lef._attack.images import as_pixels
 from lef._attack.schedule import schedule_named
-from lef._tasks.attack import images_of
+from lef._tasks.attack.instances import images_of
 
 PIXELS = np.random.default_rng(0).integers(0, 256, (12, 32, 32, 3), np.uint8)
 

@@ -7,7 +7,7 @@ import torch
 from lef import run_with_fixing
 from lef._attack.mask import CPU_KERNELS, MaskAdmm
 from lef._attack.schedule import schedule_named
-from lef.kernels.cpu.mask import iterate
+from lef.kernels.cpu.admm.mask import iterate
 
 FAST = schedule_named("fast")
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import lef
+from lef._admm.schedule import Schedule
 from lef._evaluation import arms, scores
 from lef._evaluation.baselines import Answer
 from lef._evaluation.samples import Instance, Sample
-from lef._solving.schedule import Schedule
 
 PROBLEM = lef.Problem([4, 3, 2, 1], C=[[1, 1, 0, 0]], upper=1, sense="max")
 

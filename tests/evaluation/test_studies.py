@@ -6,12 +6,13 @@ import yaml
 
 import lef
 from lef._commands import main
-from lef._evaluation import configs
-from lef._evaluation.samples import auctions, photographs
 from lef._evaluation.studies.flips import count_flips
 from lef._evaluation.study import Context
 from lef._policies import checkpoint_path
 from lef._policies.checkpoint import read_header
+from lef._runs.configs import config_names
+from lef._tasks.auction.instances import samples as auctions
+from lef._tasks.mrf.instances import samples as photographs
 from tests.evaluation.reports import by_method, evaluate
 
 pytestmark = pytest.mark.usefixtures("untracked")
@@ -33,7 +34,7 @@ def the_auction():
     return auctions(Context("auction"), [100], 1)[0].instances[0].load()
 
 
-@pytest.mark.parametrize("name", [*configs.names("studies"), "paper/mrf", "paper/auction"])
+@pytest.mark.parametrize("name", [*config_names("studies"), "paper/mrf", "paper/auction"])
 def test_a_shipped_config_prints_as_a_config_of_the_same_meaning(name, tmp_path, capsys):
     assert main(["eval", "--config", name, "--print_config"]) == 0
     printed = capsys.readouterr().out

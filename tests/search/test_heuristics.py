@@ -6,22 +6,23 @@ import numpy as np
 import pytest
 
 import lef
-from lef._families import general
-from lef._search.bargaining import bargained, has_set_rows
+from lef._families.quadratic.generators import max_cut, qubo
+from lef._families.quadratic.search import merged
+from lef._families.rows.generators import covering, knapsack, partitioning
+from lef._families.rows.search import RowSearch
 from lef._search.base import Incumbent
 from lef._search.model import Model
-from lef._search.quadratic import merged
-from lef._search.rows import RowSearch
+from lef._search.wedelin import has_set_rows, wedelin
 from lef.kernels.cpu import team
-from lef.kernels.cpu.walk import advance, new_walk
-from tests.search.truth import by_highs, enumerated, mixed
+from lef.kernels.cpu.search.walk import advance, new_walk
+from tests.truth import by_highs, enumerated, mixed
 
 FAMILIES = {
-    "max-cut": general.max_cut(200, signed=True),
-    "qubo": general.qubo(150),
-    "covering": general.covering(300, 100, 0.03),
-    "partitioning": general.partitioning(200, 20),
-    "knapsack": general.knapsack(40, 3),
+    "max-cut": max_cut(200, signed=True),
+    "qubo": qubo(150),
+    "covering": covering(300, 100, 0.03),
+    "partitioning": partitioning(200, 20),
+    "knapsack": knapsack(40, 3),
 }
 
 
@@ -47,7 +48,7 @@ def test_one_pass_is_near_the_optimum_at_any_scale(name, factor):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_annealing_finds_small_optima(seed):
-    for problem in (general.qubo(17, 0.6, seed), general.max_cut(17, 6, seed, signed=True)):
+    for problem in (qubo(17, 0.6, seed), max_cut(17, 6, seed, signed=True)):
         result = lef.solve(problem, policy=None)
         assert (result.status, result.objective) == ("feasible", enumerated(problem))
 
@@ -55,14 +56,14 @@ def test_annealing_finds_small_optima(seed):
 def test_annealing_finds_a_planted_cut():
     rng = np.random.default_rng(0)
     side = rng.choice([-1, 1], 1000)
-    edges = -general.max_cut(1000, 8).A.toarray() * -np.outer(side, side)  # +1 across, -1 within
+    edges = -max_cut(1000, 8).A.toarray() * -np.outer(side, side)  # +1 across, -1 within
     problem = lef.Problem(edges.sum(axis=1), -edges, sense="max")
     for time_limit in (None, 0.3):
         assert lef.solve(problem, time_limit=time_limit).objective == (edges > 0).sum() / 2
 
 
 def test_merging_takes_the_better_of_each_part():
-    rng, (left, right) = np.random.default_rng(0), (general.qubo(10, 1, seed) for seed in (0, 1))
+    rng, (left, right) = np.random.default_rng(0), (qubo(10, 1, seed) for seed in (0, 1))
     A = np.block([[left.A.toarray(), np.zeros((10, 10))], [np.zeros((10, 10)), right.A.toarray()]])
     problem = lef.Problem(np.concatenate([left.b, right.b]), A, sense="max")
     for x, rival in rng.integers(0, 2, (30, 2, 20), np.uint8):
@@ -74,7 +75,7 @@ def test_merging_takes_the_better_of_each_part():
 @pytest.mark.parametrize("name", ["covering", "partitioning"])
 def test_wedelins_heuristic_alone_is_near_the_optimum(name):
     problem, rng = FAMILIES[name], np.random.default_rng(0)
-    runs = [bargained(Model.of(problem), 1000, rng, Incumbent(problem))[0] for _ in range(10)]
+    runs = [wedelin(Model.of(problem), 1000, rng, Incumbent(problem))[0] for _ in range(10)]
     found = [x for x in runs if x is not None]
     assert all(map(problem.is_feasible, found))
     assert min(map(problem.objective, found)) <= 1.03 * by_highs(problem)
@@ -117,6 +118,6 @@ def test_a_time_limit_sets_every_core_to_work(monkeypatch):
 
     monkeypatch.setattr(team, "cores", lambda: 3)
     monkeypatch.setattr(RowSearch, "improve", watched)
-    problem = general.knapsack(200, 10)
+    problem = knapsack(200, 10)
     result = lef.solve(problem, policy=None, polish=False, time_limit=2)
     assert len(threads) == 3 and problem.is_feasible(result.x) and result.stages["search"].gain > 0

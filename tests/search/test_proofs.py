@@ -5,13 +5,13 @@ import pytest
 from scipy import optimize
 
 import lef
-from lef._families import general
+from lef._families.rows.generators import covering, knapsack, partitioning
 from lef._search.base import Incumbent
-from lef._search.branching import Branching
+from lef._search.branch_and_bound import SearchTree
 from lef._search.cuts import Knapsacks
 from lef._search.model import Model
 from lef._search.presolve import reduce
-from tests.search.truth import by_highs, enumerated, feasible_points, mixed
+from tests.truth import by_highs, enumerated, feasible_points, mixed
 
 
 def reduced(model):
@@ -52,9 +52,9 @@ def test_tiny_problems_are_settled(quadratic):
 @pytest.mark.parametrize(
     "problem",
     [
-        general.knapsack(35, 3, seed=1),
-        general.covering(300, 80, 0.04, seed=1),
-        general.partitioning(200, 20, seed=1),
+        knapsack(35, 3, seed=1),
+        covering(300, 80, 0.04, seed=1),
+        partitioning(200, 20, seed=1),
         lef.auction(100, 30, seed=2),
         lef.auction(1000, 15, seed=3),
         lef.Problem([3, 5, 2, 6, -1], C=[[1, 1, 0, 1, 0], [0, 0, 1, 1, 0]], upper=1, sense="max"),
@@ -130,12 +130,12 @@ def test_cuts_remove_the_relaxed_point_and_no_solution():
 
 @pytest.mark.parametrize(
     "problem",
-    [general.covering(400, 300), general.partitioning(600, 90), general.knapsack(200, 30)],
+    [covering(400, 300), partitioning(600, 90), knapsack(200, 30)],
     ids=["covering", "partitioning", "knapsack"],
 )
 def test_the_root_bound_is_that_of_the_relaxation(problem):
     reduction = reduced(model := Model.of(problem))
-    tree = Branching(reduction, model.margin, np.random.default_rng(0))
+    tree = SearchTree(reduction, model.margin, np.random.default_rng(0))
     while tree.bound == -np.inf and not tree.ended:
         tree.run(np.inf, 100_000, Incumbent(problem))
     small = reduction.model

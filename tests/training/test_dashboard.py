@@ -2,7 +2,7 @@ import json
 
 import wandb
 
-from lef._training import tracking
+from lef._runs import dashboard as tracking
 from tests.evaluation.reports import OfflineRun
 from tests.training.tiny import train, validations
 

@@ -6,8 +6,10 @@ import torch
 
 import lef
 from lef.datamodules.store import read_windows
-from tests.core.reference import blobs
+from tests.reference import blobs
 from tests.training.tiny import command, refusal, train, validations
+
+pytestmark = pytest.mark.slow
 
 PATIENCE = 900  # seconds; a hang fails instead of blocking
 

@@ -10,10 +10,10 @@ import yaml
 import lef
 from lef._commands import main
 from lef._policies.checkpoint import read_header
-from lef._training.configs import task_names
+from lef._runs.configs import config_names
 from lef._training.module import PolicyModule
 from lef._training.solves import THRESHOLDS, Score, calibrate
-from tests.core.reference import blobs
+from tests.reference import blobs
 from tests.training.tiny import ROOT, TINY, refusal, train, validations
 
 BRIEF = {key: value for key, value in TINY.items() if key != "data.pixels"} | {"data.train": 2}
@@ -101,7 +101,7 @@ def test_the_example_trains_a_policy_for_a_method_of_its_own(tmp_path, monkeypat
     assert "fixing: Outcome(" in subprocess.check_output(script, text=True)
 
 
-@pytest.mark.parametrize("task", task_names())
+@pytest.mark.parametrize("task", config_names())
 def test_every_shipped_recipe_parses(task, capsys):
     recipe = ["--config", f"paper/{task}"] * (ROOT / f"configs/paper/{task}.yaml").exists()
     with pytest.raises(SystemExit) as ended:

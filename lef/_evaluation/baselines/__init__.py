@@ -7,7 +7,7 @@ from lef._arrays import Bits
 from lef._problem import Problem
 
 _MODULES = {"min-cut": "maxflow", "SCIP": "pyscipopt", "HiGHS": "highspy", "CP-SAT": "ortools"}
-NOT_INSTALLED = "not installed: pip install 'lef-admm[baselines]'"
+NOT_INSTALLED = "not installed: in LEF's folder, pip install '.[baselines]'"
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,11 @@ class Answer:
     feasible: bool
     seconds: float
     status: str  # "optimal" only if the solver proved it
+
+    @property
+    def value(self) -> float:
+        """The objective of a solution, and otherwise NaN."""
+        return self.objective if self.feasible else float("nan")
 
     @classmethod
     def checked(cls, problem: Problem, x: Bits | None, seconds: float, status: str) -> "Answer":

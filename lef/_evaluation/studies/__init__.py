@@ -1,1 +1,1 @@
-"""The paper's studies. Each has its config in `configs/eval/studies/`."""
+"""The paper's studies. Each has its config in `configs/studies/`."""

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from pydantic import PositiveInt
+from jsonargparse.typing import PositiveInt
 
 from lef._arrays import on_host
 from lef._evaluation import scores
@@ -12,8 +12,8 @@ from lef._evaluation.report import Block, Chart, Panel, Series, Table
 from lef._evaluation.runs import published_plan
 from lef._evaluation.samples import Sample, Sampled
 from lef._evaluation.study import Context, log
+from lef._families import admm_for
 from lef._problem import Problem
-from lef._solving.admm import Admm
 
 _BINS = 21
 _COLUMNS = {
@@ -71,7 +71,7 @@ def count_flips(windows: Iterator[np.ndarray]) -> tuple[np.ndarray, int]:
 
 def _windows(problem: Problem, context: Context) -> Iterator[np.ndarray]:
     schedule = published_plan(problem, context, None).schedule
-    admm = Admm(problem, schedule, seed=context.seed, device=context.device)
+    admm = admm_for(problem, schedule, seed=context.seed, device=context.device)
     while not admm.converged:
         yield on_host(admm.advance(schedule.block).iterates)
 

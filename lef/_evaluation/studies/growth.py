@@ -10,7 +10,7 @@ from lef._evaluation.samples import Sampled
 from lef._evaluation.studies.variants import by_size, compare
 from lef._evaluation.study import Context
 from lef._problem import Problem
-from lef._solving.solve import Plan
+from lef._solve import Plan
 
 _COLUMNS = ("Objective", "Gap", "Gap before repair", "Iterations", "Seconds", "Speed-up")
 
@@ -25,7 +25,7 @@ class Growth(Sampled):
         def plans(problem: Problem) -> dict[str, Plan]:
             return {
                 lineup.COMPACT: published_plan(problem, context, policy),
-                lineup.DEFAULT: default_plan(problem, context, policy),
+                lineup.DEFAULT: default_plan(problem, context),
             }
 
         records = [row for sample in samples for row in compare(sample, plans, context)]

@@ -14,8 +14,8 @@ from lef._evaluation.studies.variants import by_size, compare
 from lef._evaluation.study import Context
 from lef._fixing import Policy
 from lef._problem import Problem
-from lef._solving.solve import Plan
-from lef._training.tracking import fetch_checkpoint
+from lef._runs.dashboard import fetch_checkpoint
+from lef._solve import Plan
 
 _GAPS = ("Gap", "Standard error", "Gap before repair")
 _COLUMNS = (*_GAPS, "Iterations", "Fixed", "Speed-up", "Speed-up less policy", "Accuracy")

@@ -8,7 +8,7 @@ from pathlib import Path
 from lef._errors import InputError
 from lef._evaluation.study import Context, log
 from lef._policies import checkpoint_path
-from lef._training.folders import new_folder
+from lef._runs.folders import new_folder
 
 Options = dict[str, str | int | float]  # `lef train`'s, without the dashes
 

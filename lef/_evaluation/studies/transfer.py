@@ -14,8 +14,8 @@ from lef._evaluation.study import Context
 from lef._fixing import Policy
 from lef._policies import shipped_names
 from lef._problem import Problem
-from lef._solving.solve import Plan
-from lef._training.tracking import fetch_checkpoint
+from lef._runs.dashboard import fetch_checkpoint
+from lef._solve import Plan
 
 _COLUMNS = ("Gap", "Standard error", "Gap before repair", "Fixed", "Iterations", "Speed-up")
 _POLISH = {"Gap on fast schedule": False, "Gap of default solve": True}
@@ -54,7 +54,9 @@ class Transfer(Sources, Sampled):
             for name, policy in policies.items():
                 chosen[name] = published_plan(problem, context, policy)
                 for column, polish in _POLISH.items():
-                    chosen[f"{name}: {column}"] = default_plan(problem, context, policy, polish)
+                    chosen[f"{name}: {column}"] = default_plan(
+                        problem, context, policy=policy, polish=polish
+                    )
             return chosen
 
         records = [row for sample in samples for row in compare(sample, plans, context)]

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
-from typing import Annotated, Literal
+from typing import Literal
 
-from pydantic import Field
-
+from lef._errors import InputError
 from lef._evaluation import arms, scores
 from lef._evaluation.report import Block, Chart, Panel, Records, Series, Table
 from lef._evaluation.samples import Sample, Sampled
@@ -28,7 +27,11 @@ _COLUMNS = {
 class Worth(Sampled):
     title = "What the learning is worth"
 
-    schedules: Annotated[list[Literal["published", "fast"]], Field(min_length=1)]
+    schedules: list[Literal["published", "fast"]]
+
+    def __post_init__(self) -> None:
+        if not self.schedules:
+            raise InputError("schedules must hold at least one")
 
     def run(self, context: Context) -> Iterator[Block]:
         return four_arms(self.samples(context), self.schedules, context)

@@ -1,0 +1,1 @@
+"""Iterations, and shrinking the problem between them."""

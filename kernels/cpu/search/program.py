@@ -1,0 +1,55 @@
+"""A 0/1 program as the search kernels see it, and the pieces that they share."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lef.kernels.cpu.jit import part
+from lef.kernels.layout import Csr
+
+Record = Any  # a NumPy record: named numbers that a kernel can change in place
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # Numba's int() keeps unsigned
+
+
+def record(**kinds: type) -> Record:
+    return np.zeros(1, list(kinds.items())).view(np.recarray)[0]
+
+
+class Program(NamedTuple):
+    """Minimise cost·x + ½ xᵀ·pairs·x with lower ≤ rows·x ≤ upper."""
+
+    cost: np.ndarray
+    pairs: Csr  # symmetric, with nothing on the diagonal
+    rows: Csr
+    columns: Csr
+    lower: np.ndarray
+    upper: np.ndarray
+    tolerance: np.ndarray  # by which each row may miss its bounds
+    reach: np.ndarray  # each row's largest coefficient, in size
+
+
+class Point(NamedTuple):
+    """A binary point that moves, with the best feasible place that it has been."""
+
+    x: np.ndarray
+    slope: np.ndarray  # the cost of x[j] = 1 over x[j] = 0
+    activity: np.ndarray
+    best: np.ndarray
+    costs: Record  # .now and .best
+    chain: np.ndarray  # room for the variables of one move
+    trials: np.ndarray  # a sample of the changes in cost that moves have offered
+
+
+@part
+def add_line(lines: Csr, line: int, factor: float, total: np.ndarray) -> None:
+    for k in range(lines.start[line], lines.start[line + 1]):
+        total[lines.indices[k]] += factor * lines.value[k]
+
+
+@part
+def keep_if_best(point: Point) -> None:
+    if point.costs.now < point.costs.best:
+        point.costs.best = point.costs.now
+        for j in range(point.x.size):
+            point.best[j] = point.x[j]

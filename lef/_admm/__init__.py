@@ -1,0 +1,1 @@
+"""ℓp-box ADMM and its schedules. It knows no family of problems."""

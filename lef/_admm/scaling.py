@@ -1,0 +1,99 @@
+"""Bring a problem into the kernels' layout: minimised, nearly convex, and scaled to order one."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lef._arrays import Floats
+from lef._problem import Problem
+from lef.kernels.layout import Csr, Sparse, as_csr
+
+_POWER_STEPS = 30
+
+
+class Rows(NamedTuple):
+    """C by rows and by columns, in float64."""
+
+    C: Csr
+    columns: Csr
+
+
+def rows_of(problem: Problem) -> Rows:
+    return Rows(as_csr(problem.C), as_csr(problem.C.tocsc()))
+
+
+def sparse_state(
+    problem: Problem, rows: Rows, widest: Floats, x: np.ndarray
+) -> tuple[Sparse, Floats]:
+    """The state, and the factors that turn its rows' multipliers into the problem's units.
+
+    Each row is divided by its `widest` coefficient, and the objective by the mean reach.
+    """
+    n, m = problem.n, widest.size
+    b, diagonal, reach, W = _convex_objective(problem)
+    unit = float(reach.sum()) / max(n, 1) or 1.0
+    shrink = 1 / np.where(widest > 0, widest, 1.0)
+    C, columns = rows
+    lengths = np.diff(C.start)
+    # A bound beyond any activity acts like one just beyond, and float32 holds the latter.
+    lower, upper = (
+        np.minimum(np.maximum(bound * shrink, -1.0 - lengths), 1.0 + lengths).astype(np.float32)
+        for bound in (problem.lower, problem.upper)
+    )
+    state = Sparse(
+        np.arange(n, dtype=np.uint32),
+        (b / unit).astype(np.float32),
+        (diagonal / unit).astype(np.float32),
+        (reach / unit).astype(np.float32),
+        x,
+        np.zeros(n, np.float32),
+        np.zeros(n, np.float32),
+        _scaled(W, 1 / unit),
+        _scaled(columns, shrink.take(columns.indices)),
+        _scaled(C, np.repeat(shrink, lengths)),
+        np.arange(m, dtype=np.uint32),
+        lower,
+        upper,
+        np.zeros(m, np.float32),
+    )
+    return state, unit * shrink
+
+
+def _scaled(matrix: Csr, factor: float | Floats) -> Csr:
+    return Csr(matrix.start, matrix.indices, (matrix.value * factor).astype(np.float32))
+
+
+def _convex_objective(problem: Problem) -> tuple[Floats, Floats, Floats, Csr]:
+    """b, diagonal, reach and W of a form that agrees with the objective at binary points.
+
+    Since xᵢ² = xᵢ there, any diagonal can be traded against b. This one is a multiple of
+    Σⱼ|Wᵢⱼ| that makes the form nearly convex. For a Laplacian it is its own diagonal.
+    """
+    n, b = problem.n, problem._sign * problem.b
+    if problem.A is None:
+        empty = Csr(np.zeros(n + 1, np.uint32), np.empty(0, np.uint32), np.empty(0))
+        return b, np.zeros(n), np.abs(b), empty
+    W = (problem.A + problem.A.T) * (problem._sign / 2)
+    b = b + W.diagonal()
+    W = sparse.csr_array(W - sparse.diags_array(W.diagonal()))
+    coupling = abs(W) @ np.ones(n)
+    diagonal = _diagonal_multiple(W, coupling) * coupling
+    return b - diagonal, diagonal, np.abs(b + W @ np.ones(n)) + coupling, as_csr(W)
+
+
+def _diagonal_multiple(W: sparse.csr_array, coupling: Floats) -> float:
+    """Most of -λmin of W scaled by its rows' 1-norms. All of it is too stiff; ρ adds the rest."""
+    if not (W.data > 0).any():
+        return 1.0
+    root = 1 / np.sqrt(np.where(coupling > 0, coupling, 1.0))
+    vector = np.random.default_rng(0).standard_normal(coupling.size)
+    value = 0.0
+    for _ in range(_POWER_STEPS):
+        vector /= np.linalg.norm(vector)
+        image = -root * (W @ (root * vector))
+        value = float(vector @ image)
+        vector = image + 0.5 * vector  # so that W's largest eigenvalue, at most 1, fades
+    convex = min(1.0, max(1.15 * value, 0.5 if value < 0 else 0.0))
+    # The floor keeps the sweep from ringing where W is dense and positive.
+    return max(0.7 * convex, W.data.sum() / coupling.sum() - 0.7)

@@ -1,0 +1,132 @@
+"""ℓp-box ADMM behind the solver protocol, for any layout on any device."""
+
+import numpy as np
+
+from lef._admm import scaling
+from lef._admm.layout import Layout, SparseLayout
+from lef._admm.schedule import Schedule
+from lef._arrays import Bits, DeviceArray, Floats, on_host
+from lef._fixing import Window
+from lef._problem import Problem
+from lef.kernels.backend import Backend
+from lef.kernels.cpu.admm import safe_fixing
+from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block
+
+
+class Admm:
+    """Fixes whatever it is asked to, as in the paper."""
+
+    def __init__(self, layout: Layout, schedule: Schedule) -> None:
+        self.layout, self.backend = layout, layout.backend
+        self.iterations = 0
+        self.proved = False  # that the rows leave one solution, or none
+        self._schedule = schedule
+        self._ended = self._has_fixed = False
+        self._values = self.backend.xp.zeros(self.free_count, np.int8)  # of the fixed variables
+        self._buffer = self.backend.xp.empty(0, np.float32)
+
+    @property
+    def free(self) -> DeviceArray:
+        variables = self.layout.variables
+        return (
+            self.backend.xp.arange(self.free_count) if isinstance(variables, slice) else variables
+        )
+
+    @property
+    def free_count(self) -> int:
+        return int(self.layout.state.x.size)
+
+    @property
+    def converged(self) -> bool:
+        return self._ended or not self.free_count or self.iterations >= self._schedule.cap
+
+    def advance(self, iterations: int) -> Window:
+        schedule, n, xp = self._schedule, self.free_count, self.backend.xp
+        iterations = max(1, min(iterations, schedule.cap - self.iterations))
+        size = (iterations + 2) * n
+        if not size <= self._buffer.size <= 2 * size:
+            self._buffer = xp.empty(size, np.float32)
+        output = self._buffer[:size].reshape(iterations + 2, n)
+        rho, gain = schedule.pace(self.iterations, iterations)
+        block = Block(
+            rho, gain, output[2:], output[:2], schedule.cg_steps, float(schedule.row_weight)
+        )
+        if self._has_fixed:
+            block = block._replace(stretch=float(schedule.stretch))
+        self._ended = self._has_settled(self.layout.advance(block))
+        self.iterations += iterations
+        return Window(block.window, block.signals)
+
+    def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
+        if (decision := self._decision(settled, probability)) is not None:
+            self._compact(decision)
+            self._has_fixed = True
+
+    def solution(self) -> Bits:
+        self._values[self.layout.variables] = self.layout.state.x > 0.5
+        return on_host(self._values).astype(np.uint8)
+
+    def duals(self) -> Floats:
+        """A multiplier per row, such that sign·b + Cᵀ·duals estimates the reduced costs."""
+        return np.empty(0)
+
+    def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
+        """0, 1 or FREE for each free variable, or None if the round would not repay its cost."""
+        left = ~settled
+        if self.backend.xp.count_nonzero(left) > self.layout.most_left * left.size:
+            return None
+        return (settled & (probability > 0.5)).view(np.int8) - left.view(np.int8)
+
+    def _compact(self, decision: DeviceArray) -> None:
+        self._buffer = self._buffer[:0].copy()
+        self._values[self.layout.variables] = decision
+        self.layout = self.layout.shrunk(decision)
+
+    def _has_settled(self, sums: np.ndarray) -> bool:
+        schedule, last = self._schedule, sums[-1].tolist()
+        gap = max(last[BOX_GAP], last[SPHERE_GAP])
+        if not gap > schedule.tolerance**2 * max(last[NORM], 1.0):  # also if it diverged to NaN
+            return True
+        if not schedule.stall or len(sums) < schedule.block:
+            return False
+        recent = sums[len(sums) // 2 :, OBJECTIVE]
+        return bool(recent.std() < schedule.stall * abs(last[OBJECTIVE]))
+
+
+class SparseAdmm(Admm):
+    """For any problem. With `safe`, fixing never leaves a row impossible to meet."""
+
+    def __init__(
+        self, problem: Problem, schedule: Schedule, seed: int, backend: Backend, safe: bool
+    ) -> None:
+        rows, slack, m = scaling.rows_of(problem), problem._tolerance, problem.lower.size
+        lower, upper = problem.lower - slack, problem.upper + slack
+        ledger = safe_fixing.open_ledger(*rows, lower, upper)
+        x = schedule.first_point(problem.n, seed)
+        state, self._dual_units = scaling.sparse_state(problem, rows, ledger.widest, x)
+        super().__init__(SparseLayout(backend, backend.uploaded(state), 1 if m else 0.9), schedule)
+        self._duals = np.zeros(m)
+        self._ledger = ledger if safe and m else None
+        self._ended = bool((lower > upper).any()) or not safe_fixing.fix_forced(ledger)
+        if (ledger.values != FREE).any():
+            self._compact(backend.xp.asarray(ledger.values))
+        self.proved = self._ended or not self.free_count
+
+    def advance(self, iterations: int) -> Window:
+        # A growing ρ bends the multipliers away from the relaxation's, and so does fixing.
+        early = self._schedule.pace(self.iterations, 0)[0][0] < 2 * self._schedule.rho
+        window = super().advance(iterations)
+        if self._duals.size and early and not self._has_fixed:
+            self._duals[on_host(self.layout.state.rows)] = on_host(self.layout.state.z)
+        return window
+
+    def duals(self) -> Floats:
+        return self._duals * self._dual_units
+
+    def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
+        if self._ledger is None:
+            return super()._decision(settled, probability)
+        variables, columns = on_host(self.free), np.flatnonzero(on_host(settled))
+        chance = on_host(probability)[columns]
+        safe_fixing.fix_by_confidence(self._ledger, variables[columns], chance)
+        return self.backend.xp.asarray(self._ledger.values.take(variables))

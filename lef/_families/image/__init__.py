@@ -1,0 +1,1 @@
+"""Two labels on an image grid."""

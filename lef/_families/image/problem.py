@@ -1,0 +1,58 @@
+"""A two-label energy on an image grid, kept as a stencil."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lef._arrays import Floats
+from lef._problem import Problem
+from lef.kernels.cpu.image_energy import energy
+from lef.kernels.layout import NEIGHBOURS
+
+
+class GridProblem(Problem):
+    """Minimise Σ unaryᵢ xᵢ + Σ wᵢⱼ (xᵢ − xⱼ)² + offset, over the pairs of 8-neighbours.
+
+    `unary` is H×W float32 and `links` H×W uint16, packed as in `lef.kernels.layout.Grid`.
+    Solving never needs `A` or `b`, so they are built only for those who ask.
+    """
+
+    def __init__(self, unary: np.ndarray, links: np.ndarray, offset: float) -> None:
+        self.unary, self.links, self.offset = unary, links, offset
+        self.shape, self.n = unary.shape, unary.size
+        self.sense, self.names = "min", None
+        self.C, self.lower, self.upper = sparse.csr_array((0, self.n)), np.empty(0), np.empty(0)
+
+    @property
+    def _entries(self) -> int:
+        return 0
+
+    def weights(self) -> dict[tuple[int, int], np.ndarray]:
+        """Each pair once: by (rows down, columns right), every pixel's weight to that neighbour."""
+        return {
+            step: (self.links >> 2 * direction & 3).astype(np.uint8)
+            for direction, step in enumerate(NEIGHBOURS[:4])
+        }
+
+    @cached_property
+    def b(self) -> Floats:  # type: ignore[override]
+        return self.unary.ravel().astype(np.float64)
+
+    @cached_property
+    def A(self) -> sparse.csr_array:  # type: ignore[override]
+        pairs = sparse.csr_array((self.n, self.n))
+        for (down, right), weight in self.weights().items():
+            i = np.flatnonzero(weight)
+            j = i + down * self.shape[1] + right
+            pairs += sparse.csr_array((weight.ravel()[i], (i, j)), shape=pairs.shape)
+        pairs += pairs.T
+        return sparse.csr_array(sparse.diags_array(pairs.sum(axis=1)) - pairs)
+
+    def objective(self, x: Any) -> float:
+        point = self._point(x)
+        if not self.is_feasible(point):
+            return super().objective(point)
+        bits = np.require(point, np.uint8, ["C", "W"])
+        return energy(self.unary.ravel(), self.links.ravel(), self.shape[1], bits) + self.offset

@@ -1,0 +1,20 @@
+"""How an image of K labels is solved."""
+
+from lef._admm.schedule import Schedule
+from lef._families.base import Family
+from lef._families.image.family import IMAGE
+from lef._families.labels.layout import LabelAdmm
+from lef._families.labels.problem import LabelProblem
+from lef._families.labels.search import LabelSearch
+
+LABELS = Family(
+    holds=lambda problem: isinstance(problem, LabelProblem),
+    policy="mrf",
+    schedules={
+        "published": IMAGE.schedules["published"],
+        "fast": Schedule(8, 1.03, 1, block=10, cap=40, tolerance=1e-3),
+    },
+    search=LabelSearch,
+    solver=LabelAdmm,
+    has_gpu_kernels=False,
+)

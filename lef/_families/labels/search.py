@@ -1,0 +1,59 @@
+"""Local search for K labels. It moves labels, so every point is one-hot."""
+
+from functools import partial
+
+import numpy as np
+
+from lef._arrays import Bits
+from lef._families.labels.problem import LabelProblem, largest
+from lef._search.base import Guide, Incumbent
+from lef.kernels.cpu import team
+from lef.kernels.cpu.search import relabel
+
+# A patch's dearest first pixel, its climb and its patience, in doubled units of energy.
+Effort = tuple[float, float, int]
+_POLISH: tuple[Effort, ...] = ((16.0, 48.0, 60), (12.0, 24.0, 60))
+_BAND_PIXELS, _BAND_ROWS = 1 << 16, 32  # at least, in what one thread improves at a time
+
+
+class LabelSearch:
+    def __init__(self, problem: LabelProblem, guide: Guide, incumbent: Incumbent) -> None:
+        self._problem, self._incumbent = problem, incumbent
+
+    def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
+        return self._problem.one_hot(self._labels(x))
+
+    def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
+        labels = self._labels(x)
+        for number, effort in enumerate(_POLISH):
+            self._sweep(labels, effort, number / len(_POLISH))
+        return self._problem.one_hot(labels)
+
+    def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
+        labels = self._labels(x)
+        while worker == 0 and not self._incumbent.expired():  # a sweep has threads of its own
+            reach = 2 ** rng.uniform(0, 5)
+            self._sweep(labels, (rng.uniform(8, 28), 24 * reach, int(30 * reach)), rng.random())
+            self._incumbent.offer(self._problem.one_hot(labels))
+
+    def _labels(self, x: Bits) -> Bits:
+        return largest(x.reshape(self._problem.shape[0], -1))
+
+    def _sweep(self, labels: Bits, effort: Effort, shift: float) -> None:
+        """Every other band of rows, then the rest, so that no two threads work side by side."""
+        count, _, width = self._problem.shape
+        costs = self._problem.stacked.unary.reshape(count, -1)
+        image = costs, self._problem.links.ravel(), width, labels
+        band = max(_BAND_PIXELS, _BAND_ROWS * width)
+        cuts = [0, *range(int((1 - shift) * band) + width + 1, labels.size, band), labels.size]
+
+        def improve(waiting: list[int], rank: int) -> None:
+            for number in team.taken_from(waiting):
+                start, stop = cuts[number : number + 2]
+                if not self._incumbent.expired():
+                    relabel.move_regions(*image, start, stop)
+                    relabel.grow_patches(*image, start, stop, *effort)
+
+        for parity in (0, 1):
+            waiting = list(range(parity, len(cuts) - 1, 2))
+            team.run_each(partial(improve, waiting), min(team.cores(), len(waiting)))

@@ -1,0 +1,1 @@
+"""Set packing, such as the choice of an auction's winners."""

@@ -1,0 +1,49 @@
+"""How a set packing is solved."""
+
+from lef._admm.schedule import Schedule
+from lef._families.base import Family
+from lef._families.packing.search import PackingSearch
+from lef._problem import Problem
+
+_STRETCH = 3  # rows damp the ringing; with less, bids never settle
+
+
+def is_packing(problem: Problem) -> bool:
+    """Whether the objective is linear and every row allows at most one of its variables."""
+    rows = problem.lower.size > 0 and (problem.upper == 1).all() and (problem.lower <= 0).all()
+    return bool(rows and problem.A is None and (problem.C.data == 1).all())
+
+
+PACKING = Family(
+    holds=is_packing,
+    policy="auction",
+    schedules={
+        "published": Schedule(
+            rho=25 / 330,  # the authors' 25 is for prices that average 330
+            growth=1.01,
+            every=25,
+            block=100,
+            cap=20_000,
+            tolerance=1e-4,
+            stall=1e-12,
+            gain=1.6,
+            start=1,
+            cg_steps=5,
+            stretch=_STRETCH,
+        ),
+        "fast": Schedule(
+            0.12,
+            1.012,
+            1,
+            block=20,
+            cap=300,
+            tolerance=1e-2,
+            start=0,
+            row_weight=3,
+            stretch=_STRETCH,
+        ),
+    },
+    search=PackingSearch,
+    handover=40,
+    early_stop=30,
+)

@@ -1,0 +1,154 @@
+"""Local search for set packing, such as the choice of an auction's winners."""
+
+from time import perf_counter
+from typing import NamedTuple
+
+import numpy as np
+
+from lef._arrays import Bits
+from lef._problem import Problem
+from lef._search.base import Guide, Incumbent
+from lef._search.model import Model
+from lef._search.portfolio import Portfolio
+from lef._search.progress import Progress
+from lef.kernels.cpu import xorshift
+from lef.kernels.cpu.search import packing
+from lef.kernels.layout import as_csr
+
+_MOVES_PER_CALL = 500_000  # between looks at the clock
+_LARGE_BUNDLE = 8  # rows in the mean bid
+_BRANCHING_SECONDS = 6e-5  # for each entry of the bundles; with less, it gains nothing
+
+
+class _Annealing(NamedTuple):
+    """Sizes are per winning bid."""
+
+    core: float  # bids that take part, by reduced cost
+    moves: float
+    hot: float  # uphill moves in a pass, at the start
+    cold: float  # and at the end
+    credit: float
+
+
+_POLISH = _Annealing(core=12, moves=1200, hot=0.4, cold=0.06, credit=0.6)
+# With few bids one wrong winner costs several percent, and more runs cost next to nothing.
+_FEW_BIDS, _REHEAT = 400, _POLISH._replace(core=20, moves=3000, hot=0.8, cold=0.12)
+
+
+class PackingSearch:
+    """A row's dearest single-row bid is its reserve price, earned whenever no bundle takes it.
+
+    So only bundles are searched, at their price above the reserve. That loses nothing, drops most
+    bids of a crowded auction, and makes one move of trading a bundle for several single bids.
+    """
+
+    def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
+        self._incumbent, self._rows = incumbent, problem.lower.size
+        self._C = problem.C.tocsc()
+        self._bids = as_csr(self._C)
+        self._price, self._rent, self._singles = packing.above_reserve(
+            self._bids, -problem._sign * problem.b, guide.duals
+        )
+        useful = np.flatnonzero(self._price > 0)
+        self._ranking = useful[np.argsort((self._rent - self._price)[useful])]
+
+    def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
+        return self._completed(self._ranking[x[self._ranking] == 1])
+
+    def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
+        x = self._annealed(x, _POLISH, rng)
+        if x.size < _FEW_BIDS:
+            for _ in range(2):
+                x = self._annealed(x, _REHEAT, rng)
+        if self._bids.indices.size <= _LARGE_BUNDLE * x.size:
+            return x
+        # Annealing seldom evicts a large bundle, so a second run starts from the smaller ones.
+        ranking = self._ranking
+        sizes = np.diff(self._bids.start)[ranking]
+        dearness = self._rent[ranking] / self._price[ranking] * sizes**0.3
+        rival = self._annealed(self._completed(ranking[np.argsort(dearness)]), _POLISH, rng)
+        return rival if (self._price * rival).sum() > (self._price * x).sum() else x
+
+    def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
+        """Every other worker turns to branching, if there is time for it.
+
+        Annealing is better on arbitrary bundles; branching on few, or on paths and intervals.
+        """
+        incumbent, left = self._incumbent, self._incumbent.deadline - perf_counter()
+        entries = np.diff(self._bids.start)[self._ranking].sum()
+        branching = worker % 2 == 0 and left > _BRANCHING_SECONDS * entries
+        annealing = min(0.25 * left, 2 * _BRANCHING_SECONDS * entries) if branching else left
+        self._anneal_for(x := self.repair(x, rng), annealing, rng)
+        if branching and not incumbent.expired():
+            self._branch(x, rng, worker)
+
+    def _branch(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
+        ranking = self._ranking
+        if not ranking.size:  # so the single bids, which `x` holds, are the optimum
+            self._incumbent.offer(x)
+            self._incumbent.proved = True
+            return
+        model = Model.of(Problem(-self._price[ranking], C=self._C[:, ranking], upper=1))
+        estimate = (self._rent - self._price)[ranking]
+        Portfolio(Progress(model, x[ranking], estimate, self._incumbent, rng), worker).pursue(
+            lambda whole: whole[ranking], lambda bundles: self._completed(ranking[bundles == 1])
+        )
+
+    def _anneal_for(self, x: Bits, seconds: float, rng: np.random.Generator) -> None:
+        incumbent, moves = self._incumbent, 2 * _POLISH.moves
+        spare = incumbent.deadline - perf_counter() - seconds  # compiling moves the deadline
+        winners = max(int(np.count_nonzero(x[self._ranking])), 8)
+        enough = max(10_000, 30 * winners**2)  # beyond it, fresh starts gain more than slowness
+        while not incumbent.expired() and (started := perf_counter()) < incumbent.deadline - spare:
+            core, hot, credit = rng.uniform((12, 0.15, 0.4), (24, 0.5, 0.7))
+            plan = _Annealing(core, moves, hot, 0.04, credit)
+            if moves == enough:
+                heat = np.exp(rng.uniform(0, 2.5))
+                plan = _Annealing(1.3 * core, moves, hot * heat, 0.06 * heat, credit - 0.05)
+                if rng.random() < 0.6:
+                    x = self._completed(rng.permutation(self._ranking[: 24 * winners]))
+            incumbent.offer(self._annealed(x, plan, rng))
+            x = x if incumbent.x is None else incumbent.x
+            # Slower cooling is better, as long as it ends in time.
+            now = perf_counter()
+            fits = 0.85 * (incumbent.deadline - spare - now) / (now - started)
+            moves = min(max(moves * (fits if fits < 12 else 3), _POLISH.moves), enough)
+
+    def _completed(self, winners: np.ndarray) -> Bits:
+        order = np.concatenate([winners, self._ranking, self._singles])
+        return packing.fill(self._bids, self._rows, order)
+
+    def _annealed(self, x: Bits, plan: _Annealing, rng: np.random.Generator) -> Bits:
+        taking_part = x[self._ranking] == 1
+        winners = max(int(np.count_nonzero(taking_part)), 8)
+        taking_part[: int(plan.core * winners)] = True
+        core = self._ranking[taking_part]
+        if not core.size:
+            return self._completed(core)
+        # In order of size, the loop over a bid's rows ends where the CPU predicts it to.
+        core = core[np.argsort(np.diff(self._bids.start)[core], kind="stable")]
+        bids, price, rent = packing.select(self._bids, core), self._price[core], self._rent[core]
+        unit = price.mean()
+        price, rent = price / unit, rent / unit
+        current, best, temperature = x[core], x[core], 0.02
+        passes = max(1, int(plan.moves * winners / max(core.size, 64)))
+        per_call = max(1, _MOVES_PER_CALL // core.size)
+        for first in range(0, passes, per_call):
+            if self._incumbent.expired():
+                break
+            progress = np.arange(first, min(first + per_call, passes)) / passes
+            uphill = winners * plan.hot * (plan.cold / plan.hot) ** progress
+            state = xorshift.seed_from(rng)
+            temperature = packing.anneal(
+                bids,
+                self._rows,
+                price,
+                rent,
+                current,
+                best,
+                temperature,
+                uphill,
+                plan.credit,
+                state,
+            )
+        return self._completed(core[best == 1])

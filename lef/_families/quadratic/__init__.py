@@ -1,0 +1,1 @@
+"""Problems without rows, such as max-cut and QUBO."""

@@ -1,0 +1,20 @@
+"""How a problem with rows of no special kind is solved."""
+
+from functools import partial
+
+from lef._admm.schedule import Schedule
+from lef._families.base import Family
+from lef._families.rows.search import RowSearch
+
+_schedule = partial(Schedule, 0.1, block=20, start=0, jitter=0.1)
+
+ROWS = Family(
+    holds=lambda problem: True,
+    policy="all",
+    schedules={
+        "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
+        "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3),
+    },
+    search=RowSearch,
+    handover=100,
+)

@@ -1,0 +1,1 @@
+"""Reading models and pictures, and writing files."""

@@ -1,0 +1,177 @@
+"""The CPLEX LP format, as CPLEX, Gurobi, SCIP, HiGHS, PuLP and Pyomo write it."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from lef._io.readers.fields import Fault, quoted
+from lef._io.readers.lp_terms import NAME, Cursor
+from lef._io.readers.model import Model, Variable
+from lef._problem import Problem
+
+_COMMENT = re.compile(r"\\[^\n]*+|^[^\S\n]*+(?:[#%*]++(?!\S)|//|/\*)[^\n]*+", re.MULTILINE)
+OPENING = re.compile(r"\s*+(min|max)(?:imi[sz]e|imum)?(?![^\s:+\-\[]):?", re.IGNORECASE)
+_HEADING = re.compile(
+    r"""^(?P<indent>[^\S\n]*+)(?:
+        (?P<rows>(?:subject[^\S\n]++to|such[^\S\n]++that|s\.t\.):?|st\.?
+            |lazy[^\S\n]++constraints|user[^\S\n]++cuts)
+        |(?P<unsupported>general[^\S\n]++constraints?|genconstrs?|pwlobj|sos[12]?
+            |semi-continuous|semis?)
+        |(?P<bounds>bounds?)|(?P<binary>binary|binaries|bin)
+        |(?P<integer>generals?|gen|integers?)|(?P<end>end)
+    )(?!\S)(?![^\S\n]*+[:<>=*^])""",
+    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
+)
+_LABEL = re.compile(r"\s*+(?:[^\s:<>=]++\s*+)?:")
+_NAME = re.compile(rf"\s*+({NAME})")
+_FREE = re.compile(r"[^\S\n]++free(?!\S)", re.IGNORECASE)
+_LINE_END = re.compile(r"[^\S\n]*+(?:\n|\Z)")
+_SIGN = re.compile(r"\s*+[+-]")
+_BRACKET = re.compile(r"[\s+-]*+\[")
+_FLIPPED = {"<": ">", ">": "<", "=": "="}
+
+
+def without_comments(text: str) -> str:
+    """The text with the same line numbers, which is what `parse` takes."""
+    return _COMMENT.sub("", text)
+
+
+def parse(text: str) -> Problem:
+    model = Model()
+    opening = OPENING.match(text)
+    if opening is None:
+        raise Cursor(text, 0, len(text)).expected("Minimize or Maximize")
+    if text.rstrip().endswith(";"):
+        raise Fault(opening.end(), "this is lp_solve's LP dialect; export it as MPS or CPLEX LP")
+    model.sense = opening[1].lower()
+    kind, heading = "objective", opening
+    for following in _headings(text, opening.end(), model):
+        stop = following.start() if following else len(text)
+        cursor = Cursor(text, heading.end(), stop)
+        if kind in _READERS:
+            while cursor.more():
+                _READERS[kind](cursor, model)
+        elif cursor.more():
+            section = f"the section {quoted(heading[0].strip())} is not supported"
+            raise Fault(cursor.upcoming()[0], "text follows End" if kind == "end" else section)
+        if following:
+            kind, heading = str(following.lastgroup), following
+    return model.problem("" if kind == "end" else " (there is no End: is the file cut short?)")
+
+
+def _headings(text: str, start: int, model: Model) -> Iterator[re.Match[str] | None]:
+    """Each section's heading, then None. An indented `bin` or `end` may be a known variable."""
+    for heading in _HEADING.finditer(text, start):
+        if not (heading["indent"] and heading[0].strip() in model.variables):
+            yield heading
+    yield None
+
+
+def _objective(cursor: Cursor, model: Model) -> None:
+    cursor.take(_LABEL)
+    start = cursor.at
+    while cursor.more():
+        before = cursor.at
+        if before == start or cursor.peek(_SIGN):
+            for value, name, at in cursor.terms():
+                if name is None:
+                    model.offset += value
+                else:
+                    model.variable(name, at).cost += value
+        for value, left, right, at in cursor.products(first=cursor.at == start) or ():
+            model.quadratic.add(
+                model.variable(left, at).index, model.variable(right, at).index, value
+            )
+        if cursor.at == before:
+            raise cursor.expected("a term" if cursor.take(_SIGN) else "a sign or Subject To")
+
+
+def _row(cursor: Cursor, model: Model) -> None:
+    """`name: sum <= 1`, or `name: 0 <= sum <= 1`; the name may be left out."""
+    cursor.take(_LABEL)
+    start, limits = cursor.at, []
+    value, relation = cursor.value(), cursor.relation()
+    if value is not None and relation and not _only_a_number_follows(cursor):
+        limits.append((_FLIPPED[relation], value))
+    else:
+        cursor.at = start
+
+    row, constant = len(model.lower), 0.0
+    for value, name, at in cursor.terms():
+        if name is None:
+            constant += value
+        else:
+            model.constraints.add(row, model.variable(name, at).index, value)
+    if cursor.peek(_BRACKET):
+        raise Fault(cursor.upcoming()[0], "quadratic constraints are not supported")
+    if (relation := cursor.relation()) is None:
+        raise cursor.expected("a term" if cursor.take(_SIGN) else "a sign, <=, >= or =")
+    if (value := cursor.value()) is None:
+        raise cursor.expected("a number on the right-hand side")
+    if cursor.upcoming()[1].startswith(("->", "<->")):
+        raise Fault(cursor.at, "indicator constraints are not supported")
+    if not (cursor.peek(_LINE_END) or cursor.peek(_LABEL)):
+        raise cursor.expected("the constraint to end after its right-hand side")
+    if limits and {limits[0][0], relation} != {"<", ">"}:
+        raise Fault(cursor.at, "the two comparisons of a range must both be <= or both be >=")
+    limits.append((relation, value))
+    model.add_row(
+        next((limit - constant for side, limit in limits if side != "<"), -math.inf),
+        next((limit - constant for side, limit in limits if side != ">"), math.inf),
+    )
+
+
+def _only_a_number_follows(cursor: Cursor) -> bool:
+    ahead = Cursor(cursor.text, cursor.at, cursor.stop)
+    return ahead.value() is not None and ahead.peek(_LINE_END) is not None
+
+
+def _bound(cursor: Cursor, model: Model) -> None:
+    """`0 <= x <= 1`, either half of that, `x = 1` or `x free`."""
+    before = cursor.value()
+    relation = None if before is None else cursor.relation()
+    if before is not None and relation is None:
+        raise cursor.expected("<=, >= or =")
+    variable = _named(cursor, model)
+    if before is not None and relation:
+        _limit(variable, _FLIPPED[relation], before)
+    if relation := cursor.relation():
+        if (after := cursor.value()) is None:
+            raise cursor.expected("a number")
+        _limit(variable, relation, after)
+    elif cursor.take(_FREE):
+        variable.lower, variable.upper = -math.inf, math.inf
+    elif before is None:
+        raise cursor.expected("<=, >=, = or free")
+
+
+def _limit(variable: Variable, relation: str, value: float) -> None:
+    if relation != "<":
+        variable.lower = value
+    if relation != ">":
+        variable.upper = value
+
+
+def _named(cursor: Cursor, model: Model) -> Variable:
+    if (name := cursor.take(_NAME)) is None:
+        raise cursor.expected("a variable's name")
+    variable = model.variable(name[1], cursor.at)
+    variable.at = cursor.at
+    return variable
+
+
+def _binary(cursor: Cursor, model: Model) -> None:
+    _named(cursor, model).binary = True
+
+
+def _integer(cursor: Cursor, model: Model) -> None:
+    _named(cursor, model).integer = True
+
+
+_READERS = {
+    "objective": _objective,
+    "rows": _row,
+    "bounds": _bound,
+    "binary": _binary,
+    "integer": _integer,
+}

@@ -1,1 +1,0 @@
-"""ℓp-box ADMM behind the solver protocol, and the stages of a solve."""

@@ -1,0 +1,153 @@
+"""Max-cut, QUBO and linear models, stage by stage and beside other solvers."""
+
+import csv
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from statistics import fmean
+from typing import Literal
+
+from lef._errors import InputError
+from lef._evaluation import scores
+from lef._evaluation.baselines import Answer
+from lef._evaluation.report import Block, Table
+from lef._evaluation.runs import default_plan
+from lef._evaluation.study import Context, Seconds, log
+from lef._families.packing.generators import auction
+from lef._io.readers import read
+from lef._problem import Problem
+from lef._result import Result, Stage
+from lef._solve import solve, solve_with
+from lef._tasks.general.baselines import solve_by
+from lef._tasks.general.instances import FAMILIES
+from lef._tasks.problems import TEST_SEED
+from lef.kernels.cpu.team import cores
+
+_GENERATED_VARIABLES = 1000
+_GAP = "{:.3%}"
+_STAGES = {
+    "Instance": "{}",
+    "Fixed": "{:.0%}",
+    **dict.fromkeys(["ADMM", "Repair", "Polish", "Polish, no fixing", "Search"], _GAP),
+    "Status": "{}",
+    "Seconds": "{:.2f}",
+}
+_MEANS = {"Family": "{}", "Solved": "{}", "One pass": _GAP, "At the limit": _GAP}
+
+
+@dataclass(frozen=True)
+class _Case:
+    name: str
+    family: str
+    problem: Problem
+    listed: float = math.nan  # the best known objective
+
+
+@dataclass(frozen=True)
+class _Runs:
+    case: _Case
+    unfixed: Result
+    ours: Result
+    peers: dict[str, Answer | None]
+
+    def gap(self, found: Result | Stage | Answer | None) -> float:
+        """To the listed value, or else to the best of these runs. NaN without a solution."""
+        problem, best = self.case.problem, self.case.listed
+        if found is None or not found.feasible:
+            return math.nan
+        if math.isnan(best):
+            runs = self.unfixed, self.ours, *self.peers.values()
+            best = problem._sign * min(
+                problem._sign * r.objective for r in runs if r and r.feasible
+            )
+        return round(scores.gap(problem, found.objective, best), 9) + 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Benchmark:
+    title = "General problems beside other solvers"
+
+    time_limit: Seconds  # for every solver
+    peers: list[Literal["dwave-samplers", "HiGHS", "CP-SAT"]]
+    files: list[str] = field(default_factory=lambda: ["*"])  # patterns of the instances to solve
+    peers_on: list[str] = field(default_factory=lambda: ["*"])  # and of those that peers solve
+
+    def run(self, context: Context) -> Iterator[Block]:
+        cases = list(_cases(context, self.files))
+        if not cases:
+            raise InputError(f"no instance matches {' '.join(self.files)}")
+        for small in (auction(100, 20), *(make(100, 0) for make in FAMILIES.values())):
+            solve(small, time_limit=0.2)  # loads the kernels
+        runs = [self._solved(case, context) for case in cases]
+        note = "Gaps are to the best known value, or else to the best of this run."
+        title = f"Gap after each stage, with a limit of {self.time_limit:g} s"
+        yield Table.of(title, _STAGES, map(_stages, runs), note)
+        note = "A beaten value counts as zero, so that it hides no miss."
+        yield Table.of("Mean gap of the solved", _MEANS, _means(runs), note)
+        if compared := [run for run in runs if run.peers]:
+            columns: dict[str, str] = {"Instance": "{}", "LEF": _GAP}
+            columns |= {str(peer): _GAP for peer in self.peers}
+            note = f"Each has {cores()} threads. A dash is a problem that the peer is not made for."
+            yield Table.of("Gap beside other solvers", columns, map(_beside_peers, compared), note)
+
+    def _solved(self, case: _Case, context: Context) -> _Runs:
+        log.info("Solving %s", case.name)
+        problem, limit = case.problem, self.time_limit
+        peers = self.peers if _matches(case.name, self.peers_on) else []
+        return _Runs(
+            case,
+            solve_with(problem, default_plan(problem, context, policy=None)),
+            solve_with(problem, default_plan(problem, context, time_limit=limit)),
+            {peer: solve_by(peer, problem, limit) for peer in peers},
+        )
+
+
+def _cases(context: Context, patterns: list[str]) -> Iterator[_Case]:
+    if context.data is None:
+        for name, make in FAMILIES.items():
+            if _matches(name, patterns):
+                yield _Case(name, name, make(_GENERATED_VARIABLES, TEST_SEED + context.seed))
+        return
+    if not (listing := context.data / "best.csv").is_file():
+        raise InputError(f"{context.data} has no best.csv")
+    for row in csv.DictReader(listing.read_text("utf-8-sig").splitlines()):
+        if _matches(file := row["file"], patterns):
+            problem = read(context.data / file, row["sense"])
+            yield _Case(file, _family(file, problem), problem, float(row["best_known"] or "nan"))
+
+
+def _family(file: str, problem: Problem) -> str:
+    if "/" in file:
+        return file.rpartition("/")[0]
+    if ".mps" in file or ".lp" in file:
+        return "LP and MPS"
+    return "QUBO" if ".qubo" in file else "CATS" if problem.A is None else "Gset"
+
+
+def _matches(name: str, patterns: list[str]) -> bool:
+    return any(fnmatch(name, pattern) for pattern in patterns)
+
+
+def _stages(runs: _Runs) -> tuple:
+    ours, fixed = runs.ours, runs.ours.fixed / max(runs.case.problem.n, 1)
+    found = *map(ours.stages.get, ("admm", "repair", "polish")), runs.unfixed, ours
+    return runs.case.name, fixed, *map(runs.gap, found), str(ours.status), ours.seconds
+
+
+def _means(every: Sequence[_Runs]) -> Iterator[tuple]:
+    for family in dict.fromkeys(runs.case.family for runs in every):
+        own = [runs for runs in every if runs.case.family == family]
+        early = [runs.gap(runs.ours.stages.get("polish", runs.ours)) for runs in own]
+        late = [runs.gap(runs.ours) for runs in own]
+        solved = f"{sum(runs.ours.feasible for runs in own)} of {len(own)}"
+        yield family, solved, _mean_miss(early), _mean_miss(late)
+
+
+def _mean_miss(gaps: list[float]) -> float:
+    return fmean([max(gap, 0) for gap in gaps if not math.isnan(gap)] or [math.nan])
+
+
+def _beside_peers(runs: _Runs) -> tuple:
+    found = runs.ours, *runs.peers.values()
+    return runs.case.name, *(runs.gap(f) if f is None or f.feasible else f.status for f in found)

@@ -1,0 +1,89 @@
+"""The paper's segmentation table, with masks and convergence curves."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from jsonargparse.typing import NonNegativeInt
+
+from lef._evaluation import lineup, scores
+from lef._evaluation.baselines import Answer
+from lef._evaluation.curves import convergence
+from lef._evaluation.report import Block, Gallery, Records
+from lef._evaluation.samples import Instance, Sample, Sampled
+from lef._evaluation.study import Context
+from lef._evaluation.timing import fastest
+from lef._families.image.problem import GridProblem
+from lef._io.images import Pixels, resize_to
+from lef._tasks.mrf.baselines import linear_relaxation, min_cut, spectral_relaxation
+
+_CUT = "min-cut"
+_RELAXATIONS = {"spectral relaxation": spectral_relaxation, "linear relaxation": linear_relaxation}
+_COLUMNS = ("Energy", "Above min-cut", "Gap", "Seconds", "Speed-up")
+_THUMBNAIL, _PICTURED = 30_000, 4  # pixels, and photographs
+# Right zeros, right ones, ones that should be zeros, zeros that should be ones.
+_COLOURS = np.array([(28, 32, 40), (240, 240, 235), (240, 110, 20), (40, 150, 255)], np.uint8)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Segmentation(Sampled):
+    title = "Image segmentation"
+
+    relaxation_limit: NonNegativeInt | None = None  # the largest size that relaxations run on
+
+    def run(self, context: Context) -> Iterator[Block]:
+        samples = self.samples(context)
+        records: list[scores.Row] = []
+        figures: list[Block] = []
+        for sample in samples:
+            policies = lineup.warm_policies(self, sample, context)
+            masks = {}
+            pictured = sample.instances[:_PICTURED] if sample in (samples[0], samples[-1]) else []
+            for instance in sample.in_turn("Segmenting"):
+                problem = instance.load()
+                assert isinstance(problem, GridProblem)
+                answers = self._baselines(problem, sample)
+                answers |= lineup.run_lineup(problem, policies, context)
+                records += _scored(sample, instance, problem, answers)
+                if instance in pictured:
+                    masks[instance.name] = _masks(instance, problem, answers)
+            if pictured:
+                legend = "Against min-cut: orange is wrongly one, blue wrongly zero."
+                note = legend if answers[_CUT].feasible else ""
+                figures.append(Gallery(f"Masks at {sample}", masks, note))
+                figures.append(convergence(sample, policies, context))
+        notes = scores.sample_note(samples), scores.AGAINST_PLAIN, lineup.NOTE
+        note = " ".join([*notes, lineup.policy_note(self, samples, context)])
+        columns = (*_COLUMNS, "Solution difference", "Accuracy")
+        yield scores.table("Segmentation by pixels", scores.means(records), columns, note)
+        yield from figures
+        yield Records("Runs", records)
+
+    def _baselines(self, problem: GridProblem, sample: Sample) -> dict[str, Answer]:
+        relaxed = self.relaxation_limit is None or sample.size <= self.relaxation_limit
+        methods = {_CUT: min_cut, **(_RELAXATIONS if relaxed else {})}
+        return {name: fastest(partial(method, problem)) for name, method in methods.items()}
+
+
+def _scored(
+    sample: Sample, instance: Instance, problem: GridProblem, answers: Mapping[str, Answer]
+) -> list[scores.Row]:
+    rows = scores.score(sample, instance, problem, answers)
+    for row in rows:
+        if row["Feasible"]:
+            row["Energy"] = row.pop("Objective")
+            row["Above min-cut"] = scores.gap(problem, row["Energy"], answers[_CUT].objective)
+    return rows
+
+
+def _masks(
+    instance: Instance, problem: GridProblem, answers: Mapping[str, Answer]
+) -> dict[str, Pixels]:
+    size, best = min(problem.n, _THUMBNAIL), answers[_CUT].x
+    pictures = {"photograph": resize_to(instance.picture(), _THUMBNAIL)} if instance.picture else {}
+    for name, answer in answers.items():
+        if (x := answer.x) is not None:
+            kinds = x if best is None else np.where(x == best, x, 3 - x)
+            pictures[name] = resize_to(_COLOURS[kinds.reshape(problem.shape)], size)
+    return pictures

@@ -1,0 +1,87 @@
+# lightning.pytorch==2.6.6
+seed_everything: 0
+trainer:
+  accelerator: auto
+  strategy: auto
+  devices: 1
+  num_nodes: 1
+  precision: null
+  logger: null
+  callbacks: null
+  fast_dev_run: false
+  max_epochs: 3
+  min_epochs: null
+  max_steps: -1
+  min_steps: null
+  max_time: null
+  limit_train_batches: null
+  limit_val_batches: null
+  limit_test_batches: null
+  limit_predict_batches: null
+  overfit_batches: 0.0
+  val_check_interval: null
+  check_val_every_n_epoch: 1
+  num_sanity_val_steps: 0
+  log_every_n_steps: 10
+  enable_checkpointing: null
+  enable_progress_bar: null
+  enable_model_summary: false
+  accumulate_grad_batches: 1
+  gradient_clip_val: 1.0
+  gradient_clip_algorithm: null
+  deterministic: null
+  benchmark: null
+  inference_mode: true
+  use_distributed_sampler: true
+  profiler: null
+  detect_anomaly: false
+  barebones: false
+  plugins: null
+  sync_batchnorm: false
+  reload_dataloaders_every_n_epochs: 0
+  default_root_dir: null
+  enable_autolog_hparams: true
+  model_registry: null
+model:
+  window: 20
+  nodes: 6
+  stride: 3
+  layers: 2
+  units: 16
+  learning_rate: 0.001
+  anneal: true
+  weighted_loss: true
+  compact_steps: 2000
+  distillation: 0.05
+  threshold: 0.9
+  tolerance: 0.01
+  keep: loss
+  init_from: null
+data:
+  class_path: lef.datamodules.general.GeneralDataModule
+  init_args:
+    train: 12
+    val: 6
+    variables: 500
+    families:
+    - max-cut
+    - qubo
+    - covering
+    - partitioning
+    - knapsack
+    unjudged:
+    - partitioning
+    published: 0.25
+    fast: 1.0
+    polished_labels: true
+    device: cpu
+    blocks: 10
+    windows: 1000
+    network_windows: 40
+    fixing_runs: 1.0
+    solves: 6
+    network_solves: 0
+    weight: 1.0
+    batch_size: 64
+    workers: 0
+    cache: null

@@ -1,0 +1,49 @@
+"""`python -m benchmarks NAME`, with the flags that it has always had."""
+
+import pytest
+
+from benchmarks.__main__ import main
+from tests.evaluation.reports import by_method, results
+
+pytestmark = pytest.mark.usefixtures("untracked")
+
+
+def tables(out, *words):
+    assert main([*map(str, words), "--out", str(out)]) == 0
+    return results(out)["sections"][0]["tables"]
+
+
+def test_instances_get_their_gaps_to_the_listed_values(tmp_path):
+    (tmp_path / "square.txt").write_text("4 4\n1 2 1\n2 3 1\n3 4 1\n4 1 1\n")
+    (tmp_path / "best.csv").write_text("file,sense,best_known\nsquare.txt,max,5\n")
+    flags = "--data", tmp_path, "--time-limit", 0.2, "--peers", "dwave-samplers", "CP-SAT"
+    _, means, peers = tables(tmp_path / "out", "instances", *flags, "--files", "sq*")
+    (row,) = means["rows"]
+    assert row == {"Family": "Gset", "Solved": "1 of 1", "One pass": 0.2, "At the limit": 0.2}
+    assert peers["rows"] == [{"Instance": "square.txt", "LEF": 0.2, "dwave-samplers": 0.2}]
+
+
+def test_segmentation_needs_no_data(tmp_path):
+    (table,) = tables(tmp_path, "mrf", "--images", 2, "--pixels", "1e4", "--arms", 0)
+    rows = by_method(table)
+    assert rows["PyMaxflow"]["Worst"] == 0 <= rows["default"]["Worst"] < rows["plain ADMM"]["Worst"]
+
+
+def test_labels_need_no_data(tmp_path):
+    (table,) = tables(tmp_path, "labels", "--images", 1, "--pixels", 900, "--labels", 3)
+    assert abs(by_method(table)["default"]["Gap"]) < 0.02
+
+
+def test_auctions_need_no_data(tmp_path):
+    (table,) = tables(tmp_path, "auction", "--sizes", 500, "--slow", 0)
+    row, mean = table["rows"]
+    assert row["Faster"] == pytest.approx(1e3 * row["Their seconds"] / row["Our ms"])
+    assert mean["Faster"] == pytest.approx(row["Faster"]) and "Their objective" not in row
+
+
+@pytest.mark.slow
+def test_the_attack_needs_no_data(tmp_path):
+    (table,) = tables(tmp_path, "attack", "--victims", "residual")
+    rows = by_method(table)
+    assert rows["default"]["Success"] == "20/20"
+    assert rows["published, single-image gradients"]["ℓ2"] is None
