@@ -17,8 +17,9 @@ from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._evaluation.timing import typical_seconds
 from lef._families import admm_for, family_of
-from lef.kernels.cpu import policy, team
+from lef.kernels.cpu import team
 from lef.kernels.cpu.admm import sparse, stencil, update
+from lef.kernels.cpu.networks import compact as policy
 from lef.kernels.layout import Sparse
 
 Rows = Iterator[Sequence[object]]
@@ -80,7 +81,7 @@ def _assembly() -> Rows:
         stencil._interior: (np.ones(8, np.uint16), *[line] * 5),
         stencil._slopes: (line,) * 5,
         policy._add_unit: (line, line, line, 0),
-        policy._sigmoid: (line, line),
+        policy.sigmoid: (line, line),
         sparse._add_product: (matrix, 0, line, line),
     }
     for kernel, arguments in calls.items():

@@ -17,3 +17,4 @@ eval:
   network_limit: 500
   solvers: [SCIP, HiGHS, CP-SAT]
   time_limit: 1
+  limits: [0.25, 1]

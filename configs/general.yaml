@@ -3,7 +3,8 @@ data:
   class_path: lef.datamodules.general.GeneralDataModule
   init_args: {polished_labels: true, blocks: 10, windows: 1000, network_windows: 40, solves: 6}
 eval:
-  study: lef._tasks.general.benchmark.Benchmark
-  folder: instances
-  time_limit: 1
-  peers: []
+  study: lef._evaluation.studies.race.Race
+  problems: lef._tasks.general.instances.samples
+  folder: models
+  sizes: null  # any under --data; without it, 50,000 variables
+  count: 3

@@ -5,7 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from lef._errors import InputError
-from lef._tasks.problems import AdmmTask, Problems
+from lef._task import Problems
+from lef._tasks.files import ModelFiles
+from lef._tasks.problems import AdmmTask
 from lef.datamodules.windows import WindowDataModule
 
 
@@ -37,6 +39,9 @@ class AdmmDataModule(WindowDataModule):
             if share
         ]
         super().__init__(tasks, **kwargs)
+        self.problems = dict(problems)
+        for own in problems.values():
+            self.seen += own.fingerprints() if isinstance(own, ModelFiles) else []
         main = max(shares, key=shares.__getitem__)
         self.sources = [
             replace(

@@ -1,9 +1,11 @@
-"""Windows from solving generated max-cut, QUBO, covering, partitioning and knapsack problems."""
+"""Windows from solving 0/1 programs of any kind: generated ones, or a folder of the user's."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from lef._task import Problems
+from lef._tasks.files import ModelFiles
 from lef._tasks.general.instances import FAMILIES, Generated
 from lef.datamodules.admm import AdmmDataModule
 
@@ -16,6 +18,8 @@ class GeneralDataModule(AdmmDataModule):
         variables: int = 500,
         families: Sequence[str] = tuple(FAMILIES),
         unjudged: Sequence[str] = ("partitioning",),
+        path: str | None = None,
+        neighbour_variables: int = 2000,
         **kwargs: Any,
     ) -> None:
         """
@@ -26,12 +30,21 @@ class GeneralDataModule(AdmmDataModule):
             families: Which to generate.
             unjudged: Those left out of calibration. Repair moves a partitioning's objective by
                 ten percent either way, which hides what fixing does.
+            path: A folder of models, which are used in place of generated ones.
+            neighbour_variables: In each, for the policies that see neighbours.
         """
-        problems = {
-            f"general/{family}": Generated({"train": train, "val": val}, family, variables)
-            for family in families
-        }
-        super().__init__(problems, **kwargs)
+        if path is not None:
+            super().__init__({"general": ModelFiles(path)}, **kwargs)
+            return
+
+        def generated(size: int) -> dict[str, Problems]:
+            return {
+                f"general/{family}": Generated({"train": train, "val": val}, family, size)
+                for family in families
+            }
+
+        super().__init__(generated(variables), **kwargs)
+        self.problems = generated(neighbour_variables)
         self.sources = [
             replace(source, solves=0) if source.task.name.split("/")[1] in unjudged else source
             for source in self.sources

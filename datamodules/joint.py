@@ -41,9 +41,12 @@ class JointDataModule(WindowDataModule):
             if any("device" in inspect.signature(base.__init__).parameters for base in kind.mro()):
                 settings.setdefault("device", device)
             try:
-                self.sources += kind(**settings).sources
+                part = kind(**settings)
             except TypeError as error:
                 raise InputError(f"parts.{task}: {error}") from error
+            self.sources += part.sources
+            self.problems |= part.problems
+            self.seen += part.seen
 
 
 def _data_folders(root: Path, kinds: dict[str, Any]) -> dict[str, dict[str, str]]:

@@ -1,7 +1,9 @@
 """Windows from segmenting photographs."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from lef._task import Split
 from lef._tasks.mrf.instances import Photographs
 from lef.datamodules.admm import AdmmDataModule
 
@@ -15,6 +17,7 @@ class MrfDataModule(AdmmDataModule):
         train: int = 100,
         val: int = 20,
         pixels: int = 10_000,
+        neighbour_pixels: Sequence[int] = (100_000, 1_000_000, 300_000),
         **kwargs: Any,
     ) -> None:
         """
@@ -23,6 +26,8 @@ class MrfDataModule(AdmmDataModule):
             train: Training images.
             val: Validation images.
             pixels: The size that images are brought to.
+            neighbour_pixels: Their sizes, in turn, for the policy that sees neighbours.
         """
-        problems = Photographs(path, {"train": train, "val": val}, pixels)
-        super().__init__({"mrf": problems}, **kwargs)
+        counts: dict[Split, int] = {"train": train, "val": val}
+        super().__init__({"mrf": Photographs(path, counts, pixels)}, **kwargs)
+        self.problems = {"mrf": Photographs(path, counts, *neighbour_pixels)}

@@ -7,7 +7,7 @@ import numpy as np
 from lef._arrays import Bits, DeviceArray, on_host
 from lef._fixing import Policy, Solver, Window
 from lef.datamodules.store import Windows
-from lef.kernels.cpu.policy import SIGNALS
+from lef.kernels.cpu.networks.compact import SIGNALS
 
 _CANDIDATES = 10  # per block, for each window wanted: bounds memory on problems of any size
 _EASY = 0.03  # how often a window that sits on its label is kept, against one that is far off

@@ -7,7 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from filelock import FileLock
@@ -20,6 +20,7 @@ from lef._policies.checkpoint import check_version
 
 VERSION = 1
 _DAMAGE = (OSError, EOFError, KeyError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_Value = TypeVar("_Value")
 
 
 class Windows(NamedTuple):
@@ -67,27 +68,36 @@ class WindowStore:
 
     def ensure(self, path: Path, generate: Callable[[], Windows]) -> int:
         """Generate the file unless it is there and whole, and count its windows."""
-        if (size := _size_if_whole(path)) is not None:
-            return size
-        lock = FileLock(path.with_suffix(".lock"))  # the system frees it if its holder is killed
-        try:
-            lock.acquire()
-        except OSError as error:
-            raise InputError(f"cannot write the cache {self.folder}: {error.strerror}") from error
-        try:
-            if (size := _size_if_whole(path)) is not None:
-                return size
-            windows = generate()
-            with atomic_path(path) as draft, draft.open("wb") as file:
-                np.savez(file, format_version=VERSION, **windows._asdict())
-            return windows.size
-        finally:
-            lock.release()
+        return cached(
+            path, read_windows, lambda: {"format_version": VERSION, **generate()._asdict()}
+        ).size
 
 
-def _size_if_whole(path: Path) -> int | None:
+def cached(
+    path: Path, read: Callable[[Path], _Value], generate: Callable[[], dict[str, Any]]
+) -> _Value:
+    """What the file holds. If it is missing or damaged, one process writes it and the rest wait."""
+    if (found := _if_whole(read, path)) is not None:
+        return found
+    lock = FileLock(path.with_suffix(".lock"))  # the system frees it if its holder is killed
     try:
-        return read_windows(path).size
+        lock.acquire()
+    except OSError as error:
+        raise InputError(f"cannot write the cache {path.parents[1]}: {error.strerror}") from error
+    try:
+        if (found := _if_whole(read, path)) is not None:
+            return found
+        arrays = generate()
+        with atomic_path(path) as draft, draft.open("wb") as file:
+            np.savez(file, **arrays)
+        return read(path)
+    finally:
+        lock.release()
+
+
+def _if_whole(read: Callable[[Path], _Value], path: Path) -> _Value | None:
+    try:
+        return read(path)
     except InputError:
         raise
     except _DAMAGE:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from lightning.pytorch import LightningDataModule, Trainer
 from torch.utils.data import DataLoader
 
-from lef._task import Split, Task
+from lef._task import Problems, Split, Task
 from lef.datamodules.source import Source, read_sample, require_at_least
 from lef.datamodules.store import WindowStore
 from lef.datamodules.stream import Batch, Shard, WindowStream
@@ -55,14 +55,16 @@ class WindowDataModule(LightningDataModule):
             )
             for task in tasks
         ]
+        self.problems: dict[str, Problems] = {}  # that the policies which see neighbours learn from
+        self.seen: list[str] = []  # fingerprints of the user's files, which evaluation leaves out
         self._batch_size, self._workers = batch_size, workers
-        self._store = WindowStore(cache)
+        self.store = WindowStore(cache)
         self._shards: list[dict[Split, list[Shard]]] = []  # by source
 
     def setup(self, stage: str) -> None:
         trainer = self.trainer
         rank, ranks = (0, 1) if trainer is None else (trainer.global_rank, trainer.world_size)
-        self._shards = [source.generate(self._store, rank, ranks) for source in self.sources]
+        self._shards = [source.generate(self.store, rank, ranks) for source in self.sources]
 
     def train_dataloader(self) -> DataLoader[Batch]:
         return self._loader("train")

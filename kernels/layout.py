@@ -76,3 +76,22 @@ class Block(NamedTuple):
     cg_steps: int  # at most, for the linear solve; with none it is one damped Jacobi sweep
     row_weight: float  # for the sweep: a row's penalty is ρ times this over its 1-norm
     stretch: float = 500.0  # the most that the projection on the sphere may magnify
+
+
+MESSAGES = 4  # channels in which a variable or a row speaks to its neighbours
+
+# The image policy: the side of a block of pixels, and the reach of each round between blocks.
+BLOCK, DILATIONS = 4, (1, 2, 4, 1)
+POOLED, OWN = 4, 6  # features of a block, and of a pixel
+
+
+class Pixels(NamedTuple):
+    """What the image policy reads, flattened by rows."""
+
+    width: int
+    links: Array
+    unary: Array
+    earlier: Array  # the iterate halfway through the window
+    newest: Array
+    held: Array  # the two signals
+    wanted: Array

@@ -1,9 +1,10 @@
 """The early-fixing loop (Algorithm 1 of the paper), and what it asks of solvers and policies."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import perf_counter
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 from lef._arrays import Bits, DeviceArray
 from lef._errors import InputError
@@ -23,6 +24,8 @@ class Window:
     """(iterations, free): the relaxed values, oldest first."""
     signals: DeviceArray | None = None
     """(2, free): the solver's hints in [-1, 1], positive where they favour a one."""
+    _state: Any = field(default=None, repr=False, compare=False)
+    """Our own solver's matrices, for the policies that see neighbours."""
 
 
 class Solver(Protocol):
@@ -59,6 +62,17 @@ class Policy(Protocol):
 
     def __call__(self, window: Window) -> DeviceArray:
         """For each column, the probability that its variable ends at one."""
+
+
+class Ranker(ABC):
+    """A policy that is asked once, when a search takes over, and not between blocks."""
+
+    threshold: float
+    iterations: int  # after which it is asked
+
+    @abstractmethod
+    def __call__(self, window: Window) -> DeviceArray:
+        """For each column, the probability of a one in the best solution."""
 
 
 Observer = Callable[[Solver, Window], None]

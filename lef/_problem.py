@@ -81,7 +81,10 @@ class Problem:
     def is_feasible(self, x: Any) -> bool:
         """Whether `x` is binary and meets every row, in float64."""
         point = self._point(x)
-        return bool(((point == 0) | (point == 1)).all()) and self._violated_rows(point) == 0
+        bits = (
+            point.max(initial=0) <= 1 if point.dtype == np.uint8 else np.isin(point, (0, 1)).all()
+        )
+        return bool(bits) and self._violated_rows(point) == 0
 
     def fix(self, variables: Any, values: Any) -> "Problem":
         """The problem in the other variables, in order, once `variables` take `values`.
@@ -117,6 +120,23 @@ class Problem:
     def _entries(self) -> int:
         """Of the matrices that solving needs."""
         return int(self.C.nnz + (0 if self.A is None else self.A.nnz))
+
+    @cached_property
+    def _minimised(self) -> tuple[Floats, sparse.csr_array]:
+        """`cost` and `pairs`, symmetric with a zero diagonal, of cost·x + ½ xᵀ·pairs·x."""
+        if self.A is None:
+            return self._sign * self.b, sparse.csr_array((self.n, self.n))
+        pairs = sparse.csr_array(self.A + self.A.T)
+        pairs.data *= self._sign * (
+            pairs.indices != np.repeat(np.arange(self.n), np.diff(pairs.indptr))
+        )
+        pairs.eliminate_zeros()
+        pairs.sort_indices()
+        return self._sign * (self.b + self.A.diagonal()), pairs  # since x² = x
+
+    @cached_property
+    def _columns(self) -> sparse.csc_array:
+        return self.C.tocsc()
 
     @cached_property
     def _tolerance(self) -> Floats:

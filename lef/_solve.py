@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Real
 from time import perf_counter
@@ -10,18 +11,17 @@ import numpy as np
 
 from lef._admm.devices import working_on
 from lef._admm.schedule import Schedule
-from lef._admm.solver import Admm
-from lef._arrays import Bits, require_count
+from lef._admm.solver import FIXED_BEYOND, Admm
+from lef._arrays import Bits, DeviceArray, require_count
 from lef._errors import InputError
-from lef._families import family_of
-from lef._fixing import Observer, Policy, run_with_fixing
+from lef._families import family_of, search_for
+from lef._fixing import Observer, Policy, Ranker, run_with_fixing
 from lef._io.files import PathLike
 from lef._policies import chosen_policy
 from lef._problem import Problem
 from lef._result import Result, Stage, Status
-from lef._search.base import Guide, Incumbent, Search
+from lef._search.base import Guide, Incumbent, Search, improve_on_all_cores
 from lef._search.interrupt import stopping_on_interrupt
-from lef.kernels.cpu import team
 
 _KEPT_FROM_ADMM = 0.4  # of a time limit, so that repair has its turn
 
@@ -93,11 +93,15 @@ def plan_for(
         schedule = "published"
     if schedule is not None and schedule not in family.schedules:
         raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
-    pace = family.default_schedule(polish) if schedule is None else family.schedules[schedule]
-    left_to_us = policy in ("auto", None) and threshold is None and schedule is None
-    if left_to_us and (unfixed := family.unfixed_default(polish)):
-        policy, pace = None, unfixed
     chosen = chosen_policy(policy, threshold, family.policy)
+    if chosen is not None and (polish or time_limit) and schedule is None:
+        chosen = family.finishing(chosen)
+    if schedule is not None:
+        pace = family.schedules[schedule]
+    elif isinstance(chosen, Ranker):
+        pace = family.ranking_schedule(chosen.iterations)
+    else:
+        pace = family.default_schedule(polish, fixing=chosen is not None)
     if device == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
         device = "cpu"  # a policy written for NumPy should not fail because a GPU is there
     return Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit)
@@ -122,6 +126,7 @@ class _Solve:
         started: float,
         on_improvement: Callable[[float], None] | None,
     ) -> None:
+        problem = copy(problem)  # what the stages cache on it lasts for this solve alone
         self.problem, self.family, self.plan = problem, family_of(problem), plan
         self.started = self.clock = started
         limit = math.inf if plan.time_limit is None else plan.time_limit
@@ -133,15 +138,16 @@ class _Solve:
         backend = self.family.backend(self.problem, plan.schedule, plan.device)
         with stopping_on_interrupt(incumbent), working_on(backend):
             admm = self.family.solver(self.problem, plan.schedule, plan.seed, backend, plan.safe)
-            x = self._relax(admm, observe)
+            x, ranking = self._relax(admm, observe)
             incumbent.proved = admm.proved
             iterations, device = admm.iterations, admm.backend.name
             fixed = self.problem.n - admm.free_count
             repairs = self.problem.lower.size and (plan.repair or plan.policy is not None)
             if (repairs or plan.polish or plan.time_limit) and not incumbent.proved:
-                guide = Guide(admm.duals())
-                del admm  # its arrays are the bulk of the memory
-                x = self._search(self.family.search(self.problem, guide, incumbent), x)
+                guide = self._guide(admm, ranking)
+                fixed = max(fixed, guide.sure_count())
+                del admm, ranking  # their arrays are the bulk of the memory
+                x = self._search(search_for(self.problem, guide, incumbent), x)
         last = next(reversed(self.stages.values()))
         if last.feasible:
             status = Status.OPTIMAL if incumbent.proved else Status.FEASIBLE
@@ -161,7 +167,8 @@ class _Solve:
             incumbent.interrupted,
         )
 
-    def _relax(self, admm: Admm, observe: Observer | None) -> Bits:
+    def _relax(self, admm: Admm, observe: Observer | None) -> tuple[Bits, DeviceArray | None]:
+        """ADMM's rounded point, and what a ranker makes of its free variables."""
         incumbent, kept_back = self.incumbent, _KEPT_FROM_ADMM * (self.plan.time_limit or 0)
         left = math.nan  # so the first block always runs: searches need a start
 
@@ -171,14 +178,25 @@ class _Solve:
             before, left = left, incumbent.deadline - perf_counter()
             return incumbent.interrupted or left - (before - left) < kept_back
 
-        block = self.plan.schedule.block
-        run = run_with_fixing(admm, self.plan.policy, block, observe=observe, stop=stop)
+        policy, block = self.plan.policy, self.plan.schedule.block
+        in_loop = None if isinstance(policy, Ranker) else policy
+        run = run_with_fixing(admm, in_loop, block, observe=observe, stop=stop)
+        asked = perf_counter()
+        ranking = policy(admm.window) if isinstance(policy, Ranker) and admm.window else None
+        policy_seconds = run.policy_seconds + perf_counter() - asked
         x = self._record("admm", run.solution)
-        if self.plan.policy is not None:  # it saves ADMM time, and has no answer of its own
+        if policy is not None:  # it saves time, and has no answer of its own
             both = self.stages["admm"]
-            self.stages["admm"] = replace(both, seconds=both.seconds - run.policy_seconds)
-            self.stages["policy"] = replace(both, seconds=run.policy_seconds)
-        return x
+            self.stages["admm"] = replace(both, seconds=both.seconds - policy_seconds)
+            self.stages["policy"] = replace(both, seconds=policy_seconds)
+        return x, ranking
+
+    def _guide(self, admm: Admm, ranking: DeviceArray | None) -> Guide:
+        """Repair alone gets the whole problem, since adding what still fits is most of its gain."""
+        plan, threshold = self.plan, 1.0
+        if plan.policy is not None and (plan.polish or plan.time_limit):
+            threshold = FIXED_BEYOND if ranking is None else plan.policy.threshold
+        return Guide(admm.duals(), admm.belief(ranking), threshold)
 
     def _search(self, search: Search, x: Bits) -> Bits:
         plan, incumbent = self.plan, self.incumbent
@@ -188,19 +206,15 @@ class _Solve:
         if plan.polish and incumbent.x is not None and not incumbent.expired():
             x = self._record("polish", search.polish(x, rng))
         if plan.time_limit is not None and not incumbent.expired():
-            streams = rng.spawn(team.cores())
-
-            def give_up() -> None:
-                incumbent.deadline = -math.inf
-
-            team.run_each(lambda w: search.improve(x, streams[w], w), len(streams), give_up)
+            improve_on_all_cores(search, x, rng, incumbent)
             x = self._record("search", x)
         return x
 
     def _record(self, name: str, x: Bits) -> Bits:
         """Close a stage that ended at `x`, and give the best point so far."""
         incumbent, sign = self.incumbent, self.problem._sign
-        incumbent.offer(x)
+        if x is not incumbent.x:
+            incumbent.offer(x)
         feasible = incumbent.x is not None
         objective = sign * incumbent.cost if feasible else self.problem.objective(x)
         before = next(reversed(self.stages.values())).objective if self.stages else objective

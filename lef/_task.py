@@ -6,6 +6,7 @@ from typing import Literal, Protocol
 
 from lef._arrays import Bits
 from lef._fixing import Observer, Policy
+from lef._problem import Problem
 
 Split = Literal["train", "val"]
 
@@ -50,3 +51,14 @@ class Task(Protocol):
         The loop may run several times, each with a new solver. A solver's windows are labelled
         with its `solution()`, which is read when the next solver appears or the run ends.
         """
+
+
+class Problems(Protocol):
+    """Named instances that are `Problem`s."""
+
+    def names(self, split: Split) -> Sequence[str]: ...
+
+    def identity(self, name: str) -> str:
+        """Text that changes whenever the problem does."""
+
+    def load(self, name: str) -> Problem: ...

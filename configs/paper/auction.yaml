@@ -1,5 +1,6 @@
 # The paper's recipe.
 model: {learning_rate: 1.0e-4, anneal: false, threshold: 0.9, tolerance: null, keep: gap}
+neighbours: {steps: 0}
 trainer: {max_epochs: 10}
 data:
   init_args:
@@ -22,3 +23,4 @@ eval:
       solvers: [SCIP]
       time_limit: 3600
       arms: false
+      limits: []

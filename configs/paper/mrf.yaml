@@ -1,5 +1,6 @@
 # The paper's recipe. Give it VOC2012 with --data.
 model: {learning_rate: 1.0e-4, anneal: false, threshold: 0.9, tolerance: null, keep: gap}
+neighbours: {steps: 0}
 trainer: {max_epochs: 20}
 data:
   init_args:

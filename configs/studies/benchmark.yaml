@@ -3,4 +3,4 @@ tasks:
   mrf: {study: lef._tasks.mrf.benchmark.Benchmark}
   auction: {study: lef._tasks.auction.benchmark.Benchmark}
   attack: {study: lef._tasks.attack.benchmark.Benchmark}
-  general: {study: lef._tasks.general.benchmark.Benchmark, time_limit: 10, peers: [dwave-samplers, HiGHS, CP-SAT]}
+  general: {study: lef._tasks.general.benchmark.Benchmark, folder: instances}

@@ -2,9 +2,13 @@
 
 import numpy as np
 
+from lef.kernels.cpu import team
 from lef.kernels.cpu.admm.stencil import offset, weight
 from lef.kernels.cpu.jit import FAST, kernel
+from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import NEIGHBOURS
+
+_CHUNK = 4096  # pixels that stay in the first-level cache
 
 
 @kernel(FAST)
@@ -23,18 +27,32 @@ def link(grey: np.ndarray, weight_of_contrast: np.ndarray, links: np.ndarray) ->
                     packed[i] |= weight_of_contrast[contrast] << (2 * direction)
 
 
-@kernel(FAST)
 def energy(unary: np.ndarray, links: np.ndarray, width: int, x: np.ndarray) -> float:
     """Σ unaryᵢ xᵢ + Σ wᵢⱼ (xᵢ − xⱼ)² for a binary x, exactly."""
-    total = 0.0
-    for i in range(x.size):
-        total += np.float64(unary[i]) * x[i]
-    for direction in range(4):
-        shift = offset(direction, width)
-        for start in range(0, x.size - shift, 1 << 20):  # short enough for an int32 sum
-            other, here, packed = x[shift + start :][: 1 << 20], x[start:], links[start:]
-            cut = np.int32(0)
+    sums = np.empty(-(-x.size // _CHUNK))
+    team.run_split(_energies, sums.size, _CHUNK, unary, links, width, x, sums)
+    return float(sums.sum())
+
+
+@kernel(FAST)
+def _energies(
+    first: int,
+    last: int,
+    unary: np.ndarray,
+    links: np.ndarray,
+    width: int,
+    x: np.ndarray,
+    sums: np.ndarray,
+) -> None:
+    prefer_wide()
+    for chunk in range(first, last):
+        at = slice(chunk * _CHUNK, (chunk + 1) * _CHUNK)
+        here, own, packed, total = x[at], unary[at], links[at], 0.0
+        for i in range(here.size):
+            total += np.float64(own[i] * np.float32(here[i]))
+        for direction in range(4):
+            other, cut = x[chunk * _CHUNK + offset(direction, width) :][:_CHUNK], np.int32(0)
             for i in range(other.size):
-                cut = np.int32(cut + weight(packed[i], direction) * (here[i] != other[i]))
+                cut = np.int32(cut + np.int32(weight(packed[i], direction) * (here[i] ^ other[i])))
             total += cut
-    return total
+        sums[chunk] = total

@@ -1,4 +1,4 @@
-// The compact policy, a thread to a variable; the twin of cpu/policy.py.
+// The compact policy, a thread to a variable; the twin of cpu/networks/compact.py.
 #include "common.cuh"
 
 constexpr int SAMPLES = 10, SIGNALS = 2, FEATURES = SAMPLES + SIGNALS;

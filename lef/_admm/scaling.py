@@ -20,7 +20,7 @@ class Rows(NamedTuple):
 
 
 def rows_of(problem: Problem) -> Rows:
-    return Rows(as_csr(problem.C), as_csr(problem.C.tocsc()))
+    return Rows(as_csr(problem.C), as_csr(problem._columns))
 
 
 def sparse_state(
@@ -70,13 +70,11 @@ def _convex_objective(problem: Problem) -> tuple[Floats, Floats, Floats, Csr]:
     Since xᵢ² = xᵢ there, any diagonal can be traded against b. This one is a multiple of
     Σⱼ|Wᵢⱼ| that makes the form nearly convex. For a Laplacian it is its own diagonal.
     """
-    n, b = problem.n, problem._sign * problem.b
+    n, (b, pairs) = problem.n, problem._minimised
     if problem.A is None:
         empty = Csr(np.zeros(n + 1, np.uint32), np.empty(0, np.uint32), np.empty(0))
         return b, np.zeros(n), np.abs(b), empty
-    W = (problem.A + problem.A.T) * (problem._sign / 2)
-    b = b + W.diagonal()
-    W = sparse.csr_array(W - sparse.diags_array(W.diagonal()))
+    W = pairs / 2
     coupling = abs(W) @ np.ones(n)
     diagonal = _diagonal_multiple(W, coupling) * coupling
     return b - diagonal, diagonal, np.abs(b + W @ np.ones(n)) + coupling, as_csr(W)

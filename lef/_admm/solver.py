@@ -12,6 +12,8 @@ from lef.kernels.backend import Backend
 from lef.kernels.cpu.admm import safe_fixing
 from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block
 
+FIXED_BEYOND = 0.75
+
 
 class Admm:
     """Fixes whatever it is asked to, as in the paper."""
@@ -20,7 +22,9 @@ class Admm:
         self.layout, self.backend = layout, layout.backend
         self.iterations = 0
         self.proved = False  # that the rows leave one solution, or none
+        self.window: Window | None = None  # the latest, until fixing outdates it
         self._schedule = schedule
+        self._sureness: DeviceArray | None = None  # with which each variable was fixed
         self._ended = self._has_fixed = False
         self._values = self.backend.xp.zeros(self.free_count, np.int8)  # of the fixed variables
         self._buffer = self.backend.xp.empty(0, np.float32)
@@ -55,16 +59,34 @@ class Admm:
             block = block._replace(stretch=float(schedule.stretch))
         self._ended = self._has_settled(self.layout.advance(block))
         self.iterations += iterations
-        return Window(block.window, block.signals)
+        self.window = Window(block.window, block.signals, self.layout.state)
+        return self.window
 
     def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
         if (decision := self._decision(settled, probability)) is not None:
+            if self._sureness is None:
+                self._sureness = self.backend.xp.ones(self._values.size, np.float32)
+            self._sureness[self.layout.variables] = abs(2 * probability - 1)
             self._compact(decision)
             self._has_fixed = True
 
     def solution(self) -> Bits:
         self._values[self.layout.variables] = self.layout.state.x > 0.5
         return on_host(self._values).astype(np.uint8)
+
+    def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
+        """How likely each variable is to be a one, with the free ones' probabilities if given.
+
+        Otherwise only the order means anything, and just the fixed ones lie beyond FIXED_BEYOND.
+        """
+        if of_free is None:
+            of_free = 0.25 + 0.5 * self.layout.state.x.clip(0, 1)
+        if self.free_count == self._values.size:
+            return on_host(of_free).astype(np.float32, copy=False)
+        lean = 0.5 if self._sureness is None else 0.3 + 0.2 * self._sureness
+        belief = 0.5 + lean * (2 * self._values.astype(np.float32) - 1)
+        belief[self.layout.variables] = self.backend.xp.asarray(of_free)
+        return on_host(belief)
 
     def duals(self) -> Floats:
         """A multiplier per row, such that sign·b + Cᵀ·duals estimates the reduced costs."""
@@ -78,7 +100,7 @@ class Admm:
         return (settled & (probability > 0.5)).view(np.int8) - left.view(np.int8)
 
     def _compact(self, decision: DeviceArray) -> None:
-        self._buffer = self._buffer[:0].copy()
+        self._buffer, self.window = self._buffer[:0].copy(), None
         self._values[self.layout.variables] = decision
         self.layout = self.layout.shrunk(decision)
 

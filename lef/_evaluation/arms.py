@@ -9,7 +9,8 @@ from lef._admm.schedule import Schedule
 from lef._evaluation.runs import run, warm_up
 from lef._evaluation.scores import gap
 from lef._families import family_of
-from lef._fixing import Policy
+from lef._fixing import Policy, Ranker
+from lef._policies import at_threshold
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
 from lef._solve import Plan
@@ -19,6 +20,8 @@ ARMS = (LEARNED, RULE, EARLY, FASTER)
 SCHEDULES = ("published", "fast")
 
 # Each arm has seven settings on each schedule; the policy's own δ is one of its seven.
+# Before polish, the family's own rules join the threshold rule's.
+_OWN = ", its own"
 _DELTAS = (0.6, 0.8, 0.9, 0.97, 0.99, 0.999)
 _RULE_DELTAS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
 _SHARES = (0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 0.7)  # of the iterations of the whole run
@@ -79,7 +82,7 @@ def sweep(
     points = []
     for (arm, name, setting), values in measured.items():
         seconds, objective, loss = map(fmean, zip(*values, strict=True))
-        own = arm == LEARNED and setting == _delta(policy.threshold)
+        own = setting.endswith(_OWN)
         points.append(Point(arm, name, setting, seconds, objective, loss, own))
     return points
 
@@ -121,15 +124,24 @@ def quickened(schedule: Schedule, pace: float) -> Schedule:
 def _settings(
     problem: Problem, name: str, base: Plan, policy: Policy
 ) -> Iterator[tuple[str, str, Plan]]:
-    # Fixing hands over to polish when `lef.solve` does, so the policy's own point is that solve.
-    fixing = base
-    if name == "fast":
-        fixing = replace(base, schedule=family_of(problem).default_schedule(base.polish))
-    for delta in sorted({*_DELTAS, policy.threshold}):
-        learned = replace(policy, threshold=delta)  # type: ignore[type-var]
-        yield LEARNED, _delta(delta), replace(fixing, policy=learned)
+    family, fixing = family_of(problem), base
+    if name == "fast":  # as `lef.solve` runs a policy, so that its own point is that solve
+        fixing = replace(base, schedule=family.default_schedule(base.polish))
+    finishing = name == "fast" and base.polish
+
+    def with_policy(each: Policy) -> Plan:
+        if isinstance(each, Ranker):
+            return replace(base, policy=each, schedule=family.ranking_schedule(each.iterations))
+        return replace(fixing, policy=each)
+
+    own = family.finishing(policy) if finishing else policy
+    for delta in sorted({*_DELTAS, own.threshold}):
+        label = _delta(delta) + _OWN * (delta == own.threshold)
+        yield LEARNED, label, with_policy(at_threshold(own, delta))
     for delta in _RULE_DELTAS:
-        yield RULE, _delta(delta), replace(fixing, policy=ThresholdRule(delta))
+        yield RULE, _delta(delta), with_policy(ThresholdRule(delta))
+    for rule in family.rules if finishing else ():
+        yield RULE, repr(rule), with_policy(rule)
     whole = run(problem, base).iterations
     for share in _SHARES:
         cut = replace(base.schedule, cap=max(1, round(share * whole)))

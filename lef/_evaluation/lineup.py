@@ -13,7 +13,7 @@ from lef._problem import Problem
 COMPACT, DEFAULT, RULE = "LEF, compact", "default solve", "threshold rule"
 NETWORKS = {"mlp": "LEF, no attention", "attention": "LEF, attention", "compact": COMPACT}
 NOTE = (
-    "All but the default solve use the published schedule and no polish. "
+    "The rows from plain ADMM to the compact policy use the published schedule and no polish. "
     "Equal time is the compact policy's."
 )
 

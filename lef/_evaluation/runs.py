@@ -9,7 +9,7 @@ from lef._evaluation.baselines import Answer
 from lef._evaluation.study import Context
 from lef._evaluation.timing import fastest, timed
 from lef._families import admm_for, family_of
-from lef._fixing import Policy, Solver, Window, run_with_fixing
+from lef._fixing import Policy, Ranker, Solver, Window, run_with_fixing
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
 from lef._solve import Plan, plan_for, solve_with
@@ -67,6 +67,10 @@ def stopped_after(seconds: float, problem: Problem, plan: Plan) -> Run:
 
 def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
     """Compile or load every kernel that `problem`'s family uses, before anything is timed."""
+    policies = list(policies)
+    for each in (*policies, *family_of(problem).rules[:1]):
+        if isinstance(ranker := family_of(problem).finishing(each), Ranker):
+            solve_with(problem, plan_for(problem, ranker, device=device))
     for schedule in family_of(problem).schedules.values():
         brief = replace(schedule, cap=3 * schedule.block)
         for rule in (None, ThresholdRule(0.5), ThresholdRule(0.9)):

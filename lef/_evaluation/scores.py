@@ -20,7 +20,7 @@ FORMATS = {
     "Method": "{}",
     "Objective": "{:,.1f}",
     "Energy": "{:,.0f}",
-    "Above min-cut": "{:.2%}",
+    "Above min-cut": "{:.3%}",
     "Gap": "{:+.2%}",
     "Standard error": "{:.2%}",
     "Gap before repair": "{:+.2%}",

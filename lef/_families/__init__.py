@@ -10,6 +10,8 @@ from lef._families.packing.family import PACKING
 from lef._families.quadratic.family import QUADRATIC
 from lef._families.rows.family import ROWS
 from lef._problem import Problem
+from lef._search.base import Guide, Incumbent, Search
+from lef._search.widening import Widening
 
 
 def family_of(problem: Problem) -> Family:
@@ -21,3 +23,15 @@ def admm_for(
     problem: Problem, schedule: Schedule, *, seed: int = 0, device: str = "cpu", safe: bool = True
 ) -> Admm:
     return family_of(problem).solver(problem, schedule, seed, backend_for(device), safe)
+
+
+def search_for(problem: Problem, guide: Guide, incumbent: Incumbent) -> Search:
+    """The family's own. If the guide holds variables, it gets them back in steps."""
+    family = family_of(problem)
+    if family.widens_itself or guide.threshold == 1:
+        return family.search(problem, guide, incumbent)
+    return Widening(problem, guide, incumbent, _whole_search)
+
+
+def _whole_search(problem: Problem, guide: Guide, incumbent: Incumbent) -> Search:
+    return family_of(problem).search(problem, guide, incumbent)

@@ -1,12 +1,15 @@
 """What solving needs to know of a structure."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from lef._admm.devices import backend_to_solve
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm, SparseAdmm
+from lef._fixing import Policy, Ranker
+from lef._policies.compact import CompactPolicy
+from lef._policies.rule import MeanRule
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent, Search
 from lef.kernels.backend import CPU, Backend
@@ -14,6 +17,7 @@ from lef.kernels.backend import CPU, Backend
 
 @dataclass(frozen=True)
 class Family:
+    name: str  # keys a checkpoint's networks, so it never changes
     holds: Callable[[Problem], bool]
     policy: str  # the shipped one
     schedules: Mapping[str, Schedule]
@@ -21,16 +25,26 @@ class Family:
     solver: Callable[[Any, Schedule, int, Backend, bool], Admm] = SparseAdmm
     has_gpu_kernels: bool = True
     handover: int | None = None  # iterations after which polish gains more than ADMM would
-    early_stop: int | None = None  # before polish, ending here beats fixing, and so is the default
+    unfixed_handover: int | None = None  # the same without a policy, where it differs
+    ranked_after: int = 60  # iterations before a policy that sees neighbours is asked
+    rules: Sequence[Ranker] = tuple(
+        map(MeanRule, (0.5, 0.7, 0.85))
+    )  # the best unlearned stand-ins for that policy
+    widens_itself: bool = False  # its search takes the whole problem, whatever is fixed
 
-    def default_schedule(self, polish: bool) -> Schedule:
+    def finishing(self, policy: Policy) -> Policy:
+        """What stands for `policy` when a search follows."""
+        return (
+            policy.rankers.get(self.name, policy) if isinstance(policy, CompactPolicy) else policy
+        )
+
+    def default_schedule(self, polish: bool, fixing: bool = True) -> Schedule:
+        fast, cap = self.schedules["fast"], (not fixing and self.unfixed_handover) or self.handover
+        return replace(fast, cap=cap) if polish and cap else fast
+
+    def ranking_schedule(self, iterations: int) -> Schedule:
         fast = self.schedules["fast"]
-        return replace(fast, cap=self.handover) if polish and self.handover else fast
-
-    def unfixed_default(self, polish: bool) -> Schedule | None:
-        """The schedule of the default solve, if that does better without a policy."""
-        early = polish and self.early_stop
-        return replace(self.schedules["fast"], cap=early) if early else None
+        return replace(fast, cap=iterations, block=min(fast.block, iterations))
 
     def backend(self, problem: Problem, schedule: Schedule, device: str) -> Backend:
         if device == "auto" and not self.has_gpu_kernels:

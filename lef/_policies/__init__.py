@@ -4,6 +4,7 @@ import os
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from lef._errors import InputError
 from lef._fixing import Policy
@@ -28,7 +29,16 @@ def load_policy(
     if threshold is None:
         return policy
     check_threshold(threshold)
-    return replace(policy, threshold=threshold)  # type: ignore[type-var]
+    return at_threshold(policy, threshold)
+
+
+def at_threshold(policy: Any, threshold: float) -> Any:
+    """A copy of one of our own policies, with another δ."""
+    if rankers := getattr(policy, "rankers", None):
+        policy = replace(
+            policy, rankers={k: at_threshold(r, threshold) for k, r in rankers.items()}
+        )
+    return replace(policy, threshold=threshold)
 
 
 def chosen_policy(

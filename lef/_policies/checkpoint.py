@@ -1,6 +1,6 @@
 """The checkpoint file: what `torch.save` writes, with a JSON copy of its plain values inside.
 
-The copy holds the compact policy, so that solving needs no torch.
+The copy holds the policies that run in kernels, so that solving needs no torch.
 """
 
 import io
@@ -14,15 +14,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from lef._arrays import require_count
 from lef._errors import InputError
 from lef._io.files import PathLike, atomic_path
 from lef._policies.architecture import Architecture
 from lef._policies.compact import FEATURES, CompactPolicy
+from lef._policies.neighbours import NeighbourPolicy, check_layers
 
 if TYPE_CHECKING:
     from lef._policies.networks import PolicyNetwork
 
-FORMAT, VERSION = "lef-policy", 1
+FORMAT, VERSION = "lef-policy", 2
 NETWORKS = ("compact", "attention", "mlp")
 _PLAIN_COPY = "archive/lef.json"  # torch wants every member under its one folder
 
@@ -38,6 +40,8 @@ class Header:
     thresholds: dict[str, float]  # δ, by network
     compact_weights: list[list[float]]
     compact_bias: float
+    neighbours: dict[str, dict[str, Any]]  # by family: `layers`, `iterations` and `threshold`
+    seen: list[str]  # fingerprints of the user's files that training read
 
     def __post_init__(self) -> None:
         weights = np.array(self.compact_weights, np.float32)
@@ -47,10 +51,30 @@ class Header:
             raise ValueError("the compact weights are not finite")
         for network in NETWORKS:
             check_threshold(self.thresholds[network])
+        for family, ranker in self.rankers().items():
+            check_layers(ranker.layers, for_images=family == "image")
+            check_threshold(ranker.threshold)
+            require_count(ranker.iterations, "iterations", 1, 100_000)
+
+    def rankers(self) -> dict[str, NeighbourPolicy]:
+        return {
+            family: NeighbourPolicy(
+                tuple(np.array(layer, np.float32) for layer in entry["layers"]),
+                entry["iterations"],
+                entry["threshold"],
+            )
+            for family, entry in self.neighbours.items()
+        }
 
     def compact_policy(self) -> CompactPolicy:
         weights = np.array(self.compact_weights, np.float32)
-        return CompactPolicy(weights, float(self.compact_bias), self.thresholds["compact"])
+        bias, threshold = float(self.compact_bias), self.thresholds["compact"]
+        return CompactPolicy(weights, bias, threshold, self.rankers())
+
+
+def stored(ranker: NeighbourPolicy) -> dict[str, Any]:
+    layers = [layer.astype(np.float64).round(6).tolist() for layer in ranker.layers]
+    return {"layers": layers, "iterations": ranker.iterations, "threshold": ranker.threshold}
 
 
 def check_threshold(threshold: float) -> None:
@@ -87,6 +111,8 @@ def read_header(path: Path) -> Header:
         raise InputError(f"{path} is not a LEF policy; training writes one as policy.ckpt")
     check_version(path, plain.get("format_version"), VERSION)
     with refusing_damage(path):
+        if plain["format_version"] == 1:
+            plain |= {"neighbours": {}, "seen": []}
         values = {name: plain[name] for name in Header.__annotations__}
         values["architecture"] = Architecture(**plain["architecture"])
         return Header(**values)

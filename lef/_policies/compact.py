@@ -1,15 +1,16 @@
 """The compact policy, which runs in a kernel and needs no torch."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cache
 from typing import ClassVar
 
 import numpy as np
 
 from lef._arrays import DeviceArray, is_cupy
-from lef._fixing import Window
-from lef.kernels.cpu import policy as cpu
-from lef.kernels.cpu.policy import SAMPLES, SIGNALS
+from lef._fixing import Ranker, Window
+from lef.kernels.cpu.networks import compact as cpu
+from lef.kernels.cpu.networks.compact import SAMPLES, SIGNALS
 
 FEATURES = SAMPLES + SIGNALS
 
@@ -31,6 +32,8 @@ class CompactPolicy:
     """float32 (units, FEATURES + 2): a unit's input weights, its bias, its output weight."""
     bias: float
     threshold: float
+    rankers: Mapping[str, Ranker] = field(default_factory=dict)
+    """By family: what takes this policy's place when a search follows."""
     reads_cupy: ClassVar[bool] = True
 
     def __call__(self, window: Window) -> DeviceArray:

@@ -11,7 +11,7 @@ import numpy as np
 
 from lef._arrays import Bits, Floats
 from lef._problem import Problem
-from lef.kernels.cpu import compilation
+from lef.kernels.cpu import compilation, team
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,18 @@ class Guide:
 
     duals: Floats
     """A multiplier per row, such that sign·b + Cᵀ·duals estimates the reduced costs."""
+    belief: np.ndarray
+    """For each variable, the probability of a one in the best solution."""
+    threshold: float = 1.0
+    """δ: a search starts with the variables of a higher probability, either way, held."""
+    effort: float = 1.0
+    """The share of the usual work to spend before giving up on a first solution."""
+
+    def sure_count(self) -> int:
+        if self.threshold == 1:
+            return 0
+        sure = self.belief > self.threshold, self.belief < 1 - self.threshold
+        return sum(map(np.count_nonzero, sure))
 
 
 class Incumbent:
@@ -84,3 +96,14 @@ class Search(Protocol):
 
         One thread per core runs this at once, numbered by `worker`, so kernels release the GIL.
         """
+
+
+def improve_on_all_cores(
+    search: Search, x: Bits, rng: np.random.Generator, incumbent: Incumbent
+) -> None:
+    streams = rng.spawn(team.cores())
+
+    def give_up() -> None:
+        incumbent.deadline = -math.inf
+
+    team.run_each(lambda worker: search.improve(x, streams[worker], worker), len(streams), give_up)

@@ -50,20 +50,12 @@ class Model:
 
     @staticmethod
     def of(problem: Problem) -> "Model":
-        cost, pairs = problem.b, sparse.csr_array((problem.n, problem.n))
-        if problem.A is not None:
-            diagonal = problem.A.diagonal()
-            cost = cost + diagonal  # since x² = x
-            both = problem.A + problem.A.T - sparse.diags_array(2 * diagonal)
-            pairs = sparse.csr_array(problem._sign * both)
-            pairs.eliminate_zeros()
-            pairs.sort_indices()
         rows, m = problem.C.copy(), problem.lower.size
         row = np.repeat(np.arange(m), np.diff(rows.indptr))
         scale = row_scales(row, rows.data, m)
         rows.data *= scale[row]
         bounds = (scale * bound for bound in (problem.lower, problem.upper, problem._tolerance))
-        return Model(problem._sign * cost, pairs, rows, *bounds)
+        return Model(*problem._minimised, rows, *bounds)
 
     @property
     def n(self) -> int:

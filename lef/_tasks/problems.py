@@ -3,24 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 from lef._families import family_of
 from lef._fixing import Observer, Policy
-from lef._problem import Problem
 from lef._solve import Plan, solve_with
-from lef._task import Outcome, Split
+from lef._task import Outcome, Problems, Split
 
 TEST_SEED = 3_000_000_000  # the first; beyond those of training and validation
-
-
-class Problems(Protocol):
-    def names(self, split: Split) -> Sequence[str]: ...
-
-    def identity(self, name: str) -> str:
-        """Text that changes whenever the problem does."""
-
-    def load(self, name: str) -> Problem: ...
 
 
 @dataclass(frozen=True)

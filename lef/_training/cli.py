@@ -19,6 +19,7 @@ from lef._runs.dashboard import dashboard_for
 from lef._training import runs
 from lef._training.export import Export
 from lef._training.module import PolicyModule
+from lef._training.neighbours import NeighbourTraining
 from lef.datamodules import WindowDataModule
 
 # Lightning's advice on things that are as they are on purpose.
@@ -41,6 +42,7 @@ class _Cli(LightningCLI):
     """Parses the options and builds the model and the data. The trainer needs a folder first."""
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        parser.add_class_arguments(NeighbourTraining, "neighbours")
         parser.add_argument("--eval", type=dict[str, Any] | None, help="read by `lef eval` alone")
 
     def instantiate_trainer(self, **kwargs: Any) -> Any:
@@ -65,7 +67,9 @@ def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> N
             write_text(folder / runs.CONFIG, config)
             dashboard = stack.enter_context(dashboard_for(folder, "train", yaml.safe_load(config)))
             dashboard.plot_against("step")
-        export = Export(folder / runs.POLICY, cli.datamodule.sources, dashboard)
+        export = Export(
+            folder / runs.POLICY, cli.datamodule, cli.config_init["neighbours"], dashboard
+        )
         trainer = _trainer(cli, folder, export, runs.RunLogger(folder, dashboard))
         trainer.fit(cli.model, datamodule=cli.datamodule, ckpt_path=state)
 

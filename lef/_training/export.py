@@ -1,17 +1,23 @@
 """From epochs to `policy.ckpt`: validation solves, each network's best epoch, and its δ."""
 
 import logging
+from collections.abc import Mapping
 from functools import partial
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from lightning.pytorch import Callback, Trainer
 
 from lef._fixing import Policy
-from lef._policies.checkpoint import NETWORKS, Header, write_checkpoint
+from lef._policies.checkpoint import NETWORKS, Header, stored, write_checkpoint
+from lef._policies.neighbours import NeighbourPolicy
 from lef._runs.dashboard import Dashboard
+from lef._training.finishing import Trial
 from lef._training.module import LARGE, PolicyModule
+from lef._training.neighbours import NeighbourTraining
 from lef._training.solves import Judge, Score, calibrate, worst_gap
+from lef.datamodules import WindowDataModule
 from lef.datamodules.source import Source
 
 COLUMNS = ("network", "task", "threshold", "gap", "speed-up", "chosen")
@@ -19,8 +25,15 @@ _log = logging.getLogger("lef")
 
 
 class Export(Callback):
-    def __init__(self, path: Path, sources: list[Source], dashboard: Dashboard | None) -> None:
-        self._path, self._sources, self._dashboard = path, sources, dashboard
+    def __init__(
+        self,
+        path: Path,
+        data: WindowDataModule,
+        neighbours: NeighbourTraining,
+        dashboard: Dashboard | None,
+    ) -> None:
+        self._path, self._data, self._sources = path, data, data.sources
+        self._neighbours, self._dashboard = neighbours, dashboard
         self._best: dict[str, tuple[float, dict[str, Any]]] = {}  # by network: merit and weights
 
     def state_dict(self) -> dict[str, Any]:
@@ -71,9 +84,39 @@ class Export(Callback):
                 for task, score in scores.items()
             ]
         if trainer.is_global_zero:
-            self._write(module, thresholds, rows)
+            self._write(module, thresholds, rows, self._rankers(trainer, module))
 
-    def _write(self, module: PolicyModule, thresholds: dict[str, float], rows: list[Any]) -> None:
+    def _rankers(self, trainer: Trainer, module: PolicyModule) -> dict[str, NeighbourPolicy]:
+        """Those of the checkpoint that training started from stay, unless they are trained anew."""
+        rankers, steps = dict(module.rankers), count(trainer.global_step + 1)
+        rows: list[tuple] = []
+
+        def log(metrics: Mapping[str, float]) -> None:
+            for logger in trainer.loggers:
+                logger.log_metrics(dict(metrics), next(steps))
+
+        data = self._data.problems, self._data.store
+        for family, ranker, trials in self._neighbours.train(
+            *data, module.rankers, module.seed, log
+        ):
+            rankers[family] = ranker
+            rows += [(*trial, trial.threshold == ranker.threshold) for trial in trials]
+        for problems, threshold, gap, _, fixed, chosen in rows:
+            if chosen:
+                print(
+                    f"neighbours δ = {threshold:<5} {problems}: gap {gap:+.3%}, {fixed:.0%} fixed"
+                )
+        if self._dashboard is not None and rows:
+            self._dashboard.table("finishing", (*Trial._fields, "chosen"), rows)
+        return rankers
+
+    def _write(
+        self,
+        module: PolicyModule,
+        thresholds: dict[str, float],
+        rows: list[Any],
+        rankers: dict[str, NeighbourPolicy],
+    ) -> None:
         tasks = list(dict.fromkeys(s.task.name.partition("/")[0] for s in self._sources))
         header = Header(
             module.architecture,
@@ -83,6 +126,8 @@ class Export(Callback):
             thresholds,
             module.compact.weights.tolist(),
             module.compact.bias.item(),
+            {family: stored(ranker) for family, ranker in rankers.items()},
+            sorted({*module.seen, *self._data.seen}),
         )
         write_checkpoint(self._path, header, {name: getattr(module, name) for name in LARGE})
         for network, task, threshold, gap, speedup, chosen in rows:

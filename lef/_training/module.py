@@ -16,6 +16,7 @@ from lef._fixing import Policy, Window
 from lef._policies.architecture import Architecture
 from lef._policies.checkpoint import NETWORKS, check_threshold, read_header, read_network
 from lef._policies.fitting import CompactNetwork, fit
+from lef._policies.neighbours import NeighbourPolicy
 from lef._policies.networks import PolicyNetwork
 from lef._policies.neural import NetworkPolicy
 from lef._runs.dashboard import fetch_checkpoint
@@ -80,6 +81,8 @@ class PolicyModule(LightningModule):
         self.attention = PolicyNetwork(self.architecture)
         self.mlp = PolicyNetwork(self.architecture, attention=False)
         self.compact = CompactNetwork(units).requires_grad_(False)  # DDP need not wait for it
+        self.rankers: dict[str, NeighbourPolicy] = {}  # these two are those of `init_from`
+        self.seen: list[str] = []
         if init_from is not None:
             self._start_from(init_from)
         self.validation: dict[str, float] = {}  # the last epoch's metrics
@@ -147,6 +150,7 @@ class PolicyModule(LightningModule):
             network.load_state_dict(read_network(path, name, self.architecture).state_dict())
         self.compact.weights.copy_(torch.tensor(header.compact_weights))
         self.compact.bias.fill_(header.compact_bias)
+        self.rankers, self.seen = header.rankers(), header.seen
 
     def _distil(self) -> None:
         """Fit the compact policy to the labels of all windows and the teacher's view of some."""

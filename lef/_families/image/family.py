@@ -2,11 +2,13 @@
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.image.layout import grid_admm
+from lef._families.image.layout import GridAdmm
 from lef._families.image.problem import GridProblem
 from lef._families.image.search import GridSearch
+from lef._policies.rule import BlurRule
 
 IMAGE = Family(
+    name="image",
     holds=lambda problem: isinstance(problem, GridProblem),
     policy="mrf",
     schedules={
@@ -16,6 +18,14 @@ IMAGE = Family(
         "fast": Schedule(8, 1.02, 1, block=10, cap=100, tolerance=1e-3),
     },
     search=GridSearch,
-    solver=grid_admm,
+    solver=GridAdmm,
     handover=20,
+    unfixed_handover=4,
+    ranked_after=2,
+    rules=[
+        BlurRule(delta, *shape)
+        for shape in ((4, 4), (10, 4))
+        for delta in (0.6, 0.65, 0.7, 0.75, 0.8, 0.9)
+    ],
+    widens_itself=True,
 )

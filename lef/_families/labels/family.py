@@ -8,6 +8,7 @@ from lef._families.labels.problem import LabelProblem
 from lef._families.labels.search import LabelSearch
 
 LABELS = Family(
+    name="labels",
     holds=lambda problem: isinstance(problem, LabelProblem),
     policy="mrf",
     schedules={
@@ -16,5 +17,7 @@ LABELS = Family(
     },
     search=LabelSearch,
     solver=LabelAdmm,
+    rules=(),
     has_gpu_kernels=False,
+    widens_itself=True,
 )

@@ -15,6 +15,7 @@ def is_packing(problem: Problem) -> bool:
 
 
 PACKING = Family(
+    name="packing",
     holds=is_packing,
     policy="auction",
     schedules={
@@ -45,5 +46,6 @@ PACKING = Family(
     },
     search=PackingSearch,
     handover=40,
-    early_stop=30,
+    unfixed_handover=30,
+    ranked_after=40,
 )

@@ -1,4 +1,4 @@
-"""Combinatorial auctions by the "arbitrary relationships" scheme of CATS.
+"""Independent sets, and auctions by the "arbitrary relationships" scheme of CATS.
 
 See Leyton-Brown, Pearson and Shoham (2000), section 4.3; the constants are those of Gasse et al.
 """
@@ -40,6 +40,25 @@ def auction(bids: int, items: int, seed: int = 0) -> Problem:
     entries = np.ones(len(goods)), np.array(goods, np.int32), np.array(starts, np.int32)
     C = sparse.csc_array(entries, shape=(next_dummy, bids)).tocsr()
     return Problem(prices, C=C[np.diff(C.indptr) > 0], upper=1, sense="max")
+
+
+def independent_set(nodes: int, links: int = 4, seed: int = 0, *, uniform: bool = False) -> Problem:
+    """The heaviest one, with weights from 1 to 100.
+
+    Each node links to earlier ones by preferential attachment, or if `uniform` to any at random.
+    """
+    rng = np.random.default_rng(seed)
+    ends = np.stack([np.arange(links * nodes) // links, rng.integers(nodes, size=links * nodes)], 1)
+    if not uniform:  # an end of a random earlier edge is a node drawn by degree
+        flat, draws = ends.ravel().tolist(), rng.random(len(ends)) * 2 * np.arange(len(ends))
+        flat[1] = 0
+        for edge, draw in enumerate(draws.astype(int).tolist()):
+            flat[2 * edge + 1] = flat[draw]
+        ends = np.reshape(flat, (-1, 2))
+    ends = np.unique(np.sort(ends[ends[:, 0] != ends[:, 1]]), axis=0)
+    entries = np.ones(ends.size), ends.ravel(), np.arange(0, ends.size + 1, 2)
+    C = sparse.csr_array(entries, shape=(len(ends), nodes))
+    return Problem(rng.integers(1, 101, nodes), C=C, upper=1, sense="max")
 
 
 def _bidders(items: int, rng: np.random.Generator) -> Iterator[Bids]:

@@ -44,7 +44,7 @@ class PackingSearch:
 
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._incumbent, self._rows = incumbent, problem.lower.size
-        self._C = problem.C.tocsc()
+        self._C = problem._columns
         self._bids = as_csr(self._C)
         self._price, self._rent, self._singles = packing.above_reserve(
             self._bids, -problem._sign * problem.b, guide.duals

@@ -5,6 +5,7 @@ from lef._families.base import Family
 from lef._families.quadratic.search import QuadraticSearch
 
 QUADRATIC = Family(
+    name="quadratic",
     holds=lambda problem: not problem.lower.size,
     policy="all",
     schedules={

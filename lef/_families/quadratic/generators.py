@@ -25,6 +25,14 @@ def qubo(variables: int, density: float = 0.1, seed: int = 0) -> Problem:
     return Problem(diagonal, pairs + pairs.T, sense="max")
 
 
+def sparse_qubo(variables: int, degree: float = 10, seed: int = 0) -> Problem:
+    """A sparse QUBO, with Gaussian costs for its variables and pairs."""
+    rng = np.random.default_rng(seed)
+    pairs = _random_pairs(variables, degree, rng)
+    pairs.data = rng.standard_normal(pairs.nnz)
+    return Problem(rng.standard_normal(variables), pairs)
+
+
 def _random_pairs(nodes: int, degree: float, rng: np.random.Generator) -> sparse.csr_array:
     """Ones above the diagonal, so many that a node has about `degree` neighbours."""
     ends = np.sort(rng.integers(nodes, size=(2, round(nodes * degree / 2))), axis=0)

@@ -9,6 +9,7 @@ from lef._families.rows.search import RowSearch
 _schedule = partial(Schedule, 0.1, block=20, start=0, jitter=0.1)
 
 ROWS = Family(
+    name="rows",
     holds=lambda problem: True,
     policy="all",
     schedules={

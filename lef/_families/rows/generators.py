@@ -14,6 +14,21 @@ def covering(columns: int, rows: int, density: float = 0.02, seed: int = 0) -> P
     return Problem(rng.integers(1, 101, columns), C=_incidence(members, columns), lower=1)
 
 
+def sparse_covering(
+    columns: int, rows: int, sizes: tuple[int, int] = (4, 15), seed: int = 0, *, flat: bool = False
+) -> Problem:
+    """Each column covers so many random rows. It costs 1 to 100, or if `flat` about its size."""
+    rng = np.random.default_rng(seed)
+    lengths = rng.integers(sizes[0], sizes[1] + 1, columns)
+    column, row = np.repeat(np.arange(columns), lengths), rng.integers(rows, size=lengths.sum())
+    row[: 2 * rows] = np.arange(2 * rows)[: row.size] % rows  # leaves no row bare
+    C = sparse.csr_array((np.ones(row.size), (row, rng.permutation(columns)[column]))) > 0
+    costs = rng.integers(1, 101, columns)
+    if flat:
+        costs = np.round(C.sum(axis=0) * rng.uniform(5, 15, columns))
+    return Problem(costs, C=C, lower=1)
+
+
 def partitioning(columns: int, rows: int, size: int = 5, seed: int = 0) -> Problem:
     """Cover every row exactly once, with columns of about `size` rows that lie near each other.
 

@@ -20,6 +20,7 @@ _WORTH_OVERTIME, _PATIENCE, _OVERTIME = 0.01, 60 * SLICE, 60 * SLICE
 class RowSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._problem, self._incumbent = problem, incumbent
+        self._effort = guide.effort
         self._reduced = problem._sign * problem.b + guide.duals @ problem.C
         self._portfolios: dict[int, Portfolio] = {}  # kept, so that no relaxation is solved twice
 
@@ -31,7 +32,7 @@ class RowSearch:
         if self._incumbent.expired():
             return x
         portfolio = self._portfolio(x, rng, 0)
-        work = min(250.0 * SLICE + 30_000 * self._model.size, _LONGEST_REPAIR)
+        work = self._effort * min(250.0 * SLICE + 30_000 * self._model.size, _LONGEST_REPAIR)
         while work > 0 and portfolio.progress.cost == np.inf and not self._incumbent.expired():
             work -= self._turn(portfolio)
         return portfolio.progress.x.copy()

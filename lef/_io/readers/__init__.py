@@ -55,6 +55,12 @@ def read(path: PathLike, sense: str | None = None) -> Problem:
     return problem
 
 
+def is_named_as_model(path: Path) -> bool:
+    return any(suffix[1:].lower() in _PARSERS for suffix in path.suffixes[-2:]) and (
+        path.suffix[1:].lower() in (*_PARSERS, "gz", "bz2", "xz", "zip")
+    )
+
+
 def _format_of(text: str, path: Path) -> str:
     """The content decides. Failing that the name does, so that the right parser says why."""
     at, fields = next(records(text), (0, []))

@@ -1,7 +1,7 @@
 """The paper's two auction tables, and the four arms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from jsonargparse.typing import PositiveInt
@@ -13,6 +13,7 @@ from lef._evaluation.curves import convergence
 from lef._evaluation.report import Block, Records
 from lef._evaluation.runs import default_plan, run
 from lef._evaluation.samples import Sample, Sampled
+from lef._evaluation.studies.race import race
 from lef._evaluation.studies.worth import four_arms
 from lef._evaluation.study import Context, Seconds
 from lef._problem import Problem
@@ -30,6 +31,7 @@ class Auctions(Sampled):
     time_limit: Seconds  # for each, and for our search beside them
     large_count: PositiveInt | None = None  # at most, in the large set: plain ADMM is slow there
     arms: bool = True  # at the middle size
+    limits: list[Seconds] = field(default_factory=list)  # of a race, at the largest size
 
     def run(self, context: Context) -> Iterator[Block]:
         samples, records = self.samples(context), []
@@ -49,6 +51,7 @@ class Auctions(Sampled):
         if small:  # the networks' curves take long, and are the convergence study's
             quick = lineup.warm_policies(replace(self, network_limit=0), small[0], context)
             yield convergence(small[0], quick, context)
+        yield from race(samples[-1:], self.limits, [0.5], context)
         yield Records("Runs", records)
 
     def _score(self, sample: Sample, context: Context) -> Iterator[scores.Row]:

@@ -68,8 +68,10 @@ class _Runs:
 class Benchmark:
     title = "General problems beside other solvers"
 
-    time_limit: Seconds  # for every solver
-    peers: list[Literal["dwave-samplers", "HiGHS", "CP-SAT"]]
+    time_limit: Seconds = 10.0  # for every solver
+    peers: list[Literal["dwave-samplers", "HiGHS", "CP-SAT"]] = field(
+        default_factory=lambda: ["dwave-samplers", "HiGHS", "CP-SAT"]
+    )
     files: list[str] = field(default_factory=lambda: ["*"])  # patterns of the instances to solve
     peers_on: list[str] = field(default_factory=lambda: ["*"])  # and of those that peers solve
 

@@ -1,22 +1,40 @@
 """Generated problems of the classic families, for the policy that meets problems of any kind."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from statistics import fmean
 
 from lef._errors import InputError
-from lef._families.quadratic.generators import max_cut, qubo
-from lef._families.rows.generators import covering, knapsack, partitioning
+from lef._evaluation.samples import Instance, Sample, by_name
+from lef._evaluation.study import Context
+from lef._families.packing.generators import independent_set
+from lef._families.quadratic.generators import max_cut, qubo, sparse_qubo
+from lef._families.rows.generators import covering, knapsack, partitioning, sparse_covering
+from lef._io.readers import read
 from lef._problem import Problem
 from lef._task import Split
-from lef._tasks.problems import seeds
+from lef._tasks.files import unseen_files
+from lef._tasks.problems import TEST_SEED, seeds
 
 # From a size and a seed. The seed also varies the shape, so that no one shape is learnt.
 FAMILIES: dict[str, Callable[[int, int], Problem]] = {
     "max-cut": lambda n, seed: max_cut(n, (4, 12, 40)[seed % 3], seed, signed=seed % 2 > 0),
     "qubo": lambda n, seed: qubo(n, (0.1, 0.02)[seed % 2], seed),
+    "sparse-qubo": lambda n, seed: sparse_qubo(n, (10, 5, 20)[seed % 3], seed),
+    "sparse-covering": lambda n, seed: sparse_covering(
+        n, n // (10, 20, 5)[seed % 3], seed=seed, flat=seed % 4 == 3
+    ),
     "covering": lambda n, seed: covering(n, n // (5, 2)[seed % 2], seed=seed),
     "partitioning": lambda n, seed: partitioning(n, n // (20, 10)[seed % 2], seed=seed),
     "knapsack": lambda n, seed: knapsack(n, (5, 10, 30)[seed % 3], (0.25, 0.5)[seed % 2], seed),
+}
+
+_LARGE_VARIABLES = 50_000
+_LARGE: dict[str, tuple[int, Callable[[int, int], Problem]]] = {  # with a multiple of the size
+    "covering": (1, lambda n, seed: sparse_covering(n, max(n // 10, 1), seed=seed)),
+    "independent set": (1, lambda n, seed: independent_set(n, seed=seed)),
+    "QUBO": (2, lambda n, seed: sparse_qubo(n, seed=seed)),
 }
 
 
@@ -40,3 +58,27 @@ class Generated:
 
     def load(self, name: str) -> Problem:
         return FAMILIES[self.family](self.variables, int(name))
+
+
+def samples(context: Context, sizes: Sequence[int], count: int) -> list[Sample]:
+    """The models that the checkpoint has not seen, or else three large sparse families."""
+    if context.data is not None:
+        files = unseen_files(context.data, context.seen())
+        chosen = [file for file, n in files.items() if not sizes or n in sizes][:count]
+        if not chosen:
+            raise InputError(f"no model in {context.data} has one of the sizes {list(sizes)}")
+        instances = [Instance(name, partial(read, file)) for name, file in by_name(chosen).items()]
+        return [Sample(round(fmean(map(files.__getitem__, chosen))), "variables", instances)]
+    first = TEST_SEED + context.seed * count
+    return [
+        Sample(
+            share * size,
+            f"variables, {family}",
+            [
+                Instance(f"seed {s}", partial(make, share * size, s))
+                for s in range(first, first + count)
+            ],
+        )
+        for size in sizes or [_LARGE_VARIABLES]
+        for family, (share, make) in _LARGE.items()
+    ]

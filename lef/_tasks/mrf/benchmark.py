@@ -16,6 +16,7 @@ from lef._evaluation.samples import Sample
 from lef._evaluation.studies.worth import four_arms
 from lef._evaluation.study import Context
 from lef._families.image.problem import GridProblem
+from lef._policies.rule import BlurRule
 from lef._tasks.mrf.baselines import fastest_min_cut
 from lef._tasks.mrf.instances import samples
 
@@ -25,7 +26,8 @@ _SOLVES: dict[str, dict[str, Any]] = {
     "learned fixing, published schedule": {"polish": False, "schedule": "published"},
     "fast schedule, no fixing": {"policy": None, "polish": False, "schedule": "fast"},
     "learned fixing": {"polish": False},
-    "polish, no fixing": {"policy": None},
+    "no fixing, then cut": {"policy": None},
+    "blur rule, then cut": {"policy": BlurRule(0.7)},
     "default": {},
 }
 _COLUMNS = {

@@ -16,6 +16,7 @@ from lef._io.images import MAX_PIXELS, Pixels, image_files, load_image, resize_t
 from lef._problem import Problem
 from lef._segmentation import segmentation
 from lef._task import Split
+from lef._tasks.files import in_split
 
 # These files are in scikit-image's wheel; its other pictures would be downloaded.
 _BUNDLED = {
@@ -34,11 +35,7 @@ def photographs(path: PathLike | None, split: str) -> list[Path]:
     for tree in (root, root / "VOC2012", root / "VOCdevkit" / "VOC2012"):
         if (tree / "JPEGImages").is_dir() and (tree / "ImageSets" / "Segmentation").is_dir():
             return _voc(tree, split)
-    found = image_files(root)
-    if len(found) < 3:
-        return {"train": found[:1], "val": found[1:], "test": found}[split]
-    turns = ("train", "val", "test", "train", "train", "train", "train")
-    return [file for index, file in enumerate(found) if turns[index % len(turns)] == split]
+    return in_split(image_files(root), split)
 
 
 def _voc(tree: Path, split: str) -> list[Path]:
@@ -65,37 +62,38 @@ def _listed(tree: Path, split: str) -> list[Path]:
 
 
 class Photographs:
-    """Each resized to `pixels`. When a split has too few, random crops of them make up the rest."""
+    """Resized to each of `sizes` in turn. When a split has too few, random crops make up the rest."""
 
-    def __init__(self, path: PathLike | None, counts: dict[Split, int], pixels: int) -> None:
-        if pixels < 1:
-            raise InputError(f"pixels must be at least 1, not {pixels}")
-        self._counts, self._pixels = counts, pixels
+    def __init__(self, path: PathLike | None, counts: dict[Split, int], *sizes: int) -> None:
+        if min(sizes, default=0) < 1:
+            raise InputError(f"pixels must be at least 1, not {min(sizes, default='none')}")
+        self._counts, self._sizes = counts, sizes
         self._files = {split: photographs(path, split) for split in counts}
         if not all(self._files.values()):
             raise InputError(f"{path}: training needs two pictures, one of them for validation")
 
     def names(self, split: Split) -> list[str]:
-        found = self._files[split]
-        return [f"{i // len(found)}:{found[i % len(found)]}" for i in range(self._counts[split])]
+        found, sizes = self._files[split], self._sizes
+        turns = (divmod(i, len(found)) for i in range(self._counts[split]))
+        return [f"{sizes[(crop + i) % len(sizes)]}:{crop}:{found[i]}" for crop, i in turns]
 
     def identity(self, name: str) -> str:
-        grey = _view(name, self._pixels)
+        grey = _view(name)
         return f"{grey.shape} {hashlib.sha256(grey.tobytes()).hexdigest()}"
 
     def load(self, name: str) -> Problem:
-        return segmentation(_view(name, self._pixels))
+        return segmentation(_view(name))
 
 
-def _view(name: str, pixels: int) -> Pixels:
-    crop, _, file = name.partition(":")
+def _view(name: str) -> Pixels:
+    pixels, crop, file = name.split(":", 2)
     grey = to_grey(load_image(file))
     if int(crop):
         rng = np.random.default_rng([int(crop), *grey.shape])
         size = np.ceil(rng.uniform(0.3, 0.8) * np.array(grey.shape)).astype(int)
         top, left = rng.integers(np.array(grey.shape) - size + 1)
         grey = grey[top : top + size[0], left : left + size[1]]
-    return resize_to(grey, pixels)
+    return resize_to(grey, int(pixels))
 
 
 def samples(context: Context, sizes: Sequence[int], count: int) -> list[Sample]:

@@ -76,7 +76,7 @@ class Labels:
 
 def _polish_alone(problem: LabelProblem) -> np.ndarray:
     cheapest = problem.one_hot(largest(-problem.stacked.unary.reshape(problem.shape)))
-    search = LabelSearch(problem, Guide(np.empty(0)), Incumbent(problem))
+    search = LabelSearch(problem, Guide(np.empty(0), cheapest), Incumbent(problem))
     return search.polish(cheapest, np.random.default_rng(0))
 
 

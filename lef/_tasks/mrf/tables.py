@@ -11,14 +11,17 @@ from lef._evaluation import lineup, scores
 from lef._evaluation.baselines import Answer
 from lef._evaluation.curves import convergence
 from lef._evaluation.report import Block, Gallery, Records
+from lef._evaluation.runs import default_plan, run
 from lef._evaluation.samples import Instance, Sample, Sampled
 from lef._evaluation.study import Context
 from lef._evaluation.timing import fastest
 from lef._families.image.problem import GridProblem
 from lef._io.images import Pixels, resize_to
+from lef._policies.rule import BlurRule
 from lef._tasks.mrf.baselines import linear_relaxation, min_cut, spectral_relaxation
 
 _CUT = "min-cut"
+_UNLEARNED = {"blur rule, then cut": BlurRule(0.7), "no fixing, then cut": None}
 _RELAXATIONS = {"spectral relaxation": spectral_relaxation, "linear relaxation": linear_relaxation}
 _COLUMNS = ("Energy", "Above min-cut", "Gap", "Seconds", "Speed-up")
 _THUMBNAIL, _PICTURED = 30_000, 4  # pixels, and photographs
@@ -45,6 +48,8 @@ class Segmentation(Sampled):
                 assert isinstance(problem, GridProblem)
                 answers = self._baselines(problem, sample)
                 answers |= lineup.run_lineup(problem, policies, context)
+                for name, policy in _UNLEARNED.items():
+                    answers[name] = run(problem, default_plan(problem, context, policy=policy))
                 records += _scored(sample, instance, problem, answers)
                 if instance in pictured:
                     masks[instance.name] = _masks(instance, problem, answers)

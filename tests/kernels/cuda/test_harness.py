@@ -130,7 +130,7 @@ def sanitised(*arguments):
 
 
 def test_every_kernel_is_clean_under_the_sanitisers():
-    run = sanitised("-m", "pytest", "-qsx", "-k", "emulated", "tests/cuda/test_kernels.py")
+    run = sanitised("-m", "pytest", "-qsx", "-k", "emulated", "tests/kernels/cuda/test_kernels.py")
     assert run.returncode == 0 and " passed" in run.stdout, run.stdout + run.stderr
     assert "skipped" not in run.stdout
 

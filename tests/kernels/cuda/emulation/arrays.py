@@ -15,6 +15,7 @@ FUNCTIONS = {
     "count_nonzero": set(),
     "cumsum": {"dtype"},
     "empty": {"dtype"},
+    "exp": set(),
     "flatnonzero": set(),
     "full": {"dtype"},
     "minimum": set(),
@@ -176,6 +177,10 @@ def stack(tup):
     return apply(lambda *parts: np.stack(parts), *tup)
 
 
+def concatenate(tup):
+    return apply(lambda *parts: np.concatenate(parts), *tup)
+
+
 def functions():
     checked = {name: _checked(name, getattr(np, name), keys) for name, keys in FUNCTIONS.items()}
-    return checked | {"asarray": asarray, "from_dlpack": from_dlpack, "stack": stack}
+    return checked | {f.__name__: f for f in (asarray, concatenate, from_dlpack, stack)}

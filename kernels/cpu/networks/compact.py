@@ -51,7 +51,7 @@ def _score(
         logits[:] = bias
         for unit in weights:
             _add_unit(features.reshape(-1), unit, logits, width)
-        _sigmoid(logits, out[first : first + width])
+        sigmoid(logits, out[first : first + width])
 
 
 @kernel(FAST, allocates=True)
@@ -68,8 +68,8 @@ def _add_unit(f: np.ndarray, unit: np.ndarray, logits: np.ndarray, width: int) -
         logits[i] += outgoing * (total if total > _ZERO else _ZERO)
 
 
-@kernel(FAST, allocates=True)
-def _sigmoid(logits: np.ndarray, out: np.ndarray) -> None:
+@kernel(FAST)
+def sigmoid(logits: np.ndarray, out: np.ndarray) -> None:
     # exp(-t) as a short series in t/64, squared six times: libm's exp does not vectorise.
     prefer_wide()
     limit, scale, third = np.float32(16), np.float32(-1 / 64), np.float32(1 / 3)

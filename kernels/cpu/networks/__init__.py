@@ -1,0 +1,1 @@
+"""Policies: their layers, and what a variable hears of its neighbours."""
