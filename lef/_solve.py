@@ -175,7 +175,7 @@ class _Solve:
         def stop() -> bool:
             """Whether another block as long as the last would end too late."""
             nonlocal left
-            before, left = left, incumbent.deadline - perf_counter()
+            before, left = left, incumbent.left()
             return incumbent.interrupted or left - (before - left) < kept_back
 
         policy, block = self.plan.policy, self.plan.schedule.block

@@ -1,5 +1,6 @@
 """Bring a problem into the kernels' layout: minimised, nearly convex, and scaled to order one."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from lef._arrays import Floats
 from lef._problem import Problem
 from lef.kernels.layout import Csr, Sparse, as_csr
 
-_POWER_STEPS = 30
+_LANCZOS_STEPS = 8
 
 
 class Rows(NamedTuple):
@@ -85,13 +86,23 @@ def _diagonal_multiple(W: sparse.csr_array, coupling: Floats) -> float:
     if not (W.data > 0).any():
         return 1.0
     root = 1 / np.sqrt(np.where(coupling > 0, coupling, 1.0))
-    vector = np.random.default_rng(0).standard_normal(coupling.size)
-    value = 0.0
-    for _ in range(_POWER_STEPS):
-        vector /= np.linalg.norm(vector)
-        image = -root * (W @ (root * vector))
-        value = float(vector @ image)
-        vector = image + 0.5 * vector  # so that W's largest eigenvalue, at most 1, fades
+    value = _largest_eigenvalue(lambda v: -root * (W @ (root * v)), coupling.size)
     convex = min(1.0, max(1.15 * value, 0.5 if value < 0 else 0.0))
     # The floor keeps the sweep from ringing where W is dense and positive.
     return max(0.7 * convex, W.data.sum() / coupling.sum() - 0.7)
+
+
+def _largest_eigenvalue(product: Callable[[Floats], Floats], n: int) -> float:
+    """From below, by a fixed number of Lanczos steps. ARPACK would take many more."""
+    vector, previous = np.random.default_rng(0).standard_normal(n), np.zeros(n)
+    tridiagonal, length = np.zeros((_LANCZOS_STEPS + 1,) * 2), 0.0
+    vector /= np.sqrt((vector * vector).sum())
+    for k in range(_LANCZOS_STEPS):
+        image = product(vector)
+        tridiagonal[k, k] = along = (vector * image).sum()
+        image -= along * vector + length * previous
+        tridiagonal[k + 1, k] = length = np.sqrt((image * image).sum())
+        if length < 1e-9:
+            break
+        previous, vector = vector, image / length
+    return float(np.linalg.eigvalsh(tridiagonal[: k + 1, : k + 1])[-1])

@@ -13,6 +13,8 @@ from lef._arrays import Bits, Floats
 from lef._problem import Problem
 from lef.kernels.cpu import compilation, team
 
+POLISH_SHARE = 0.1  # of the time left, at most: polish has one core, and what follows has all
+
 
 @dataclass(frozen=True)
 class Guide:
@@ -73,6 +75,9 @@ class Incumbent:
                 self._on_improvement(objective)
         return True
 
+    def left(self) -> float:
+        return self.deadline - perf_counter()
+
     def expired(self) -> bool:
         return self.proved or self.interrupted or perf_counter() >= self.deadline
 
@@ -81,7 +86,7 @@ class Search(Protocol):
     """Built as `Search(problem, guide, incumbent)`.
 
     `repair` and `polish` do a bounded amount of work that depends only on their arguments, so
-    that a seed gives one answer. All three methods end within about 50 ms of the incumbent's
+    that a seed gives one answer; only a deadline cuts it down. All three methods end within about 50 ms of the incumbent's
     expiry, and none changes the array that it is given.
     """
 

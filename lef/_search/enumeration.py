@@ -1,7 +1,10 @@
 """Tiny problems, solved by trying every point."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from lef._arrays import Bits
 from lef._search.base import Incumbent
 from lef._search.model import Model
 
@@ -9,7 +12,9 @@ _MOST_VARIABLES = 14
 _ROWS_AT_ONCE = 32
 
 
-def settle_if_tiny(model: Model, incumbent: Incumbent) -> bool:
+def settle_if_tiny(
+    model: Model, incumbent: Incumbent, outward: Callable[[Bits], Bits] = np.copy
+) -> bool:
     """Whether the incumbent now holds the optimum, or the proof that there is no solution."""
     if model.n > _MOST_VARIABLES:
         return False
@@ -23,6 +28,6 @@ def settle_if_tiny(model: Model, incumbent: Incumbent) -> bool:
         points = points[:, (excess <= model.tolerance[block]).all(axis=1)]
     if points.shape[1]:
         costs = ((model.cost[:, None] + 0.5 * (model.pairs @ points)) * points).sum(axis=0)
-        incumbent.offer(points[:, costs.argmin()].astype(np.uint8))
+        incumbent.offer(outward(points[:, costs.argmin()].astype(np.uint8)))
     incumbent.proved = True
     return True

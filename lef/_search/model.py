@@ -15,6 +15,7 @@ from lef.kernels.layout import as_csr
 
 SLICE = 4_000_000
 """Work between looks at the clock. A unit of work is about one visit to a matrix entry."""
+WORK_A_SECOND = 2e8  # roughly
 
 
 def slices(work: float, incumbent: Incumbent) -> Iterator[int]:

@@ -77,7 +77,7 @@ class Widening:
 
     def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
         while (step := self._step) is not None and not self._incumbent.expired():
-            left = self._incumbent.deadline - perf_counter()
+            left = self._incumbent.left()
             step.best.deadline = (
                 perf_counter() + min(self._worth(step), 0.5 * left) if left < math.inf else left
             )
@@ -106,7 +106,7 @@ class Widening:
             return
         incumbent = self._incumbent
         while (step := self._step) is not None and not incumbent.expired():
-            if incumbent.deadline - perf_counter() > 2 * self._worth(step):
+            if incumbent.left() > 2 * self._worth(step):
                 step.best.deadline = perf_counter() + self._worth(step)
             start = self._x[step.part.variables]
             improve_on_all_cores(step.search, start, rng, step.best)

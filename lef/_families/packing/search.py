@@ -7,7 +7,8 @@ import numpy as np
 
 from lef._arrays import Bits
 from lef._problem import Problem
-from lef._search.base import Guide, Incumbent
+from lef._search.base import POLISH_SHARE, Guide, Incumbent
+from lef._search.crossover import gaining_parts
 from lef._search.model import Model
 from lef._search.portfolio import Portfolio
 from lef._search.progress import Progress
@@ -15,7 +16,9 @@ from lef.kernels.cpu import xorshift
 from lef.kernels.cpu.search import packing
 from lef.kernels.layout import as_csr
 
+_FIRST_SHARE = 0.03  # of the time, for the run that tells how long runs take
 _MOVES_PER_CALL = 500_000  # between looks at the clock
+_MOVES_A_SECOND = 2e7  # roughly
 _LARGE_BUNDLE = 8  # rows in the mean bid
 _BRANCHING_SECONDS = 6e-5  # for each entry of the bundles; with less, it gains nothing
 
@@ -56,7 +59,8 @@ class PackingSearch:
         return self._completed(self._ranking[x[self._ranking] == 1])
 
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
-        x = self._annealed(x, _POLISH, rng)
+        plan = self._within(_POLISH, x, POLISH_SHARE * self._incumbent.left())
+        x = self._annealed(x, plan, rng)
         if x.size < _FEW_BIDS:
             for _ in range(2):
                 x = self._annealed(x, _REHEAT, rng)
@@ -66,7 +70,7 @@ class PackingSearch:
         ranking = self._ranking
         sizes = np.diff(self._bids.start)[ranking]
         dearness = self._rent[ranking] / self._price[ranking] * sizes**0.3
-        rival = self._annealed(self._completed(ranking[np.argsort(dearness)]), _POLISH, rng)
+        rival = self._annealed(self._completed(ranking[np.argsort(dearness)]), plan, rng)
         return rival if (self._price * rival).sum() > (self._price * x).sum() else x
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
@@ -74,7 +78,7 @@ class PackingSearch:
 
         Annealing is better on arbitrary bundles; branching on few, or on paths and intervals.
         """
-        incumbent, left = self._incumbent, self._incumbent.deadline - perf_counter()
+        incumbent, left = self._incumbent, self._incumbent.left()
         entries = np.diff(self._bids.start)[self._ranking].sum()
         branching = worker % 2 == 0 and left > _BRANCHING_SECONDS * entries
         annealing = min(0.25 * left, 2 * _BRANCHING_SECONDS * entries) if branching else left
@@ -95,8 +99,9 @@ class PackingSearch:
         )
 
     def _anneal_for(self, x: Bits, seconds: float, rng: np.random.Generator) -> None:
-        incumbent, moves = self._incumbent, 2 * _POLISH.moves
-        spare = incumbent.deadline - perf_counter() - seconds  # compiling moves the deadline
+        incumbent = self._incumbent
+        moves = least = 2 * self._within(_POLISH, x, _FIRST_SHARE * seconds).moves
+        spare = incumbent.left() - seconds  # compiling moves the deadline
         winners = max(int(np.count_nonzero(x[self._ranking])), 8)
         enough = max(10_000, 30 * winners**2)  # beyond it, fresh starts gain more than slowness
         while not incumbent.expired() and (started := perf_counter()) < incumbent.deadline - spare:
@@ -107,12 +112,27 @@ class PackingSearch:
                 plan = _Annealing(1.3 * core, moves, hot * heat, 0.06 * heat, credit - 0.05)
                 if rng.random() < 0.6:
                     x = self._completed(rng.permutation(self._ranking[: 24 * winners]))
-            incumbent.offer(self._annealed(x, plan, rng))
+            rival = self._annealed(x, plan, rng)
+            incumbent.offer(rival if incumbent.x is None else self._merged(incumbent.x, rival))
             x = x if incumbent.x is None else incumbent.x
             # Slower cooling is better, as long as it ends in time.
             now = perf_counter()
             fits = 0.85 * (incumbent.deadline - spare - now) / (now - started)
-            moves = min(max(moves * (fits if fits < 12 else 3), _POLISH.moves), enough)
+            moves = min(max(moves * (fits if fits < 12 else 3), least / 2), enough)
+
+    def _within(self, plan: _Annealing, x: Bits, seconds: float) -> _Annealing:
+        """A run that is cut off before it has cooled is worth nothing."""
+        winners = max(int(np.count_nonzero(x[self._ranking])), 8)
+        return plan._replace(moves=max(min(plan.moves, seconds * _MOVES_A_SECOND / winners), 1))
+
+    def _merged(self, x: Bits, rival: Bits) -> Bits:
+        """No worse than either, by taking each group of rival bids from the better side."""
+        differing = np.flatnonzero((x != rival) & (self._price > 0))
+        bundles = self._C[:, differing]
+        gains = self._price[differing] * (1.0 - 2.0 * x[differing])
+        x = x.copy()
+        x[differing[gaining_parts(bundles.T @ bundles, gains)]] ^= 1
+        return self._completed(self._ranking[x[self._ranking] == 1])
 
     def _completed(self, winners: np.ndarray) -> Bits:
         order = np.concatenate([winners, self._ranking, self._singles])

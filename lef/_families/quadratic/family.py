@@ -13,4 +13,5 @@ QUADRATIC = Family(
         "fast": Schedule(0.1, 1.009, 1, block=20, cap=300, tolerance=1e-2, jitter=0.1),
     },
     search=QuadraticSearch,
+    unfixed_handover=20,
 )

@@ -6,9 +6,9 @@ import numpy as np
 
 from lef._arrays import Bits
 from lef._problem import Problem
-from lef._search.base import Guide, Incumbent
+from lef._search.base import POLISH_SHARE, Guide, Incumbent
 from lef._search.enumeration import settle_if_tiny
-from lef._search.model import SLICE, Model
+from lef._search.model import SLICE, WORK_A_SECOND, Model
 from lef._search.portfolio import Portfolio
 from lef._search.progress import Progress
 
@@ -44,7 +44,8 @@ class RowSearch:
             min(10 * SLICE + 1000 * self._model.size, _PATIENCE),
         )
         spent, stop, mark = 0.0, float(patience), progress.cost
-        while spent < min(stop, patience + _OVERTIME) and not self._incumbent.expired():
+        most = min(patience + _OVERTIME, POLISH_SHARE * self._incumbent.left() * WORK_A_SECOND)
+        while spent < min(stop, most) and not self._incumbent.expired():
             spent += self._turn(portfolio)
             if progress.cost < mark - _WORTH_OVERTIME * abs(mark):
                 stop, mark = spent + patience, progress.cost
