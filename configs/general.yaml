@@ -7,4 +7,4 @@ eval:
   problems: lef._tasks.general.instances.samples
   folder: models
   sizes: null  # any under --data; without it, 50,000 variables
-  count: 3
+  count: 2

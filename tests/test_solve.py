@@ -10,6 +10,8 @@ import pytest
 from scipy import optimize, sparse
 
 import lef
+from lef._families.quadratic.generators import sparse_qubo
+from lef._families.rows.generators import sparse_covering
 from lef._tasks.mrf.baselines import min_cut
 from tests.reference import blobs, every_point, optimum, random_problem
 
@@ -74,7 +76,7 @@ def test_small_auctions_are_near_the_exact_optimum(seed):
     problem = lef.auction(120, 25, seed)
     best, plain = exact_auction(problem), lef.solve(problem, **PLAIN)
     assert plain.feasible and 0.8 * best <= plain.objective <= best + 1e-6
-    assert 0.92 * best <= lef.solve(problem).objective <= best + 1e-6
+    assert 0.98 * best <= lef.solve(problem).objective <= best + 1e-6
     assert lef.solve(problem, time_limit=0.5).objective >= 0.995 * best
 
 
@@ -160,11 +162,15 @@ def test_the_stages_add_up():
     assert sum(stage.seconds for stage in stages.values()) <= result.seconds
 
 
-def test_an_auction_stops_early_before_polish_unless_fixing_is_asked_for():
-    problem = lef.auction(500, 100)
-    assert "policy" not in lef.solve(problem).stages
-    for options in ({"polish": False}, {"threshold": 0.9}, {"policy": "auction"}):
-        assert lef.solve(problem, **options).fixed > 100
+@pytest.mark.parametrize(
+    "problem",
+    [lef.auction(1000, 200), sparse_qubo(2000), sparse_covering(2000, 200)],
+    ids=["auction", "qubo", "covering"],
+)
+def test_the_default_solve_fixes_much_and_loses_little(problem):
+    result, unfixed = lef.solve(problem), lef.solve(problem, policy=None)
+    assert result.fixed > problem.n / 3 and unfixed.fixed == 0
+    assert problem._sign * (result.objective - unfixed.objective) < 0.01 * abs(unfixed.objective)
 
 
 def test_ctrl_c_returns_the_best_so_far():

@@ -10,7 +10,7 @@ from lef.kernels.layout import Array
 def probabilities(
     iterates: Array, rows: np.ndarray, signals: Array, weights: np.ndarray, bias: float
 ) -> Array:
-    """As `lef.kernels.cpu.networks.compact.probabilities`, with the window and the result on the device."""
+    """As its CPU twin, with the window and the result on the device."""
     n = iterates.shape[1]
     window = (
         *(cupy.ascontiguousarray(iterates, np.float32), cupy.asarray(rows, np.int64)),

@@ -141,7 +141,7 @@ def _settings(
     for delta in _RULE_DELTAS:
         yield RULE, _delta(delta), with_policy(ThresholdRule(delta))
     for rule in family.rules if finishing else ():
-        yield RULE, repr(rule), with_policy(rule)
+        yield RULE, str(rule), with_policy(rule)
     whole = run(problem, base).iterations
     for share in _SHARES:
         cut = replace(base.schedule, cap=max(1, round(share * whole)))

@@ -27,9 +27,8 @@ class Family:
     handover: int | None = None  # iterations after which polish gains more than ADMM would
     unfixed_handover: int | None = None  # the same without a policy, where it differs
     ranked_after: int = 60  # iterations before a policy that sees neighbours is asked
-    rules: Sequence[Ranker] = tuple(
-        map(MeanRule, (0.5, 0.7, 0.85))
-    )  # the best unlearned stand-ins for that policy
+    # The best unlearned stand-ins for that policy.
+    rules: Sequence[Ranker] = (MeanRule(0.5), MeanRule(0.7))
     widens_itself: bool = False  # its search takes the whole problem, whatever is fixed
 
     def finishing(self, policy: Policy) -> Policy:

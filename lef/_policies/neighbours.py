@@ -29,10 +29,11 @@ class NeighbourPolicy(Ranker):
         xp: Any = np
         ops, of_pixels = CPU_OPS, image.probabilities
         if on_gpu:
-            import cupy as xp
+            import cupy
 
             from lef.kernels.cuda import networks as cuda
 
+            xp = cupy
             ops = graph.Ops(cuda.dense, cuda.gathered, cuda.squashed, xp.concatenate)
             of_pixels = cuda.probabilities
         weights = [xp.asarray(layer) for layer in self.layers]

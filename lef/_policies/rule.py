@@ -25,7 +25,7 @@ class ThresholdRule:
 
 @dataclass(frozen=True)
 class MeanRule(Ranker):
-    """Trusts the share `threshold` of the variables whose mean iterate is furthest from ½."""
+    """Holds the share `threshold` of the variables whose mean iterate is furthest from ½."""
 
     threshold: float = 0.7
     iterations: int = 60
@@ -33,11 +33,26 @@ class MeanRule(Ranker):
     def __call__(self, window: Window) -> DeviceArray:
         assert window.signals is not None
         lean = on_host(window.iterates.mean(axis=0) - 0.5 + _TIE_BREAK * window.signals[1])
-        rank = np.empty(lean.size, np.float32)
-        rank[np.argsort(-np.abs(lean))] = np.linspace(0, 1, lean.size)
-        delta = self.threshold
-        sureness = np.interp(rank, [0, delta, 1], [1, delta, 0.5]).astype(np.float32)
+        sureness = _by_rank(-np.abs(lean), self.threshold)
         return np.where(lean > 0, sureness, 1 - sureness)
+
+    def __str__(self) -> str:
+        return f"mean iterate, {self.threshold:.0%}"
+
+
+@dataclass(frozen=True)
+class CostRule(Ranker):
+    """Holds at zero the share `threshold` of the variables whose reduced cost is highest."""
+
+    threshold: float = 0.7
+    iterations: int = 40
+
+    def __call__(self, window: Window) -> DeviceArray:
+        assert window.signals is not None
+        return 1 - _by_rank(on_host(window.signals[1]), self.threshold)
+
+    def __str__(self) -> str:
+        return f"reduced cost, {self.threshold:.0%}"
 
 
 @dataclass(frozen=True)
@@ -51,3 +66,15 @@ class BlurRule(Ranker):
     def __call__(self, window: Window) -> DeviceArray:
         newest = on_host(window.iterates[-1]).reshape(-1, window._state.width)
         return blurred(newest, self.radius).ravel()
+
+    def __str__(self) -> str:
+        return f"blur after {self.iterations} iterations, δ = {self.threshold:g}"
+
+
+def _by_rank(doubt: np.ndarray, share: float) -> np.ndarray:
+    """From 1 down to ½ as the doubt grows, such that `share` of the values lie above `share`."""
+    sureness = np.empty(doubt.size, np.float32)
+    sureness[np.argsort(doubt)] = np.interp(
+        np.linspace(0, 1, doubt.size), [0, share, 1], [1, share, 0.5]
+    )
+    return sureness

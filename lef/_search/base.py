@@ -86,8 +86,8 @@ class Search(Protocol):
     """Built as `Search(problem, guide, incumbent)`.
 
     `repair` and `polish` do a bounded amount of work that depends only on their arguments, so
-    that a seed gives one answer; only a deadline cuts it down. All three methods end within about 50 ms of the incumbent's
-    expiry, and none changes the array that it is given.
+    that a seed gives one answer; only a deadline cuts it down. All three methods end within about
+    50 ms of the incumbent's expiry, and none changes the array that it is given.
     """
 
     def repair(self, x: Bits, rng: np.random.Generator) -> Bits:

@@ -34,7 +34,7 @@ def calibrate_finish(
     seconds: float,
     tolerance: float,
 ) -> tuple[float, list[Trial]]:
-    """The boldest δ within `tolerance` on every set of problems, or else the one that loses least."""
+    """The boldest δ within `tolerance` on every set, or else the one that loses least."""
     by_set = [_trials(policy, name, cases, seconds) for name, cases in held_out.items()]
     if not by_set:
         return policy.threshold, []

@@ -1,4 +1,4 @@
-"""Training a policy that sees neighbours for each family, on the best solutions that we can find."""
+"""Training a policy that sees neighbours for each family, on the best solutions found."""
 
 import logging
 import math

@@ -136,7 +136,7 @@ class _Gather(torch.autograd.Function):
         return torch.from_numpy(layers.gathered(matrices[0], said.detach().numpy()))
 
     @staticmethod
-    def backward(context: Any, gradient: Tensor) -> tuple[None, Tensor]:  # type: ignore[override]
+    def backward(context: Any, gradient: Tensor) -> tuple[None, Tensor]:
         return None, torch.from_numpy(layers.gathered(context.transpose, gradient.numpy()))
 
 

@@ -79,6 +79,7 @@ def test_torchvisions_cache_and_normalisation_are_used(tmp_path, monkeypatch):
         load_classifier("resnet18", cached)
 
 
+@pytest.mark.slow
 def test_inception_at_full_size_on_random_weights(tmp_path):
     torch.manual_seed(0)
     network = models.inception_v3(init_weights=False, transform_input=True, aux_logits=False)

@@ -27,6 +27,7 @@ BRIEF = {
     "data.published": 0,
     "model.compact_steps": 20,
     "trainer.max_epochs": 1,
+    "neighbours.steps": 0,
 }
 
 
@@ -119,6 +120,7 @@ def test_weighted_loss_trains_two_policies_that_differ_in_it_alone(tmp_path, mon
     assert {"weighted, compact", "unweighted, compact"} < by_method(section["tables"][0]).keys()
 
 
+@pytest.mark.slow
 def test_transfer_runs_a_checkpoint_as_it_is_and_fine_tuned(tmp_path):
     flags = "--policies", "mrf", "--fine_tune", "mrf", "--training", yaml.safe_dump(BRIEF)
     (section,) = evaluate(tmp_path, "--config", "transfer", *AUCTION, *flags)

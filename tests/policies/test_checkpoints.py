@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import torch
+from skimage import data
 
 import lef
 from lef._families import admm_for, family_of
@@ -35,9 +36,31 @@ def test_the_released_checkpoint_scores_the_released_windows_as_it_did(network):
     np.testing.assert_allclose(policy(window), expected[network], atol=1e-3)
 
 
+def test_the_released_checkpoint_still_drives_a_whole_solve():
+    problem = lef.segmentation(blobs(0, 200, 200))
+    result, best = (lef.solve(problem, p) for p in (RELEASED / "policy-v1.ckpt", None))
+    assert result.fixed > problem.n / 2 and result.objective < 1.01 * best.objective
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (lambda entry: entry["layers"][1].pop(), "wrong shapes"),
+        (lambda entry: entry["layers"][0][0].__setitem__(0, float("inf")), "not finite"),
+        (lambda entry: entry.update(iterations=0), "iterations"),
+    ],
+)
+def test_a_wrong_neighbour_network_never_reaches_a_kernel(change, cause, trained, tmp_path):
+    content = torch.load(trained / "policy.ckpt", weights_only=True)
+    change(content["neighbours"]["image"])
+    torch.save(content, tmp_path / "changed.ckpt")
+    with pytest.raises(lef.InputError, match=cause):
+        lef.load_policy(tmp_path / "changed.ckpt")
+
+
 def test_a_checkpoint_describes_itself_in_plain_values(trained):
     content = torch.load(trained / "policy.ckpt", weights_only=True)
-    assert (content["format_version"], content["tasks"], content["seed"]) == (1, ["mrf"], 0)
+    assert (content["format_version"], content["tasks"], content["seed"]) == (2, ["mrf"], 0)
     assert content["architecture"]["window"] == 10
 
 
@@ -62,7 +85,7 @@ def test_any_checkpoint_drives_any_problem(name, network):
 
 @pytest.mark.parametrize("network", NETWORKS)
 def test_the_shipped_image_policy_keeps_admms_answer_without_polish(network):
-    problem = lef.segmentation(blobs(1, 40, 40))
+    problem = lef.segmentation(data.camera()[::5, ::5])  # a photograph that it has not seen
     plain = lef.solve(problem, None, polish=False)
     fixed = lef.solve(problem, lef.load_policy("mrf", network=network), False, schedule="published")
     assert fixed.fixed > 0.5 * problem.n and np.mean(fixed.x == plain.x) > 0.97
@@ -71,7 +94,7 @@ def test_the_shipped_image_policy_keeps_admms_answer_without_polish(network):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda c: c.update(format_version=2), "newer than this release"),
+        (lambda c: c.update(format_version=3), "newer than this release"),
         (lambda c: c.pop("format"), "not a LEF policy"),
         (lambda c: c.pop("thresholds"), "damaged"),
         (lambda c: c.update(compact_bias=float("nan")), "not finite"),

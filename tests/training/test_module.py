@@ -29,7 +29,8 @@ def test_block_r_weighs_one_over_r_plus_one(weighted, weights, monkeypatch):
 @pytest.mark.parametrize(("keep", "best"), [("loss", 2), ("gap", 1)])
 def test_the_epoch_that_is_kept(keep, best, tmp_path, monkeypatch):
     module = PolicyModule(layers=1, keep=keep, tolerance=None)
-    export = Export(tmp_path / "policy.ckpt", [SimpleNamespace(solves=1, network_solves=1)], None)
+    data = SimpleNamespace(sources=[SimpleNamespace(solves=1, network_solves=1)])
+    export = Export(tmp_path / "policy.ckpt", data, None, None)
     trainer = SimpleNamespace(sanity_checking=False, loggers=[], print=print, is_global_zero=False)
     for epoch, (loss, gap) in enumerate([(0.3, 0.02), (0.2, 0.01), (0.1, 0.05), (0.4, 0.03)]):
         trainer.current_epoch = epoch

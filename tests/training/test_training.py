@@ -16,7 +16,8 @@ from lef._training.solves import THRESHOLDS, Score, calibrate
 from tests.reference import blobs
 from tests.training.tiny import ROOT, TINY, refusal, train, validations
 
-BRIEF = {key: value for key, value in TINY.items() if key != "data.pixels"} | {"data.train": 2}
+BRIEF = {key: value for key, value in TINY.items() if "pixels" not in key}
+BRIEF |= {"data.train": 2, "neighbours.steps": 0}
 
 
 @pytest.mark.parametrize("network", ["compact", "attention", "mlp"])
@@ -62,13 +63,15 @@ def test_fine_tuning_on_another_task_starts_from_every_layer(trained, tmp_path):
     base = {key: value for key, value in BRIEF.items() if key != "model.layers"}
     words = "--task", "auction", "--init-from", trained
     assert train(tmp_path, *words, changes=changes, base=base) == 0
-    assert read_header(tmp_path / "policy.ckpt").tasks == ["auction"]
+    old_header, header = (read_header(folder / "policy.ckpt") for folder in (trained, tmp_path))
+    assert header.tasks == ["auction"] and header.neighbours == old_header.neighbours != {}
     for network in ("attention", "mlp"):
         before, after = (lef.load_policy(f, network=network).network for f in (trained, tmp_path))
         for old, new in zip(before.parameters(), after.parameters(), strict=True):
             assert torch.equal(old, new)
 
 
+@pytest.mark.slow
 def test_joint_training_reads_every_stream(tmp_path):
     few = {"train": 2, "val": 1, "published": 0, "windows": 100}
     parts = {
@@ -78,11 +81,19 @@ def test_joint_training_reads_every_stream(tmp_path):
         "attack": {"train": 1, "val": 1, "targets": 1, "windows": 100, "solves": 0},
     }
     base = {key: value for key, value in TINY.items() if not key.startswith("data.")}
+    parts["mrf"]["neighbour_pixels"] = [400]
+    parts["auction"]["neighbour_instances"] = 1
+    parts["general"]["neighbour_variables"] = 100
     changes = {"data.parts": json.dumps(parts), "trainer.max_epochs": 1}
+    changes |= {"neighbours.steps": 2, "neighbours.label_seconds": 0.05}
+    changes |= {"neighbours.trial_seconds": 0.02}
     assert train(tmp_path, "--task", "all", changes=changes, base=base) == 0
-    assert sorted(read_header(tmp_path / "policy.ckpt").tasks) == sorted(parts)
+    header = read_header(tmp_path / "policy.ckpt")
+    assert sorted(header.tasks) == sorted(parts)
+    assert sorted(header.neighbours) == ["image", "packing", "quadratic", "rows"]
 
 
+@pytest.mark.slow
 def test_the_example_trains_a_policy_for_a_method_of_its_own(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "path", list(sys.path))
     base = {"model.layers": 1, "trainer.max_epochs": 1, "trainer.enable_progress_bar": False}

@@ -15,6 +15,8 @@ TINY = {
     "data.published": 0,
     "data.windows": 400,
     "data.network_windows": 100,
+    "data.neighbour_pixels": [2500],
+    "neighbours.steps": 60,
     "model.layers": 1,
     "model.compact_steps": 200,
     "trainer.max_epochs": 2,

@@ -199,7 +199,7 @@ def _push(net: Network, node: np.uint32, side: int, flow: np.float32, low: int, 
 def _adopted(
     net: Network, orphan: np.uint32, start: np.uint32, size: np.uint32, clock: int
 ) -> bool:
-    """Give the orphan the neighbour nearest to its terminal as a parent, if any still leads there."""
+    """Make the neighbour nearest to the terminal its parent, if any still leads there."""
     head, parent, checked, depth = net.head, net.parent, net.checked, net.depth
     side, chosen, least = net.tree[orphan], -1, _FAR
     for d in range(8):

@@ -13,6 +13,7 @@ from lef.kernels.layout import FREE
 
 # At least, in a strip. Its flow should stay in the second-level cache, and seldom want to leave it.
 _NODES, _ROWS = 4096, 96
+_ALL_LINKS = np.float32(24)  # a greater cost decides a pixel, such as a scribbled one, for certain
 
 
 def cut(
@@ -25,7 +26,7 @@ def cut(
 ) -> np.ndarray | None:
     """The best labels that agree with every probability beyond `threshold`; None if stopped."""
     x = np.empty(unary.size, np.int8)
-    team.run_split(_decide, x.size, 1, probability, np.float32(threshold), x)
+    team.run_split(_decide, x.size, 1, unary, probability, np.float32(threshold), x)
     pixels = np.flatnonzero(x == FREE).astype(np.uint32)
     net = new_network(pixels.size)
     connect = partial(_connect, unary, links, width, probability, x, pixels, net)
@@ -78,11 +79,19 @@ def flow_in_strips(
 
 @kernel(FAST)
 def _decide(
-    first: int, last: int, probability: np.ndarray, threshold: np.float32, x: np.ndarray
+    first: int,
+    last: int,
+    unary: np.ndarray,
+    probability: np.ndarray,
+    threshold: np.float32,
+    x: np.ndarray,
 ) -> None:
-    chance, mine = probability[first:last], x[first:last]
+    cost, chance, mine = unary[first:last], probability[first:last], x[first:last]
     for i in range(mine.size):
-        mine[i] = 1 if chance[i] > threshold else 0 if 1 - chance[i] > threshold else FREE
+        likely = (
+            1 if chance[i] > threshold else 0 if np.float32(1) - chance[i] > threshold else FREE
+        )
+        mine[i] = 1 if cost[i] < -_ALL_LINKS else 0 if cost[i] > _ALL_LINKS else likely
 
 
 @kernel()

@@ -13,7 +13,6 @@ from lef._evaluation.study import Context, Seconds
 from lef._families import family_of
 from lef._fixing import Policy
 from lef._policies import load_policy
-from lef._policies.rule import MeanRule
 from lef._problem import Problem
 from lef._solve import solve_with
 
@@ -25,17 +24,14 @@ class Race(Sampled):
     title = "Objective against time"
 
     limits: list[Seconds] = field(default_factory=lambda: [0.5, 1.0, 2.0])
-    shares: list[float] = field(default_factory=lambda: [0.7])  # that the rule fixes; an arm each
 
     def run(self, context: Context) -> Iterator[Block]:
-        return race(self.samples(context), self.limits, self.shares, context)
+        return race(self.samples(context), self.limits, context)
 
 
-def race(
-    samples: Sequence[Sample], limits: Sequence[float], shares: Sequence[float], context: Context
-) -> Iterator[Block]:
+def race(samples: Sequence[Sample], limits: Sequence[float], context: Context) -> Iterator[Block]:
     limits = sorted(set(map(float, limits)))
-    records = [row for s in samples if limits for row in _runs(s, limits, shares, context)]
+    records = [row for s in samples if limits for row in _runs(s, limits, context)]
     if not records:
         return
     rows, panels = [], []
@@ -66,14 +62,12 @@ def race(
     yield Records("Timed runs", records)
 
 
-def _runs(
-    sample: Sample, limits: Sequence[float], shares: Sequence[float], context: Context
-) -> Iterator[scores.Row]:
+def _runs(sample: Sample, limits: Sequence[float], context: Context) -> Iterator[scores.Row]:
     for number, instance in enumerate(sample.in_turn("Racing")):
         problem = instance.load()
         plans = {
             arm: default_plan(problem, context, policy=policy, time_limit=limits[0])
-            for arm, policy in _policies(problem, shares, context).items()
+            for arm, policy in _policies(problem, context).items()
         }
         for plan in plans.values() if number == 0 else ():  # loads the kernels
             solve_with(problem, plan)
@@ -100,14 +94,12 @@ def _measured(problem: Problem, each: Run, best: float) -> scores.Row:
     return {"Objective": each.value, "Gap": loss, "Seconds": each.seconds, "Fixed": each.fixed}
 
 
-def _policies(
-    problem: Problem, shares: Sequence[float], context: Context
-) -> dict[str, Policy | None]:
+def _policies(problem: Problem, context: Context) -> dict[str, Policy | None]:
     family = family_of(problem)
     return {
         **({YOURS: context.policy()} if context.checkpoint else {}),
         SHIPPED: load_policy(family.policy, threshold=context.threshold),
-        **{f"rule, {s:.0%} fixed": MeanRule(s, family.ranked_after) for s in shares},
+        **{f"rule: {rule}": rule for rule in family.rules},
         UNFIXED: None,
     }
 

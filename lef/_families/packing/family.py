@@ -3,6 +3,7 @@
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
 from lef._families.packing.search import PackingSearch
+from lef._policies.rule import CostRule, MeanRule
 from lef._problem import Problem
 
 _STRETCH = 3  # rows damp the ringing; with less, bids never settle
@@ -45,6 +46,7 @@ PACKING = Family(
         ),
     },
     search=PackingSearch,
+    rules=(MeanRule(0.85), CostRule(0.55), CostRule(0.7)),
     handover=40,
     unfixed_handover=30,
     ranked_after=40,

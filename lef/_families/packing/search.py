@@ -8,9 +8,11 @@ import numpy as np
 from lef._arrays import Bits
 from lef._problem import Problem
 from lef._search.base import POLISH_SHARE, Guide, Incumbent
+from lef._search.branch_and_bound import SearchTree
 from lef._search.crossover import gaining_parts
-from lef._search.model import Model
+from lef._search.model import SLICE, Model
 from lef._search.portfolio import Portfolio
+from lef._search.presolve import reduce
 from lef._search.progress import Progress
 from lef.kernels.cpu import xorshift
 from lef.kernels.cpu.search import packing
@@ -36,6 +38,8 @@ class _Annealing(NamedTuple):
 _POLISH = _Annealing(core=12, moves=1200, hot=0.4, cold=0.06, credit=0.6)
 # With few bids one wrong winner costs several percent, and more runs cost next to nothing.
 _FEW_BIDS, _REHEAT = 400, _POLISH._replace(core=20, moves=3000, hot=0.8, cold=0.12)
+# With fewer still, annealing can miss a lone large bundle, and branching ends in milliseconds.
+_TINY, _TINY_WORK = 160, 10 * SLICE
 
 
 class PackingSearch:
@@ -47,6 +51,7 @@ class PackingSearch:
 
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._incumbent, self._rows = incumbent, problem.lower.size
+        self._effort = guide.effort
         self._C = problem._columns
         self._bids = as_csr(self._C)
         self._price, self._rent, self._singles = packing.above_reserve(
@@ -64,6 +69,8 @@ class PackingSearch:
         if x.size < _FEW_BIDS:
             for _ in range(2):
                 x = self._annealed(x, _REHEAT, rng)
+        if x.size <= _TINY and self._effort == 1 and self._ranking.size:
+            return self._branched(x, rng)
         if self._bids.indices.size <= _LARGE_BUNDLE * x.size:
             return x
         # Annealing seldom evicts a large bundle, so a second run starts from the smaller ones.
@@ -92,11 +99,23 @@ class PackingSearch:
             self._incumbent.offer(x)
             self._incumbent.proved = True
             return
-        model = Model.of(Problem(-self._price[ranking], C=self._C[:, ranking], upper=1))
+        model = self._bundles()
         estimate = (self._rent - self._price)[ranking]
         Portfolio(Progress(model, x[ranking], estimate, self._incumbent, rng), worker).pursue(
             lambda whole: whole[ranking], lambda bundles: self._completed(ranking[bundles == 1])
         )
+
+    def _branched(self, x: Bits, rng: np.random.Generator) -> Bits:
+        model, winners = self._bundles(), x[self._ranking]
+        reduction = reduce(model, winners, np.ones(model.n, bool))
+        assert reduction is not None, "taking no bid meets every row"
+        tree = SearchTree(reduction, model.margin, rng)
+        better = tree.run(model.cost_of(winners), _TINY_WORK, self._incumbent)
+        return x if better is None else self._completed(self._ranking[better == 1])
+
+    def _bundles(self) -> Model:
+        ranking = self._ranking
+        return Model.of(Problem(-self._price[ranking], C=self._C[:, ranking], upper=1))
 
     def _anneal_for(self, x: Bits, seconds: float, rng: np.random.Generator) -> None:
         incumbent = self._incumbent

@@ -1,6 +1,6 @@
-"""Taking out, exactly, the variables that their own cost decides or that have two neighbours at most.
+"""Exactly removing variables that their own cost decides, or that have two neighbours at most.
 
-Fixing thins a sparse problem, and below about three neighbours a variable this leaves nothing of it.
+Fixing thins a sparse problem, and below about three neighbours a variable this leaves nothing.
 """
 
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ class _Round(NamedTuple):
 
 @dataclass(frozen=True)
 class Core:
-    """Minimise cost·x + ½ xᵀ·pairs·x, which is the original's least cost for that x, less a constant."""
+    """cost·x + ½ xᵀ·pairs·x is the original's least cost for that x, less a constant."""
 
     cost: Floats
     pairs: sparse.csr_array

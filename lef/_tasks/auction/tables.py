@@ -51,7 +51,7 @@ class Auctions(Sampled):
         if small:  # the networks' curves take long, and are the convergence study's
             quick = lineup.warm_policies(replace(self, network_limit=0), small[0], context)
             yield convergence(small[0], quick, context)
-        yield from race(samples[-1:], self.limits, [0.5], context)
+        yield from race(samples[-1:], self.limits, context)
         yield Records("Runs", records)
 
     def _score(self, sample: Sample, context: Context) -> Iterator[scores.Row]:

@@ -62,7 +62,7 @@ def _listed(tree: Path, split: str) -> list[Path]:
 
 
 class Photographs:
-    """Resized to each of `sizes` in turn. When a split has too few, random crops make up the rest."""
+    """Resized to each of `sizes` in turn. If a split has too few, random crops make up the rest."""
 
     def __init__(self, path: PathLike | None, counts: dict[Split, int], *sizes: int) -> None:
         if min(sizes, default=0) < 1:

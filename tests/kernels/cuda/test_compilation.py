@@ -44,6 +44,7 @@ def test_nvrtc(real_cupy, name, architecture):
     assert all(f".text.{kernel}\0".encode() in binary for kernel in kernels)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
 @pytest.mark.parametrize("name", NAMES)
 def test_nvcc_keeps_everything_in_registers(tmp_path, name, architecture):

@@ -129,6 +129,7 @@ def sanitised(*arguments):
     )
 
 
+@pytest.mark.slow
 def test_every_kernel_is_clean_under_the_sanitisers():
     run = sanitised("-m", "pytest", "-qsx", "-k", "emulated", "tests/kernels/cuda/test_kernels.py")
     assert run.returncode == 0 and " passed" in run.stdout, run.stdout + run.stderr

@@ -6,6 +6,8 @@ import pytest
 import lef
 from lef._families import admm_for
 from lef._fixing import Window
+from lef._policies import graph
+from lef._policies.neighbours import NeighbourPolicy, image_shapes
 from lef.kernels.layout import FREE, Block, Grid
 from tests.kernels.cuda import twins
 from tests.kernels.cuda.twins import assert_close, image, mixed, schedule_of
@@ -75,3 +77,19 @@ def test_compact_policy(cupy, iterations, with_signals):
 @pytest.mark.parametrize("n", [5, 701])
 def test_mask_update(cupy, n):
     twins.check_mask(cupy, n=n)
+
+
+@pytest.mark.parametrize(
+    "problem", [image(1, 1), image(3, 41), image(37, 43), mixed(333, 0), mixed(301, 77)]
+)
+def test_neighbour_policy(cupy, problem):
+    rng = np.random.default_rng(0)
+    shapes = image_shapes(8) if hasattr(problem, "links") else graph.shapes(8, 2)
+    layers = [np.float32(rng.normal(0, 0.7 / i**0.5, (i + 1, o))) for i, o in shapes]
+    policy = NeighbourPolicy(tuple(layers), 4, 0.9)
+    device, host = (
+        policy(admm_for(problem, schedule_of(problem), device=name).advance(4))
+        for name in ("cuda", "cpu")
+    )
+    assert host.std() > 0.003 or problem.n == 1
+    assert_close(device, host, 1e-3)  # the signals differ by 2e-3

@@ -66,6 +66,15 @@ def test_auction_by_conjugate_gradients(cupy):
     assert solved_alike(problem, plan).fixed > problem.n / 2
 
 
+@pytest.mark.parametrize("policy", ["auto", trusting_policy(), None])
+@pytest.mark.parametrize("problem", [image(47, 53), lef.auction(301, 60)], ids=["image", "auction"])
+def test_a_search_takes_over_from_the_device(cupy, problem, policy):
+    device, host = (lef.solve(problem, policy, device=name) for name in ("cuda", "cpu"))
+    assert device.device == "cuda:0" and device.feasible
+    assert device.fixed == pytest.approx(host.fixed, rel=0.02)
+    assert device.objective == pytest.approx(host.objective, rel=0.02)
+
+
 def test_max_cut(cupy):
     problem = max_cut(203)
     assert solved_alike(problem, Plan(None, schedule_of(problem))).objective > 0
