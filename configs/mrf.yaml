@@ -2,7 +2,13 @@ model: {window: 10, nodes: 5, stride: 1, units: 8, tolerance: 0.005}
 neighbours: {steps: 1500, width: 8, label_seconds: 60} # a cut ends as soon as it is exact
 data:
   class_path: lef.datamodules.mrf.MrfDataModule
-  init_args: {blocks: 8, windows: 1000, network_windows: 80, solves: 20}
+  init_args:
+    blocks: 8
+    windows: 1000
+    network_windows: 1000
+    batch_size: 512
+    solves: 20
+    network_solves: 20
 eval:
   study: lef._tasks.mrf.tables.Segmentation
   problems: lef._tasks.mrf.instances.samples

@@ -95,3 +95,19 @@ class Pixels(NamedTuple):
     newest: Array
     held: Array  # the two signals
     wanted: Array
+
+
+class Encoder(NamedTuple):
+    """The paper's network. A layer is (inputs + 1, outputs), with its biases last."""
+
+    heads: int
+    embedding: Array  # a layer for each node, whose bias holds its position
+    projection: Array  # to queries, keys and values. These five have an entry per attention layer
+    mixing: Array  # of the heads
+    expansion: Array  # and contraction: the feed-forward part
+    contraction: Array
+    skips: Array  # (layers, 2, width): the factors of the two skip connections
+    first: Array  # the MLP, which reads each channel's nodes in turn
+    second: Array
+    third: Array
+    output: Array

@@ -8,6 +8,10 @@ model:
   threshold: 0.9
   tolerance: null
   keep: gap
+  width: 128 # the paper's, which runs on torch and not in the kernel
+  heads: 8
+  feed_forward: 512
+  settled: 0
 trainer: {max_epochs: 20}
 data:
   init_args:

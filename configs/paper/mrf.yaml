@@ -1,5 +1,14 @@
 # The paper's recipe. Give it VOC2012 with --data.
-model: {learning_rate: 1.0e-4, anneal: false, threshold: 0.9, tolerance: null, keep: gap}
+model:
+  learning_rate: 1.0e-4
+  anneal: false
+  threshold: 0.9
+  tolerance: null
+  keep: gap
+  width: 128 # the paper's, which runs on torch and not in the kernel
+  heads: 8
+  feed_forward: 512
+  settled: 0
 neighbours: {steps: 0}
 trainer: {max_epochs: 20}
 data:

@@ -9,7 +9,14 @@ from typing import Any
 from lef._errors import InputError
 from lef._fixing import Policy
 from lef._io.files import PathLike
-from lef._policies.checkpoint import NETWORKS, check_threshold, read_header, read_network
+from lef._policies.attention import AttentionPolicy
+from lef._policies.checkpoint import (
+    NETWORKS,
+    check_threshold,
+    read_encoder,
+    read_header,
+    read_network,
+)
 
 _SHIPPED = Path(__file__).with_name("shipped")
 
@@ -19,8 +26,8 @@ def load_policy(
 ) -> Policy:
     """A policy from a checkpoint's path, or a shipped one: "mrf", "auction", "attack" or "all".
 
-    `network` is "compact", which needs no torch, the paper's "attention", or "mlp", which is the
-    paper's without attention. `threshold` replaces the calibrated δ.
+    `network` is "compact", the paper's "attention", or "mlp", which is the paper's without
+    attention. Those two need torch at the paper's width. `threshold` replaces the calibrated δ.
     """
     if network not in NETWORKS:
         raise InputError(f"network must be one of {', '.join(NETWORKS)}, not {network!r}")
@@ -71,6 +78,11 @@ def _load(path: Path, network: str) -> Policy:
     header = read_header(path)
     if network == "compact":
         return header.compact_policy()
+    if header.architecture.fits_a_kernel:
+        encoder = read_encoder(path, network, header.architecture)
+        return AttentionPolicy(
+            encoder, header.architecture, header.thresholds[network], header.settled
+        )
     from lef._policies.neural import NetworkPolicy
 
     module = read_network(path, network, header.architecture)

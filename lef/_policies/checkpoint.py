@@ -1,6 +1,6 @@
-"""The checkpoint file: what `torch.save` writes, with a JSON copy of its plain values inside.
+"""The checkpoint file: what `torch.save` writes, with copies that need no torch to read.
 
-The copy holds the policies that run in kernels, so that solving needs no torch.
+The plain values are there as JSON, and a narrow network as NumPy's arrays.
 """
 
 import io
@@ -18,8 +18,10 @@ from lef._arrays import require_count
 from lef._errors import InputError
 from lef._io.files import PathLike, atomic_path
 from lef._policies.architecture import Architecture
+from lef._policies.attention import folded
 from lef._policies.compact import FEATURES, CompactPolicy
 from lef._policies.neighbours import NeighbourPolicy, check_layers
+from lef.kernels.layout import Encoder
 
 if TYPE_CHECKING:
     from lef._policies.networks import PolicyNetwork
@@ -27,11 +29,12 @@ if TYPE_CHECKING:
 FORMAT, VERSION = "lef-policy", 2
 NETWORKS = ("compact", "attention", "mlp")
 _PLAIN_COPY = "archive/lef.json"  # torch wants every member under its one folder
+_COPY_OF = "archive/{}.npz"
 
 
 @dataclass(frozen=True)
 class Header:
-    """Everything in a checkpoint but the two large networks."""
+    """Everything in a checkpoint but the paper's two networks."""
 
     architecture: Architecture
     tasks: list[str]
@@ -42,6 +45,7 @@ class Header:
     compact_bias: float
     neighbours: dict[str, dict[str, Any]]  # by family: `layers`, `iterations` and `threshold`
     seen: list[str]  # fingerprints of the user's files that training read
+    settled: float  # a window this near to 0 or 1 skips the paper's networks
 
     def __post_init__(self) -> None:
         weights = np.array(self.compact_weights, np.float32)
@@ -51,6 +55,7 @@ class Header:
             raise ValueError("the compact weights are not finite")
         for network in NETWORKS:
             check_threshold(self.thresholds[network])
+        check_settled(self.settled)
         for family, ranker in self.rankers().items():
             check_layers(ranker.layers, for_images=family == "image")
             check_threshold(ranker.threshold)
@@ -82,6 +87,11 @@ def check_threshold(threshold: float) -> None:
         raise InputError(f"the threshold must be from 0.5 to 1, not {threshold}")
 
 
+def check_settled(margin: float) -> None:
+    if not 0 <= margin < 0.5:
+        raise InputError(f"settled must be at least 0 and below 0.5, not {margin}")
+
+
 def write_checkpoint(path: PathLike, header: Header, networks: dict[str, "PolicyNetwork"]) -> None:
     import torch
 
@@ -97,6 +107,9 @@ def write_checkpoint(path: PathLike, header: Header, networks: dict[str, "Policy
     torch.save({**plain, "networks": halved}, content)
     with zipfile.ZipFile(content, "a") as archive:
         archive.writestr(zipfile.ZipInfo(_PLAIN_COPY), json.dumps(plain))
+        for name, state in halved.items() if header.architecture.fits_a_kernel else ():
+            with archive.open(zipfile.ZipInfo(_COPY_OF.format(name)), "w") as member:
+                np.savez(member, **{key: tensor.numpy() for key, tensor in state.items()})  # type: ignore[arg-type]
     with atomic_path(path) as draft:
         draft.write_bytes(content.getbuffer())
 
@@ -112,7 +125,7 @@ def read_header(path: Path) -> Header:
     check_version(path, plain.get("format_version"), VERSION)
     with refusing_damage(path):
         if plain["format_version"] == 1:
-            plain |= {"neighbours": {}, "seen": []}
+            plain |= {"neighbours": {}, "seen": [], "settled": 0.0}
         values = {name: plain[name] for name in Header.__annotations__}
         values["architecture"] = Architecture(**plain["architecture"])
         return Header(**values)
@@ -132,6 +145,18 @@ def read_network(path: Path, name: str, architecture: Architecture) -> "PolicyNe
             raise ValueError(f"the {name} weights are not finite")
         network.load_state_dict(state, assign=True)
     return network.float().eval()
+
+
+def read_encoder(path: Path, name: str, architecture: Architecture) -> Encoder:
+    """One of the paper's networks, for the kernel."""
+    with refusing_damage(path), zipfile.ZipFile(path) as archive:
+        if _COPY_OF.format(name) in archive.namelist():
+            state = dict(
+                np.load(io.BytesIO(archive.read(_COPY_OF.format(name))), allow_pickle=False)
+            )
+        else:
+            state = {k: v.numpy() for k, v in _read_tensors(path)["networks"][name].items()}
+        return folded(state, architecture, attention=name == "attention")
 
 
 def check_version(path: Path, found: Any, known: int) -> None:

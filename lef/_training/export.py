@@ -128,6 +128,7 @@ class Export(Callback):
             module.compact.bias.item(),
             {family: stored(ranker) for family, ranker in rankers.items()},
             sorted({*module.seen, *self._data.seen}),
+            module.settled,
         )
         write_checkpoint(self._path, header, {name: getattr(module, name) for name in LARGE})
         for network, task, threshold, gap, speedup, chosen in rows:

@@ -10,11 +10,19 @@ from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
+from torch.nn.utils import clip_grad_norm_, clip_grad_value_
 
 from lef._errors import InputError
 from lef._fixing import Policy, Window
 from lef._policies.architecture import Architecture
-from lef._policies.checkpoint import NETWORKS, check_threshold, read_header, read_network
+from lef._policies.attention import AttentionPolicy, folded
+from lef._policies.checkpoint import (
+    NETWORKS,
+    check_settled,
+    check_threshold,
+    read_header,
+    read_network,
+)
 from lef._policies.fitting import CompactNetwork, fit
 from lef._policies.neighbours import NeighbourPolicy
 from lef._policies.networks import PolicyNetwork
@@ -48,6 +56,10 @@ class PolicyModule(LightningModule):
         tolerance: float | None = 0.01,
         keep: Literal["loss", "gap"] = "loss",
         init_from: str | None = None,
+        width: int = 128,
+        heads: int = 8,
+        feed_forward: int = 512,
+        settled: float = 0.0,
     ) -> None:
         """
         Args:
@@ -65,6 +77,10 @@ class PolicyModule(LightningModule):
             tolerance: The share of the objective that fixing may lose; null leaves δ alone.
             keep: Keep each network's epoch of least validation loss, or of least objective gap.
             init_from: A checkpoint to start from.
+            width: Of a node's embedding. Up to 64, the networks run in a kernel.
+            heads: Of attention.
+            feed_forward: The hidden units after each attention.
+            settled: In the kernel, a window that stays this near to 0 or 1 is fixed unscored.
         """
         super().__init__()
         check_threshold(threshold)
@@ -72,7 +88,11 @@ class PolicyModule(LightningModule):
         require_at_least(1, compact_steps=compact_steps)
         if not 0 <= distillation < 1:
             raise InputError(f"distillation must be at least 0 and below 1, not {distillation}")
-        self.architecture = Architecture(window, nodes, stride, layers, units)
+        self.architecture = Architecture(
+            window, nodes, stride, layers, units, width, heads, feed_forward
+        )
+        check_settled(settled)
+        self.settled = settled
         self.threshold, self.tolerance, self.keep = threshold, tolerance, keep
         self.seed = torch.initial_seed()
         self._learning_rate, self._anneal, self._weighted = learning_rate, anneal, weighted_loss
@@ -93,7 +113,12 @@ class PolicyModule(LightningModule):
         """A copy of a network as it is now."""
         if network == "compact":
             return self.compact.policy(self.threshold)
-        return NetworkPolicy(copy.deepcopy(getattr(self, network)).cpu().eval(), self.threshold)
+        module, shape = copy.deepcopy(getattr(self, network)).cpu().eval(), self.architecture
+        if not shape.fits_a_kernel:
+            return NetworkPolicy(module, self.threshold)
+        state = {key: tensor.numpy() for key, tensor in module.state_dict().items()}
+        encoder = folded(state, shape, attention=network == "attention")
+        return AttentionPolicy(encoder, shape, self.threshold, self.settled)
 
     def training_step(self, batch: Batch, index: int) -> Tensor:
         weight = self._loss_weight(batch)
@@ -139,6 +164,17 @@ class PolicyModule(LightningModule):
         schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
+    def configure_gradient_clipping(
+        self,
+        optimizer: torch.optim.Optimizer,
+        gradient_clip_val: float | None = None,
+        gradient_clip_algorithm: str | None = None,
+    ) -> None:
+        """Each network by itself, so that neither side of the ablation slows the other."""
+        clip = clip_grad_value_ if gradient_clip_algorithm == "value" else clip_grad_norm_
+        for name in LARGE if gradient_clip_val else ():
+            clip(getattr(self, name).parameters(), gradient_clip_val)  # type: ignore[arg-type]
+
     def _start_from(self, source: str) -> None:
         path = fetch_checkpoint(source)
         header = read_header(path)
@@ -171,7 +207,8 @@ class PolicyModule(LightningModule):
         size = len(windows.label)
         generator = torch.Generator().manual_seed(self.seed + self.global_step)
         few = windows.take(torch.randperm(size, generator=generator)[:_TAUGHT_WINDOWS])
-        belief = torch.from_numpy(self.policy("attention")(Window(few.iterates.T.numpy())))
+        teacher = NetworkPolicy(copy.deepcopy(self.attention).cpu().eval(), self.threshold)
+        belief = torch.from_numpy(teacher(Window(few.iterates.T.numpy())))
         share = round(size * self._distillation / (1 - self._distillation))
         return few._replace(label=belief).take(torch.arange(share) % len(belief))
 

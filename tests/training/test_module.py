@@ -40,3 +40,14 @@ def test_the_epoch_that_is_kept(keep, best, tmp_path, monkeypatch):
         export.on_validation_end(trainer, module)
     export.on_fit_end(trainer, module)
     assert module.compact.bias == module.mlp.embedding.bias[0] == best
+
+
+def test_one_networks_large_gradient_does_not_shrink_the_others():
+    module = PolicyModule(layers=1, width=8, heads=2, feed_forward=8)
+    for network, size in ((module.attention, 100.0), (module.mlp, 1e-3)):
+        for parameter in network.parameters():
+            parameter.grad = torch.full_like(parameter, size)
+    module.configure_gradient_clipping(None, 1.0, "norm")
+    clipped = torch.cat([parameter.grad.ravel() for parameter in module.attention.parameters()])
+    assert clipped.norm().item() == pytest.approx(1, rel=1e-3)
+    assert all((parameter.grad == 1e-3).all() for parameter in module.mlp.parameters())

@@ -1,3 +1,4 @@
+import socket
 import subprocess
 import time
 
@@ -43,6 +44,61 @@ def test_two_processes_share_uneven_shards(tmp_path):
     assert [row["epoch"] for row in validations(tmp_path / "two")] == [0, 1]
     problem = lef.segmentation(blobs(0, 50, 50))
     assert lef.solve(problem, tmp_path / "two", threshold=0.9).fixed > problem.n / 2
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def ended(processes):
+    try:
+        return [process.wait(PATIENCE) for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+
+
+NODES = {"trainer.num_nodes": 2, "trainer.strategy": "ddp", "trainer.accelerator": "cpu"}
+
+
+def test_two_torchrun_nodes_with_a_cache_each(tmp_path):
+    port, nodes = free_port(), []
+    for node in range(2):
+        run = command(tmp_path / "two", changes=NODES | {"data.cache": tmp_path / f"cache{node}"})
+        launcher = f"-m torch.distributed.run --nnodes 2 --nproc-per-node 1 --node-rank {node}"
+        run["args"][1:1] = f"{launcher} --master-addr 127.0.0.1 --master-port {port}".split()
+        nodes.append(subprocess.Popen(run["args"], env=run["env"] | {"GLOO_SOCKET_IFNAME": "lo"}))
+    assert ended(nodes) == [0, 0]
+    assert train(tmp_path / "one", changes={"data.cache": tmp_path / "cache1"}) == 0
+    steps = [state(tmp_path / name)["global_step"] for name in ("one", "two")]
+    assert steps[1] == pytest.approx(steps[0] / 2, abs=1)
+    problem = lef.segmentation(blobs(0, 50, 50))
+    assert lef.solve(problem, tmp_path / "two", False, threshold=0.9).fixed > problem.n / 2
+
+
+def test_a_requeued_slurm_job_resumes(tmp_path):
+    """Both starts run the same line, in the environment that srun gives each node's task."""
+
+    def srun():
+        run = command(tmp_path, "--resume", changes=NODES | {"trainer.max_epochs": 12})
+        job = {"SLURM_JOB_ID": "7", "SLURM_JOB_NAME": "lef", "SLURM_NODELIST": "127.0.0.1"}
+        job |= {"SLURM_NTASKS": "2", "SLURM_NTASKS_PER_NODE": "1", "SLURM_LOCALID": "0"}
+        job |= {"MASTER_PORT": str(free_port()), "GLOO_SOCKET_IFNAME": "lo"}
+        tasks = [{"SLURM_PROCID": rank, "SLURM_NODEID": rank} for rank in "01"]
+        return [subprocess.Popen(run["args"], env=run["env"] | job | task) for task in tasks]
+
+    first, second = srun()
+    try:
+        kill_once(first, (tmp_path / "last.ckpt").exists)
+    finally:
+        second.kill(), second.wait()
+    done = state(tmp_path)["epoch"]
+    assert done < 11 and not (tmp_path / "policy.ckpt").exists()
+    assert ended(srun()) == [0, 0] and (tmp_path / "policy.ckpt").exists()
+    epochs = [row["epoch"] for row in validations(tmp_path)]
+    assert set(epochs) == set(range(12)) and epochs.count(done) == 1
 
 
 def test_a_run_killed_in_generation_and_in_training_ends_as_if_undisturbed(tmp_path):

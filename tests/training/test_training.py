@@ -9,7 +9,7 @@ import yaml
 
 import lef
 from lef._commands import main
-from lef._policies.checkpoint import read_header
+from lef._policies.checkpoint import read_header, read_network
 from lef._runs.configs import config_names
 from lef._training.module import PolicyModule
 from lef._training.solves import THRESHOLDS, Score, calibrate
@@ -66,7 +66,10 @@ def test_fine_tuning_on_another_task_starts_from_every_layer(trained, tmp_path):
     old_header, header = (read_header(folder / "policy.ckpt") for folder in (trained, tmp_path))
     assert header.tasks == ["auction"] and header.neighbours == old_header.neighbours != {}
     for network in ("attention", "mlp"):
-        before, after = (lef.load_policy(f, network=network).network for f in (trained, tmp_path))
+        before, after = (
+            read_network(f / "policy.ckpt", network, header.architecture)
+            for f in (trained, tmp_path)
+        )
         for old, new in zip(before.parameters(), after.parameters(), strict=True):
             assert torch.equal(old, new)
 

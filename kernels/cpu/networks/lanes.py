@@ -18,18 +18,18 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDEX = ir.IntType(32)
 
 
-class _Lanes(types.Type):
+class Lanes(types.Type):
     def __init__(self) -> None:
         super().__init__("lanes")
 
 
-@register_model(_Lanes)
+@register_model(Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _VECTOR)
 
 
-_lanes = _Lanes()
+_lanes = Lanes()
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -80,3 +80,7 @@ store: Kernel = intrinsic(_store)
 splat: Kernel = intrinsic(_splat)
 multiply_add: Kernel = intrinsic(_multiply_add)
 maximum = _of_two(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
+add = _of_two(ir.IRBuilder.fadd)
+subtract = _of_two(ir.IRBuilder.fsub)
+multiply = _of_two(ir.IRBuilder.fmul)
+divide = _of_two(ir.IRBuilder.fdiv)

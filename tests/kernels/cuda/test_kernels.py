@@ -11,6 +11,8 @@ from lef._policies.neighbours import NeighbourPolicy, image_shapes
 from lef.kernels.layout import FREE, Block, Grid
 from tests.kernels.cuda import twins
 from tests.kernels.cuda.twins import assert_close, image, mixed, schedule_of
+from tests.policies.test_attention import SHAPES
+from tests.policies.test_attention import twins as attention_twins
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 37), (41, 1), (19, 2), (23, 31), (53, 59)])
@@ -93,3 +95,13 @@ def test_neighbour_policy(cupy, problem):
     )
     assert host.std() > 0.003 or problem.n == 1
     assert_close(device, host, 1e-3)  # the signals differ by 2e-3
+
+
+@pytest.mark.parametrize("attention", [True, False])
+@pytest.mark.parametrize("shape", SHAPES)
+def test_attention_policy(cupy, shape, attention, monkeypatch):
+    monkeypatch.setattr("lef.kernels.cuda.attention._VALUES_AT_ONCE", 1700)
+    policy, _ = attention_twins(shape, attention, settled=0.2)
+    iterates = np.random.default_rng(0).random((12, 37), np.float32)
+    iterates[:, :3], iterates[:, 3:6] = 0.1, 0.9
+    assert_close(policy(Window(cupy.asarray(iterates))), policy(Window(iterates)), 1e-4)

@@ -1,0 +1,150 @@
+"""The paper's network, a variable to a lane, with its batch norms folded into the weights."""
+
+import numpy as np
+
+from lef.kernels.cpu import team
+from lef.kernels.cpu.jit import FAST, inlined, kernel
+from lef.kernels.cpu.networks import lanes
+from lef.kernels.cpu.networks.compact import sigmoid
+from lef.kernels.cpu.networks.lanes import LANES, load, multiply_add, splat, store
+from lef.kernels.cpu.networks.layers import LINEAR, RELU, weigh
+from lef.kernels.cpu.vectors import prefer_wide
+from lef.kernels.layout import Encoder
+
+_CHUNK = 2048  # variables whose extremes stay in the first-level cache
+
+
+def settled(recent: np.ndarray, margin: float) -> np.ndarray:
+    """0 or 1 for each column that stays within `margin` of it, and otherwise ½."""
+    out = np.empty(recent.shape[1], np.float32)
+    team.run_split(_settle, out.size, len(recent) / 2, recent, np.float32(margin), out)
+    return out
+
+
+def score(iterates: np.ndarray, rows: np.ndarray, chosen: np.ndarray, net: Encoder) -> np.ndarray:
+    """The probabilities of the `chosen` columns. `rows` is (nodes, iterates in a node)."""
+    out = np.empty(chosen.size, np.float32)
+    each = (len(rows) * (net.projection.size + net.expansion.size) + net.first.size) / 12
+    team.run_split(_score, out.size, each, iterates, rows, chosen, net, out)
+    return out
+
+
+@kernel(FAST, allocates=True)
+def _settle(first: int, last: int, recent: np.ndarray, margin: np.float32, out: np.ndarray) -> None:
+    prefer_wide()
+    low, high = np.empty(_CHUNK, np.uint8), np.empty(_CHUNK, np.uint8)
+    for start in range(first, last, _CHUNK):
+        mine = out[start : min(start + _CHUNK, last)]
+        low[:], high[:] = 1, 1
+        for t in range(len(recent)):
+            x = recent[t, start:]
+            for i in range(mine.size):
+                low[i] &= x[i] < margin
+                high[i] &= x[i] > np.float32(1) - margin
+        for i in range(mine.size):
+            mine[i] = np.float32(0.5) * (np.float32(1) + np.float32(high[i]) - np.float32(low[i]))
+
+
+@kernel(allocates=True)
+def _score(
+    first: int,
+    last: int,
+    iterates: np.ndarray,
+    rows: np.ndarray,
+    chosen: np.ndarray,
+    net: Encoder,
+    out: np.ndarray,
+) -> None:
+    """A channel is a row of `span` values: each node's, for every lane."""
+    nodes, width, inner = len(rows), net.embedding.shape[2], net.expansion.shape[2]
+    span, most = nodes * LANES, max(3 * width, inner, len(net.output))
+    read = np.zeros((rows.shape[1], span), np.float32)
+    state, change = np.empty((width, span), np.float32), np.empty((width, span), np.float32)
+    wide, other = np.empty((most, span), np.float32), np.empty((most, span), np.float32)
+    weights = np.empty(span, np.float32)
+    channel, flat = np.empty(most + len(read), np.int64), np.empty(width * nodes, np.int64)
+    for k in range(channel.size):
+        channel[k] = k * span
+    for k in range(flat.size):
+        flat[k] = k * LANES
+    for start in range(first, last, LANES):
+        count = min(LANES, last - start)
+        for node in range(nodes):
+            at = node * LANES
+            for k in range(len(read)):
+                x, into = iterates[rows[node, k]], read[k, at:]
+                for lane in range(count):
+                    into[lane] = x[np.uint64(chosen[start + lane])]
+            embedding = net.embedding[node]
+            weigh(at, at + LANES, read, channel[: len(read)], embedding, LINEAR, state, 0, span)
+        for layer in range(len(net.projection)):
+            weigh(0, span, state, channel[:width], net.projection[layer], LINEAR, wide, 0, span)
+            _attend(wide, nodes, width, net.heads, weights, other)
+            weigh(0, span, other, channel[:width], net.mixing[layer], LINEAR, change, 0, span)
+            _skip(state, net.skips[layer, 0], change)
+            weigh(0, span, state, channel[:width], net.expansion[layer], RELU, wide, 0, span)
+            weigh(0, span, wide, channel[:inner], net.contraction[layer], LINEAR, change, 0, span)
+            _skip(state, net.skips[layer, 1], change)
+        weigh(0, LANES, state, flat, net.first, RELU, wide, 0, span)
+        weigh(0, LANES, wide, channel[: len(net.second) - 1], net.second, RELU, other, 0, span)
+        weigh(0, LANES, other, channel[: len(net.third) - 1], net.third, RELU, wide, 0, span)
+        weigh(0, LANES, wide, channel[: len(net.output) - 1], net.output, LINEAR, other, 0, span)
+        sigmoid(other[0], out[start : start + count])
+
+
+@kernel()
+def _skip(state: np.ndarray, scale: np.ndarray, change: np.ndarray) -> None:
+    prefer_wide()
+    span = state.shape[1]
+    for channel in range(scale.size):
+        for at in range(channel * span, (channel + 1) * span, LANES):
+            store(state, at, multiply_add(splat(scale[channel]), load(state, at), load(change, at)))
+
+
+@kernel()
+def _attend(
+    projected: np.ndarray, nodes: int, width: int, heads: int, weights: np.ndarray, out: np.ndarray
+) -> None:
+    """`projected` holds the queries, already scaled, then the keys, then the values."""
+    prefer_wide()
+    span, size = nodes * LANES, width // heads
+    for head in range(heads):
+        queries = head * size * span
+        keys, values = queries + width * span, queries + 2 * width * span
+        for asking in range(0, span, LANES):
+            top = splat(-np.inf)
+            for node in range(0, span, LANES):
+                match = splat(0)
+                for k in range(0, size * span, span):
+                    query, key = (
+                        load(projected, queries + k + asking),
+                        load(projected, keys + k + node),
+                    )
+                    match = multiply_add(query, key, match)
+                store(weights, node, match)
+                top = lanes.maximum(top, match)
+            total = splat(0)
+            for node in range(0, span, LANES):
+                weight = _exp(lanes.subtract(load(weights, node), top))
+                store(weights, node, weight)
+                total = lanes.add(total, weight)
+            share = lanes.divide(splat(1), total)
+            for k in range(0, size * span, span):
+                heard = splat(0)
+                for node in range(0, span, LANES):
+                    heard = multiply_add(
+                        load(weights, node), load(projected, values + k + node), heard
+                    )
+                store(out, queries + k + asking, lanes.multiply(heard, share))
+
+
+@inlined
+def _exp(t: lanes.Lanes) -> lanes.Lanes:
+    """For t ≤ 0: a short series in t/16, squared four times."""
+    t = lanes.multiply(lanes.maximum(t, splat(-20)), splat(1 / 16))
+    e = multiply_add(t, splat(1 / 720), splat(1 / 120))
+    for coefficient in (1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
+        e = multiply_add(e, t, splat(coefficient))
+    for _ in range(4):
+        e = lanes.multiply(e, e)
+    return e
