@@ -55,6 +55,7 @@ def solve(
 
     Args:
         policy: "auto" for a shipped one, a checkpoint's path, a policy, or None for no fixing.
+            "auto" leaves it out of one pass on a problem that is polished sooner than scored.
         polish: whether to run local search. With no policy either, this is plain ADMM, rounded.
         time_limit: seconds to keep improving for, on all cores. Without it a solve makes one
             pass, and a seed gives one answer.
@@ -93,6 +94,9 @@ def plan_for(
         schedule = "published"
     if schedule is not None and schedule not in family.schedules:
         raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
+    left_to_us = isinstance(policy, str) and (policy, threshold, schedule) == ("auto", None, None)
+    if left_to_us and polish and time_limit is None and not family.repays_a_policy(problem):
+        policy = None
     chosen = chosen_policy(policy, threshold, family.policy)
     if chosen is not None and (polish or time_limit) and schedule is None:
         chosen = family.finishing(chosen)

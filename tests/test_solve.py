@@ -10,6 +10,7 @@ import pytest
 from scipy import optimize, sparse
 
 import lef
+from lef._families.packing.generators import independent_set
 from lef._families.quadratic.generators import sparse_qubo
 from lef._families.rows.generators import sparse_covering
 from lef._tasks.mrf.baselines import min_cut
@@ -164,13 +165,25 @@ def test_the_stages_add_up():
 
 @pytest.mark.parametrize(
     "problem",
-    [lef.auction(1000, 200), sparse_qubo(2000), sparse_covering(2000, 200)],
-    ids=["auction", "qubo", "covering"],
+    [independent_set(3000), sparse_qubo(2000), sparse_covering(2000, 200)],
+    ids=["independent set", "qubo", "covering"],
 )
 def test_the_default_solve_fixes_much_and_loses_little(problem):
     result, unfixed = lef.solve(problem), lef.solve(problem, policy=None)
     assert result.fixed > problem.n / 3 and unfixed.fixed == 0
     assert problem._sign * (result.objective - unfixed.objective) < 0.01 * abs(unfixed.objective)
+
+
+def test_a_small_auction_gets_a_policy_only_with_time_to_use_it_or_on_request():
+    problem = lef.auction(500, 100)
+    assert "policy" not in lef.solve(problem).stages
+    for options in (
+        {"polish": False},
+        {"threshold": 0.9},
+        {"policy": "auction"},
+        {"time_limit": 0.1},
+    ):
+        assert lef.solve(problem, **options).fixed > 100
 
 
 def test_ctrl_c_returns_the_best_so_far():

@@ -1,5 +1,7 @@
 """The structures that solving tells apart. Each has a folder, and its `family.py` sums it up."""
 
+from functools import partial
+
 from lef._admm.devices import backend_for
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
@@ -11,7 +13,7 @@ from lef._families.quadratic.family import QUADRATIC
 from lef._families.rows.family import ROWS
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent, Search
-from lef._search.widening import Widening
+from lef._search.widening import Finishing, Widening
 
 
 def family_of(problem: Problem) -> Family:
@@ -30,7 +32,8 @@ def search_for(problem: Problem, guide: Guide, incumbent: Incumbent) -> Search:
     family = family_of(problem)
     if family.widens_itself or guide.threshold == 1:
         return family.search(problem, guide, incumbent)
-    return Widening(problem, guide, incumbent, _whole_search)
+    finishing = Finishing(_whole_search, family.patience, partial(family.completed, problem))
+    return Widening(problem, guide, incumbent, finishing)
 
 
 def _whole_search(problem: Problem, guide: Guide, incumbent: Incumbent) -> Search:

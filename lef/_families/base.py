@@ -7,6 +7,7 @@ from typing import Any
 from lef._admm.devices import backend_to_solve
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm, SparseAdmm
+from lef._arrays import Bits
 from lef._fixing import Policy, Ranker
 from lef._policies.compact import CompactPolicy
 from lef._policies.rule import MeanRule
@@ -29,6 +30,9 @@ class Family:
     ranked_after: int = 60  # iterations before a policy that sees neighbours is asked
     # The best unlearned stand-ins for that policy.
     rules: Sequence[Ranker] = (MeanRule(0.5), MeanRule(0.7))
+    patience: float = 2e-5  # these two are as in `Finishing`
+    completed: Callable[[Problem, Bits], Bits] = lambda _, x: x
+    repays_a_policy: Callable[[Problem], bool] = lambda _: True  # in one pass, with polish
     widens_itself: bool = False  # its search takes the whole problem, whatever is fixed
 
     def finishing(self, policy: Policy) -> Policy:

@@ -26,8 +26,8 @@ class Guide:
     """For each variable, the probability of a one in the best solution."""
     threshold: float = 1.0
     """δ: a search starts with the variables of a higher probability, either way, held."""
-    effort: float = 1.0
-    """The share of the usual work to spend before giving up on a first solution."""
+    narrowed: bool = False
+    """Whether the problem is what a policy left of a larger one."""
 
     def sure_count(self) -> int:
         if self.threshold == 1:

@@ -101,11 +101,10 @@ class Export(Callback):
         ):
             rankers[family] = ranker
             rows += [(*trial, trial.threshold == ranker.threshold) for trial in trials]
-        for problems, threshold, gap, _, fixed, chosen in rows:
+        for problems, threshold, gap, _, speedup, fixed, chosen in rows:
             if chosen:
-                print(
-                    f"neighbours δ = {threshold:<5} {problems}: gap {gap:+.3%}, {fixed:.0%} fixed"
-                )
+                result = f"gap {gap:+.3%}, speed-up {speedup:.3g}×, {fixed:.0%} fixed"
+                print(f"neighbours δ = {threshold:<5}  {problems}, with the search: {result}")
         if self._dashboard is not None and rows:
             self._dashboard.table("finishing", (*Trial._fields, "chosen"), rows)
         return rankers
@@ -134,7 +133,7 @@ class Export(Callback):
         for network, task, threshold, gap, speedup, chosen in rows:
             if chosen:
                 result = f"gap {gap:+.2%}, speed-up {speedup:.3g}×"
-                print(f"{network:9} δ = {threshold:<5}  {task}: {result}")
+                print(f"{network:10} δ = {threshold:<5}  {task}, ADMM alone: {result}")
         print(f"wrote {self._path}")
         if self._dashboard is not None:
             self._dashboard.table("calibration", COLUMNS, rows)

@@ -1,89 +1,74 @@
 """Choosing δ by where whole solves end, search included."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import cycle
-from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from lef._arrays import Bits
-from lef._families import family_of
 from lef._policies.neighbours import NeighbourPolicy
 from lef._problem import Problem
 from lef._solve import plan_for, solve_with
 from lef._task import Outcome
 
-_THRESHOLDS = (0.8, 0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.998)
-_TRIAL_SIZE = 400_000  # variables and entries; a search that has time for all of them needs no help
+_THRESHOLDS = (0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.998)
+_LEAST_SOLVES = 10  # of a set; a smaller one is solved with several seeds
+
+Labelled = tuple[Problem, Bits]
 
 
 class Trial(NamedTuple):
+    """One pass on a set of problems, against the same without fixing."""
+
     problems: str
     threshold: float
-    gap: float  # to the labels
-    seconds: float
+    gap: float
+    noise: float  # the standard error that the search's chance gives the gap
+    speedup: float
     fixed: float  # share of the variables
 
 
 def calibrate_finish(
-    policy: NeighbourPolicy,
-    held_out: Mapping[str, Sequence[tuple[Problem, Bits]]],
-    seconds: float,
-    tolerance: float,
+    policy: NeighbourPolicy, held_out: Mapping[str, Sequence[Labelled]], tolerance: float
 ) -> tuple[float, list[Trial]]:
-    """The boldest δ within `tolerance` on every set, or else the one that loses least."""
-    by_set = [_trials(policy, name, cases, seconds) for name, cases in held_out.items()]
-    if not by_set:
+    """The boldest δ, and so the quickest, that loses at most `tolerance` on every set."""
+    if not held_out:
         return policy.threshold, []
-    gaps = np.array([[trial.gap for trial in trials] for trials in by_set])
-    # Each set has the same say, however much or little δ matters to it.
-    regret = (gaps - gaps.min(axis=1, keepdims=True)) / (np.abs(gaps).mean(axis=1)[:, None] + 1e-9)
-    within = (gaps <= tolerance).all(axis=0)
-    chosen = within.argmax() if within.any() else regret.mean(axis=0).argmin()
-    return _THRESHOLDS[chosen], [trial for trials in by_set for trial in trials]
-
-
-def _trials(
-    policy: NeighbourPolicy, name: str, cases: Sequence[tuple[Problem, Bits]], seconds: float
-) -> list[Trial]:
-    limit = None
-    if not family_of(cases[0][0]).widens_itself:
-        cases, limit = [_side_by_side(cases)], seconds
-
-    def trial(threshold: float) -> Trial:
-        runs = []
-        for problem, label in cases:
-            plan = plan_for(
-                problem, replace(policy, threshold=threshold), True, limit, device="cpu"
-            )
-            result, best = solve_with(problem, plan), problem._sign * problem.objective(label)
-            outcome = Outcome(problem._sign * result.objective, result.seconds, result.feasible)
-            runs.append((outcome.gap(Outcome(best, 0)), result.seconds, result.fixed / problem.n))
-        return Trial(name, threshold, *map(fmean, zip(*runs, strict=True)))
-
-    trial(_THRESHOLDS[0])  # loads the kernels
-    return list(map(trial, _THRESHOLDS))
-
-
-def _side_by_side(cases: Sequence[tuple[Problem, Bits]]) -> tuple[Problem, Bits]:
-    """One large problem of many small ones, for which a good solution is known all the same."""
-    parts, labels, size = [], [], 0
-    for problem, label in cycle(cases):
-        parts.append(problem)
-        labels.append(label)
-        size += 1 + problem.n + problem._entries
-        if size >= _TRIAL_SIZE:
+    for each in (None, policy):  # loads the kernels
+        _solves(next(iter(held_out.values()))[:1], each, seeds=1)
+    seeds = {name: math.ceil(_LEAST_SOLVES / len(cases)) for name, cases in held_out.items()}
+    unfixed = {name: _solves(cases, None, seeds[name]) for name, cases in held_out.items()}
+    trials: list[Trial] = []
+    for threshold in _THRESHOLDS:
+        for name, cases in held_out.items():
+            own = _solves(cases, replace(policy, threshold=threshold), seeds[name])
+            trials.append(_compared(name, threshold, own, unfixed[name]))
+            if trials[-1].gap > tolerance + 2 * trials[-1].noise and threshold != _THRESHOLDS[-1]:
+                break
+        else:
             break
-    squares = [sparse.csr_array((p.n, p.n)) if p.A is None else p._sign * p.A for p in parts]
-    joined = Problem(
-        np.concatenate([p._sign * p.b for p in parts]),
-        sparse.block_diag(squares) if any(p.A is not None for p in parts) else None,
-        sparse.block_diag([p.C for p in parts]),
-        np.concatenate([p.lower for p in parts]),
-        np.concatenate([p.upper for p in parts]),
-        offset=sum(p._sign * p.offset for p in parts),
-    )
-    return joined, np.concatenate(labels)
+    return threshold, trials
+
+
+def _solves(cases: Sequence[Labelled], policy: NeighbourPolicy | None, seeds: int) -> np.ndarray:
+    """Rows of the variables, the gap to the label, the seconds and the variables fixed."""
+    runs = []
+    for problem, label in cases:
+        best = Outcome(problem._sign * problem.objective(label), 0)
+        for seed in range(seeds):
+            result = solve_with(problem, plan_for(problem, policy, seed=seed, device="cpu"))
+            outcome = Outcome(problem._sign * result.objective, result.seconds, result.feasible)
+            runs.append((max(problem.n, 1), outcome.gap(best), result.seconds, result.fixed))
+    return np.transpose(runs)
+
+
+def _compared(name: str, threshold: float, own: np.ndarray, unfixed: np.ndarray) -> Trial:
+    """Larger problems count for more, as it is on those that time matters."""
+    (sizes, gaps, seconds, fixed), (_, plain_gaps, plain_seconds, _) = own, unfixed
+    weights = sizes / sizes.sum()
+    spread = math.sqrt(weights @ (plain_gaps - weights @ plain_gaps) ** 2)
+    gap, noise = weights @ (gaps - plain_gaps), spread * math.sqrt(weights @ weights)
+    figures = gap, noise, plain_seconds.sum() / seconds.sum(), fixed.sum() / sizes.sum()
+    return Trial(name, threshold, *map(float, figures))

@@ -20,7 +20,7 @@ from lef._fixing import run_with_fixing
 from lef._policies.neighbours import NeighbourPolicy
 from lef._problem import Problem
 from lef._task import Problems, Split
-from lef._training.finishing import Trial, calibrate_finish
+from lef._training.finishing import Labelled, Trial, calibrate_finish
 from lef._training.networks import Example, GraphNetwork, ImageNetwork, Network
 from lef.datamodules.labels import best_solution
 from lef.datamodules.source import require_at_least
@@ -31,7 +31,6 @@ _VALIDATIONS, _UNCALIBRATED = 15, 0.99
 _SPLITS: tuple[Split, ...] = "train", "val"
 _log = logging.getLogger("lef")
 
-Labelled = tuple[Problem, Bits]
 Log = Callable[[Mapping[str, float]], None]
 
 
@@ -56,8 +55,7 @@ class NeighbourTraining:
         learning_rate: At its peak.
         decay: Of the weights, against learning a few instances by heart.
         label_seconds: For the search that labels an instance.
-        trial_seconds: For each solve that calibrates δ. Images are solved in one pass.
-        tolerance: δ is the boldest that loses at most this share, or else the one that loses least.
+        tolerance: The share of the objective that a pass may lose against one without fixing.
     """
 
     steps: int = 3000
@@ -67,7 +65,6 @@ class NeighbourTraining:
     learning_rate: float = 0.01
     decay: float = 0.1
     label_seconds: float = 2.0
-    trial_seconds: float = 1.0
     tolerance: float = 0.0002
 
     def __post_init__(self) -> None:
@@ -76,8 +73,8 @@ class NeighbourTraining:
         require_at_least(1, iterations=1 if self.iterations is None else self.iterations)
         if self.width < 4 or self.width % 4:
             raise InputError(f"width must be a positive multiple of four, not {self.width}")
-        if not all(0 < s < math.inf for s in (self.label_seconds, self.trial_seconds)):
-            raise InputError("label_seconds and trial_seconds must be positive")
+        if not 0 < self.label_seconds < math.inf:
+            raise InputError(f"label_seconds must be positive, not {self.label_seconds}")
 
     def train(
         self,
@@ -104,9 +101,7 @@ class NeighbourTraining:
             network = self._network(name, start.get(name), seed)
             layers = self._fitted(name, network, own.examples, rng, log)
             policy = NeighbourPolicy(layers, own.iterations, _UNCALIBRATED)
-            threshold, trials = calibrate_finish(
-                policy, own.held_out, self.trial_seconds, self.tolerance
-            )
+            threshold, trials = calibrate_finish(policy, own.held_out, self.tolerance)
             yield name, replace(policy, threshold=threshold), trials
 
     def _labelled(

@@ -28,7 +28,6 @@ BRIEF = {
     "trainer.enable_progress_bar": False,
     "neighbours.steps": 150,
     "neighbours.label_seconds": 0.2,
-    "neighbours.trial_seconds": 0.05,
 }
 
 

@@ -89,7 +89,6 @@ def test_joint_training_reads_every_stream(tmp_path):
     parts["general"]["neighbour_variables"] = 100
     changes = {"data.parts": json.dumps(parts), "trainer.max_epochs": 1}
     changes |= {"neighbours.steps": 2, "neighbours.label_seconds": 0.05}
-    changes |= {"neighbours.trial_seconds": 0.02}
     assert train(tmp_path, "--task", "all", changes=changes, base=base) == 0
     header = read_header(tmp_path / "policy.ckpt")
     assert sorted(header.tasks) == sorted(parts)

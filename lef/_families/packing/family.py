@@ -2,17 +2,24 @@
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.packing.search import PackingSearch
+from lef._families.packing.search import PackingSearch, filled
 from lef._policies.rule import CostRule, MeanRule
 from lef._problem import Problem
 
 _STRETCH = 3  # rows damp the ringing; with less, bids never settle
+_LEAST_WINNERS, _ENTRIES_A_WINNER = 500, 150
 
 
 def is_packing(problem: Problem) -> bool:
     """Whether the objective is linear and every row allows at most one of its variables."""
     rows = problem.lower.size > 0 and (problem.upper == 1).all() and (problem.lower <= 0).all()
     return bool(rows and problem.A is None and (problem.C.data == 1).all())
+
+
+def has_many_winners(problem: Problem) -> bool:
+    """Polish costs by the winner and a policy by the entry, so few winners cannot repay one."""
+    winners = problem.lower.size * problem.n / max(problem.C.nnz, 1)
+    return winners > _LEAST_WINNERS + problem.C.nnz / _ENTRIES_A_WINNER
 
 
 PACKING = Family(
@@ -47,6 +54,8 @@ PACKING = Family(
     },
     search=PackingSearch,
     rules=(MeanRule(0.85), CostRule(0.55), CostRule(0.7)),
+    repays_a_policy=has_many_winners,
+    completed=filled,
     handover=40,
     unfixed_handover=30,
     ranked_after=40,

@@ -42,6 +42,14 @@ _FEW_BIDS, _REHEAT = 400, _POLISH._replace(core=20, moves=3000, hot=0.8, cold=0.
 _TINY, _TINY_WORK = 160, 10 * SLICE
 
 
+def filled(problem: Problem, x: Bits) -> Bits:
+    """With the bids added that still fit, the dearest first."""
+    price, bids = -problem._sign * problem.b, problem._columns
+    fitting = np.flatnonzero((price > 0) & ((problem.C @ x) @ bids == 0))
+    order = np.concatenate([np.flatnonzero(x), fitting[np.argsort(-price[fitting])]])
+    return packing.fill(as_csr(bids), problem.lower.size, order)
+
+
 class PackingSearch:
     """A row's dearest single-row bid is its reserve price, earned whenever no bundle takes it.
 
@@ -51,7 +59,7 @@ class PackingSearch:
 
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._incumbent, self._rows = incumbent, problem.lower.size
-        self._effort = guide.effort
+        self._narrowed = guide.narrowed
         self._C = problem._columns
         self._bids = as_csr(self._C)
         self._price, self._rent, self._singles = packing.above_reserve(
@@ -66,10 +74,12 @@ class PackingSearch:
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
         plan = self._within(_POLISH, x, POLISH_SHARE * self._incumbent.left())
         x = self._annealed(x, plan, rng)
+        if self._narrowed:
+            return x
         if x.size < _FEW_BIDS:
             for _ in range(2):
                 x = self._annealed(x, _REHEAT, rng)
-        if x.size <= _TINY and self._effort == 1 and self._ranking.size:
+        if x.size <= _TINY and self._ranking.size:
             return self._branched(x, rng)
         if self._bids.indices.size <= _LARGE_BUNDLE * x.size:
             return x

@@ -14,4 +14,5 @@ QUADRATIC = Family(
     },
     search=QuadraticSearch,
     unfixed_handover=20,
+    patience=3e-6,
 )

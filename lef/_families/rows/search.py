@@ -13,6 +13,7 @@ from lef._search.portfolio import Portfolio
 from lef._search.progress import Progress
 
 _LONGEST_REPAIR = 1250 * SLICE
+_NARROW_EFFORT = 0.05  # of that work, since what a policy leaves may well have no solution
 # A polish goes on for as long as it gains this share of the cost, within these amounts of work.
 _WORTH_OVERTIME, _PATIENCE, _OVERTIME = 0.01, 60 * SLICE, 60 * SLICE
 
@@ -20,7 +21,7 @@ _WORTH_OVERTIME, _PATIENCE, _OVERTIME = 0.01, 60 * SLICE, 60 * SLICE
 class RowSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._problem, self._incumbent = problem, incumbent
-        self._effort = guide.effort
+        self._effort = _NARROW_EFFORT if guide.narrowed else 1.0
         self._reduced = problem._sign * problem.b + guide.duals @ problem.C
         self._portfolios: dict[int, Portfolio] = {}  # kept, so that no relaxation is solved twice
 
