@@ -20,7 +20,7 @@ NOTE = (
 
 def warm_policies(study: Sampled, sample: Sample, context: Context) -> dict[str, Policy]:
     """By label: the rule, the paper's networks if the size affords them, and the compact one."""
-    networks = NETWORKS if study.affords_networks(sample) else ["compact"]
+    networks = NETWORKS if study.affords_networks(sample, context) else ["compact"]
     policies = {RULE: ThresholdRule(), **{NETWORKS[n]: context.policy(n) for n in networks}}
     warm_up(sample.instances[0].load(), policies.values(), context.device)
     return policies
@@ -40,8 +40,8 @@ def run_lineup(
 
 
 def policy_note(study: Sampled, samples: list[Sample], context: Context) -> str:
-    skipped = study.network_limit and not all(map(study.affords_networks, samples))
+    skipped = study.network_limit and not study.affords_networks(samples[-1], context)
     limit = f" The paper's networks run up to {study.network_limit:,} only." if skipped else ""
-    networks = NETWORKS if study.affords_networks(samples[0]) else ["compact"]
+    networks = NETWORKS if study.affords_networks(samples[0], context) else ["compact"]
     deltas = (f"{context.policy(n).threshold:g} ({NETWORKS[n]})" for n in networks)
     return f"δ is {', '.join(deltas)}.{limit}"

@@ -1,5 +1,7 @@
 """Timed runs of our own solver, in the form that baselines answer in."""
 
+import math
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from time import perf_counter
@@ -10,6 +12,7 @@ from lef._evaluation.study import Context
 from lef._evaluation.timing import fastest, timed
 from lef._families import admm_for, family_of
 from lef._fixing import Policy, Ranker, Solver, Window, run_with_fixing
+from lef._policies.attention import AttentionPolicy
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
 from lef._solve import Plan, plan_for, solve_with
@@ -24,6 +27,7 @@ class Run(Answer):
     policy_seconds: float
     rounded: Answer | None  # where ADMM ended, before repair; None if there are no rows
     violated: int  # rows, there
+    skipped: float  # the share of windows too plainly settled for the paper's network to score
 
 
 def published_plan(problem: Problem, context: Context, policy: Policy | None) -> Plan:
@@ -87,6 +91,8 @@ def _run_once(problem: Problem, plan: Plan) -> Run:
     seen: dict[str, Solver] = {}
     has_rows = problem.lower.size > 0
     observe = (lambda solver, _: seen.update(admm=solver)) if has_rows else None
+    tally = plan.policy.tally if isinstance(plan.policy, AttentionPolicy) else Counter[str]()
+    tally.clear()
     result, seconds = timed(solve_with, problem, plan, observe)
     x = seen["admm"].solution() if seen else result.x
     admm, policy = result.stages["admm"], result.stages.get("policy")
@@ -102,4 +108,5 @@ def _run_once(problem: Problem, plan: Plan) -> Run:
         policy_seconds,
         Answer.checked(problem, x, admm.seconds + policy_seconds, "feasible") if has_rows else None,
         problem._violated_rows(x),
+        1 - tally["scored"] / tally["seen"] if tally["seen"] else math.nan,
     )

@@ -45,7 +45,7 @@ class Sampled:
     sizes: list[PositiveInt] | None
     count: PositiveInt
     network_limit: NonNegativeInt | None = None
-    """The largest size that the paper's two networks run on: they cost more than the solve."""
+    """The largest size for the paper's networks where they need torch. 0 leaves them out."""
 
     def samples(self, context: Context) -> list[Sample]:
         """From the smallest size up."""
@@ -53,8 +53,8 @@ class Sampled:
             raise InputError("sizes must hold at least one size")
         return self.problems(context, sorted(set(self.sizes or ())), self.count)
 
-    def affords_networks(self, sample: Sample) -> bool:
-        return self.network_limit is None or sample.size <= self.network_limit
+    def affords_networks(self, sample: Sample, context: Context) -> bool:
+        return context.affords_networks(sample.size, self.network_limit)
 
 
 def by_name(files: Sequence[Path]) -> dict[str, Path]:

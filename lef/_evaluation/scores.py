@@ -31,6 +31,7 @@ FORMATS = {
     "Speed-up less policy": "{:,.2f}×",
     "Iterations": "{:,.0f}",
     "Fixed": "{:.1%}",
+    "Skipped": "{:.0%}",
     "Violated rows": "{:,.1f}",
     "Solution difference": "{:,.1f}",
     "Accuracy": "{:.2%}",
@@ -64,7 +65,11 @@ def score(
             row["Gap"] = gap(problem, answer.objective, plain.objective)
             row |= {"Solution difference": differing, "Accuracy": 1 - differing / max(problem.n, 1)}
         if isinstance(answer, Run):
-            row |= {"Iterations": answer.iterations, "Fixed": answer.fixed}
+            row |= {
+                "Iterations": answer.iterations,
+                "Fixed": answer.fixed,
+                "Skipped": answer.skipped,
+            }
             row["Policy seconds"] = answer.policy_seconds
         if isinstance(answer, Run) and answer.rounded is not None:
             row["Violated rows"] = answer.violated

@@ -12,6 +12,7 @@ from jsonargparse.typing import restricted_number_type
 from lef._evaluation.report import Block
 from lef._fixing import Policy
 from lef._policies import load_policy, shipped_names
+from lef._policies.attention import AttentionPolicy
 from lef._policies.checkpoint import read_header
 
 log = logging.getLogger("lef")  # `log.info` tells the user what is running
@@ -46,6 +47,11 @@ class Context:
     def policy(self, network: str = "compact") -> Policy:
         shipped = self.task if self.task in shipped_names() else "all"
         return load_policy(self.checkpoint or shipped, network=network, threshold=self.threshold)
+
+    def affords_networks(self, size: int, limit: int | None) -> bool:
+        if limit is None or size <= limit:
+            return True
+        return limit > 0 and isinstance(self.policy("attention"), AttentionPolicy)
 
     def seen(self) -> list[str]:
         """Fingerprints of the model files that the checkpoint was trained on."""

@@ -13,7 +13,7 @@ from lef._problem import Problem
 from lef._solve import plan_for, solve_with
 from lef._task import Outcome
 
-_THRESHOLDS = (0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.998)
+_THRESHOLDS = (0.9, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995, 0.998)
 _LEAST_SOLVES = 10  # of a set; a smaller one is solved with several seeds
 
 Labelled = tuple[Problem, Bits]

@@ -26,7 +26,7 @@ from lef.datamodules.labels import best_solution
 from lef.datamodules.source import require_at_least
 from lef.datamodules.store import WindowStore
 
-_STEP_SIZE = 60_000  # variables and entries; larger examples get fewer steps, at the same cost
+_STEP_SIZE = 70_000  # variables and entries; larger examples get fewer steps, at the same cost
 _VALIDATIONS, _UNCALIBRATED = 15, 0.99
 _SPLITS: tuple[Split, ...] = "train", "val"
 _log = logging.getLogger("lef")
@@ -152,7 +152,8 @@ class NeighbourTraining:
         )
         best, least, losses = network.exported(), math.inf, []
         for step in tqdm(range(1, steps + 1), "steps", leave=False, disable=None):
-            loss = network.loss([train[i] for i in rng.integers(len(train), size=network.at_once)])
+            chosen = rng.integers(len(train), size=network.at_once)
+            loss = network.loss([network.varied(train[i], rng) for i in chosen])
             optimizer.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 0.3)

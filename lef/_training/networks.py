@@ -15,7 +15,8 @@ from lef._policies.neighbours import CPU_OPS, image_shapes, pixels_of
 from lef.kernels.cpu.networks import image, layers
 from lef.kernels.layout import BLOCK, DILATIONS, MESSAGES, OWN, POOLED, Csr
 
-_CROP, _PIXELS_PER_CROP, _CROPS_AT_ONCE = 96, 25_000, 6
+_CROP, _PIXELS_PER_CROP, _CROPS_AT_ONCE = 128, 25_000, 4
+_SWAPPED = torch.tensor([-1, -1, -1, 1, -1, -1])[:, None, None]  # only the links favour no label
 
 
 class Example(NamedTuple):
@@ -41,6 +42,10 @@ class Network(nn.Module):
         return functional.binary_cross_entropy_with_logits(
             self(inputs), torch.stack(labels).float()
         )
+
+    def varied(self, example: Example, rng: np.random.Generator) -> Example:
+        """Another example that is just as true."""
+        return example
 
     def exported(self) -> tuple[np.ndarray, ...]:
         return tuple(layer.detach().numpy().copy() for layer in self.layers)
@@ -101,6 +106,17 @@ class ImageNetwork(Network):
         said = functional.interpolate(said, scale_factor=BLOCK, mode="bilinear")
         read = torch.cat([own, said[..., :height, :width]], dim=1).permute(0, 2, 3, 1)
         return _across(_across(read, hidden).relu(), output[:, :1])[..., 0]
+
+    def varied(self, example: Example, rng: np.random.Generator) -> Example:
+        """Mirrored, turned, or with the two labels swapped."""
+        own, label, size = example
+        axes = [axis for axis in (-2, -1) if rng.random() < 0.5]
+        own, label = own.flip(axes), label.flip(axes)
+        if rng.random() < 0.5:
+            own, label = own.mT, label.mT
+        if rng.random() < 0.5:
+            own, label = own * _SWAPPED, 1 - label
+        return Example(own, label, size)
 
     @staticmethod
     def examples(window: Window, label: Bits, rng: np.random.Generator) -> Iterator[Example]:

@@ -155,3 +155,17 @@ def test_transfer_to_attacks_has_a_row_for_each_policy(tmp_path):
     labels = [row["Policy"].partition(" (")[0] for row in rows]
     assert labels == ["no fixing", "auction", str(checkpoint_path("mrf"))]
     assert all(row["Passes"] > 0 for row in rows)
+
+
+def test_seeds_give_an_interval(tmp_path, monkeypatch):
+    def train(name, options, context):
+        return checkpoint_path(("auction", "mrf", "all")[context.seed])
+
+    monkeypatch.setattr("lef._evaluation.studies.policies.train", train)
+    flags = "--config", "attention", *AUCTION, "--networks", "compact", "--seeds", 3
+    each, over = evaluate(tmp_path, *flags)[0]["tables"]
+    gaps = [row["Gap"] for row in each["rows"] if "seed" in row["Method"]]
+    (row,) = over["rows"]
+    assert (row["Method"], len(gaps)) == ("LEF, compact", 3) and np.ptp(gaps) > 0
+    assert row["Gap"] == pytest.approx(np.mean(gaps))
+    assert row["Gap ±"] == pytest.approx(4.303 * np.std(gaps, ddof=1) / 3**0.5, rel=1e-3)

@@ -47,6 +47,7 @@ def test_segmentation_rows_are_what_solve_gives(folder):
         "default solve": lef.solve(problem),
     }
     controls = {"plain, equal time", "threshold rule", "linear relaxation", "spectral relaxation"}
+    controls |= {"blur rule, then cut", "no fixing, then cut"}
     assert rows.keys() == {"min-cut", *solves, *controls}
     for method, result in solves.items():
         row = rows[method]
@@ -98,7 +99,18 @@ def test_auction_files_with_a_checkpoint_of_another_task(tmp_path, untracked, ca
     file = tmp_path / "auction" / "small.lp"
     file.parent.mkdir()
     write_lp(file, lef.auction(60, 15, seed=1))
-    flags = "--task", "auction", "--ckpt", "mrf", "--solvers", "HiGHS", "--time_limit", 0.2
+    flags = (
+        "--task",
+        "auction",
+        "--ckpt",
+        "mrf",
+        "--solvers",
+        "HiGHS",
+        "--time_limit",
+        0.2,
+        "--limits",
+        0.1,
+    )
     (section,) = evaluate(tmp_path / "out", "--data", tmp_path, *flags)
     rows, problem = by_method(section["tables"][0]), lef.read(file)
     plain = lef.solve(problem, policy=None, polish=False)
@@ -116,7 +128,19 @@ def test_auction_files_with_a_checkpoint_of_another_task(tmp_path, untracked, ca
 
 def test_large_auctions_have_their_own_table_and_count(tmp_path, untracked, monkeypatch):
     monkeypatch.setattr("lef._tasks.auction.tables.LARGE_AUCTION", 50)
-    flags = "--sizes", 40, 50, "--solvers", "[]", "--arms", "false", "--network_limit", 0
+    flags = (
+        "--sizes",
+        40,
+        50,
+        "--limits",
+        "[]",
+        "--solvers",
+        "[]",
+        "--arms",
+        "false",
+        "--network_limit",
+        0,
+    )
     (section,) = evaluate(tmp_path, "--task", "auction", "--count", 2, "--large_count", 1, *flags)
     assert [{row["Size"] for row in table["rows"]} for table in section["tables"]] == [{40}, {50}]
     plain = [run["Size"] for run in section["records"]["Runs"] if run["Method"] == "plain ADMM"]

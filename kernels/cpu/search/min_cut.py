@@ -12,7 +12,7 @@ from lef.kernels.cpu.search.max_flow import LEVELS, SOURCE, Network, new_network
 from lef.kernels.layout import FREE
 
 # At least, in a strip. Its flow should stay in the second-level cache, and seldom want to leave it.
-_NODES, _ROWS = 4096, 96
+_NODES, _ROWS = 2048, 48
 _ALL_LINKS = np.float32(24)  # a greater cost decides a pixel, such as a scribbled one, for certain
 
 
@@ -48,9 +48,7 @@ def flow_in_strips(
     def node_at(pixel: int) -> int:
         return int(pixels.searchsorted(np.uint32(max(pixel, 0))))
 
-    seams = [0]
-    while (low := seams[-1]) < pixels.size:
-        seams.append(min(max(low + _NODES, node_at(int(pixels[low]) + _ROWS * width)), pixels.size))
+    seams = _seams(pixels, width)
     clocks = [0] * (len(seams) - 1)
 
     def solve(waiting: list[int], count: int, rank: int) -> None:
@@ -72,9 +70,23 @@ def flow_in_strips(
     count = 1
     while count < 2 * len(clocks) and not stop():
         waiting = list(range(0, len(clocks) - count // 2, count))
+        waiting.sort(key=lambda s: seams[min(s + count, len(clocks))] - seams[s])  # largest first
         team.run_each(partial(solve, waiting, count), min(team.cores(), len(waiting)))
         count *= 2
     return not stop()
+
+
+def _seams(pixels: np.ndarray, width: int) -> list[int]:
+    """The first node of each strip, and the end. A seam lies where little can flow across it."""
+    if not pixels.size:
+        return [0]
+    firsts = pixels.searchsorted(np.arange(0, int(pixels[-1]) + width + 1, width, np.uint32))
+    free, rows = np.diff(firsts), [0]
+    while (
+        row := max(rows[-1] + _ROWS, firsts.searchsorted(firsts[rows[-1]] + _NODES))
+    ) < free.size:
+        rows.append(row + free[row : row + 2 * _ROWS].argmin())
+    return [*firsts[rows].tolist(), pixels.size]
 
 
 @kernel(FAST)

@@ -1,12 +1,17 @@
 """The ablations: attention against none, and the weighted loss against none."""
 
-from collections.abc import Iterator, Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
 
+import numpy as np
+from jsonargparse.typing import NonNegativeInt
+from scipy import stats
+
 from lef._evaluation import lineup, scores
-from lef._evaluation.report import Block, Chart, Panel, Records
+from lef._evaluation.report import Block, Chart, Panel, Records, Table
 from lef._evaluation.runs import published_plan
 from lef._evaluation.samples import Sample, Sampled
 from lef._evaluation.studies.training import Options, train
@@ -18,7 +23,15 @@ from lef._runs.dashboard import fetch_checkpoint
 from lef._solve import Plan
 
 _GAPS = ("Gap", "Standard error", "Gap before repair")
-_COLUMNS = (*_GAPS, "Iterations", "Fixed", "Speed-up", "Speed-up less policy", "Accuracy")
+_COLUMNS = (
+    *_GAPS,
+    "Iterations",
+    "Fixed",
+    "Skipped",
+    "Speed-up",
+    "Speed-up less policy",
+    "Accuracy",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +40,8 @@ class Attention(Sampled):
 
     networks: list[Literal["attention", "mlp", "compact"]]
     delta: float | None = 0.9  # the paper's, for all alike; None for each network's calibrated one
+    seeds: NonNegativeInt = 0  # train so many policies, and give intervals over them
+    training: Options = field(default_factory=dict)  # for those
 
     def run(self, context: Context) -> Iterator[Block]:
         samples = self.samples(context)
@@ -45,6 +60,8 @@ class Attention(Sampled):
             "fixing: no device could do better."
         )
         yield scores.table(self.title, rows, _COLUMNS, note)
+        if self.seeds > 1:
+            yield _over_seeds(rows)
         if len(samples) > 1:
             unit = samples[0].unit
             gaps = Panel("Gap", unit, "% of plain ADMM", by_size(rows, "Gap", 100), "points", True)
@@ -54,14 +71,24 @@ class Attention(Sampled):
 
     def _sources(self, context: Context) -> dict[str, Context]:
         """Where policies come from, by what their labels begin with."""
-        return {"LEF": context}
+        return self._trained("LEF", {}, context) if self.seeds else {"LEF": context}
+
+    def _trained(self, label: str, changes: Options, context: Context) -> dict[str, Context]:
+        options = {**self.training, **changes}
+        sources = {}
+        for seed in range(context.seed, context.seed + (self.seeds or 1)):
+            path = train(label, options, replace(context, seed=seed))
+            sources[label + f" (seed {seed})" * (self.seeds > 1)] = replace(
+                context, checkpoint=path
+            )
+        return sources
 
     def _policies(self, sample: Sample, sources: Mapping[str, Context]) -> dict[str, Policy]:
         return {
             lineup.NETWORKS[network].replace("LEF", label): source.policy(network)
             for network in self.networks
             for label, source in sources.items()
-            if network == "compact" or self.affords_networks(sample)
+            if network == "compact" or self.affords_networks(sample, source)
         }
 
 
@@ -71,15 +98,32 @@ class WeightedLoss(Attention):
 
     title = "Weighted loss against none"
 
-    training: Options = field(default_factory=dict)
     checkpoints: dict[str, str] = field(default_factory=dict)
 
     def _sources(self, context: Context) -> dict[str, Context]:
-        paths = {label: fetch_checkpoint(source) for label, source in self.checkpoints.items()}
-        if not paths:
-            for label, flag in (("weighted", "true"), ("unweighted", "false")):
-                paths[label] = train(label, {**self.training, "model.weighted_loss": flag}, context)
-        return {label: replace(context, checkpoint=path) for label, path in paths.items()}
+        if self.checkpoints:
+            paths = {label: fetch_checkpoint(source) for label, source in self.checkpoints.items()}
+            return {label: replace(context, checkpoint=path) for label, path in paths.items()}
+        weighted = self._trained("weighted", {"model.weighted_loss": "true"}, context)
+        return weighted | self._trained("unweighted", {"model.weighted_loss": "false"}, context)
+
+
+def _over_seeds(rows: Sequence[scores.Row]) -> Table:
+    groups: dict[tuple[int, str], list[scores.Row]] = {}
+    for row in rows:
+        method, seeded = re.subn(r" \(seed \d+\)", "", row["Method"])
+        if seeded:
+            groups.setdefault((row["Size"], method), []).append(row)
+
+    def interval(group: list[scores.Row], column: str) -> tuple[float, float]:
+        values = [row.get(column, np.nan) for row in group]
+        return float(np.mean(values)), stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+
+    columns = {name: scores.FORMATS[name] for name in ("Size", "Method", "Gap")}
+    columns |= {"Gap ±": "{:.2%}", "Speed-up": "{:.1f}×", "Speed-up ±": "{:.1f}"}
+    found = ((*key, *interval(g, "Gap"), *interval(g, "Speed-up")) for key, g in groups.items())
+    note = "Half-widths of 95% intervals by Student's t. Every seed meets the same instances."
+    return Table.of("Over the seeds of training", columns, found, note)
 
 
 def _plans(policies: Mapping[str, Policy], context: Context, problem: Problem) -> dict[str, Plan]:

@@ -12,8 +12,10 @@ from lef._families.image.problem import GridProblem
 from lef.kernels.backend import Backend
 from lef.kernels.cpu.networks.blur import blurred
 from lef.kernels.layout import Block, Grid
+from lef.kernels.cpu.networks.compact import SIGNALS
 
 _BLUR, _TRUST = 3, 0.65
+_STATE = 3  # arrays
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,12 @@ class GridAdmm(Admm):
     def __init__(
         self, problem: GridProblem, schedule: Schedule, seed: int, backend: Backend, safe: bool
     ) -> None:
-        state = grid_state(problem, schedule.start)
-        super().__init__(GridLayout(backend, backend.uploaded(state)), schedule)
+        # One block for the state and the window: the allocator then keeps it for the next solve,
+        # where fresh pages would cost more than a short run's iterations.
+        memory = backend.xp.empty((_STATE + schedule.block + SIGNALS, problem.n), np.float32)
+        state = grid_state(problem, schedule.start, memory[:_STATE], backend)
+        super().__init__(GridLayout(backend, state), schedule)
+        self._buffer = memory[_STATE:].ravel()
         self._shape = problem.shape
 
     def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
@@ -50,8 +56,8 @@ class GridAdmm(Admm):
         return 0.5 + _TRUST * (smooth - 0.5) if self._has_fixed else smooth
 
 
-def grid_state(problem: GridProblem, start: float) -> Grid:
-    """Image energies have a known scale, which is kept."""
-    x, z1, z2 = np.zeros((3, problem.n), np.float32)
-    x += start
-    return Grid(problem.shape[1], problem.links.ravel(), problem.unary.ravel(), x, z1, z2)
+def grid_state(problem: GridProblem, start: float, memory: DeviceArray, backend: Backend) -> Grid:
+    """`memory` becomes x and the multipliers. Image energies have a known scale, which is kept."""
+    memory[0], memory[1:] = start, 0
+    image = map(backend.uploaded, (problem.links.ravel(), problem.unary.ravel()))
+    return Grid(problem.shape[1], *image, memory[0], memory[1], memory[2])

@@ -38,7 +38,9 @@ class LabelAdmm(Admm):
     def __init__(
         self, problem: LabelProblem, schedule: Schedule, seed: int, backend: Backend, safe: bool
     ) -> None:
-        state = grid_state(problem.stacked, 1 / problem.shape[0])
+        state = grid_state(
+            problem.stacked, 1 / problem.shape[0], np.empty((3, problem.n), np.float32), CPU
+        )
         # The box holds dear labels at zero from the start. Otherwise x rings for ten iterations,
         # and a policy takes the best label's swing back for a defeat.
         np.minimum(_CONTENDING - state.b, 0, out=state.z1)

@@ -18,11 +18,15 @@ from lef.kernels.cpu.search.anneal import sweep
 # In shares of the time. The slow runs go last to first, so that there is a good answer early.
 _SLOW_RUNS = 0.4, 0.05, 0.005
 _REHEATS = (0.5, 0.01), (0.9, 0.04)  # the least and the most heat and share
+# What a policy leaves has only cheap moves, so its scale of heat is colder, and it starts out good.
+_NARROW_REHEATS = (0.72, 0.04), (0.92, 0.15)
 
 
 class QuadraticSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._problem, self._incumbent = problem, incumbent
+        self._slow_runs = () if guide.narrowed else _SLOW_RUNS
+        self._reheats = _NARROW_REHEATS if guide.narrowed else _REHEATS
 
     @cached_property
     def _core(self) -> Core:
@@ -42,7 +46,8 @@ class QuadraticSearch:
         x, annealer = self._descend(x[self._core.variables], rng)
         work = max(SLICE, min(400 * self._model.size, 50 * SLICE))
         affordable = POLISH_SHARE * self._incumbent.left() * WORK_A_SECOND
-        return self._core.expanded(annealer.cool(x, 0.8, min(work, affordable), rng))
+        # A hurried run would be thrown away by the first slow one, which has every core.
+        return self._core.expanded(annealer.cool(x, 0.8, work, rng) if work < affordable else x)
 
     def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
         incumbent, core = self._incumbent, self._core
@@ -50,9 +55,9 @@ class QuadraticSearch:
             return
         x, annealer = self._descend(x[core.variables], rng)
         incumbent.offer(core.expanded(x))
-        total, slow_runs = incumbent.left(), list(_SLOW_RUNS)
+        total, slow_runs = incumbent.left(), list(self._slow_runs)
         while incumbent.x is not None and not incumbent.expired():
-            heat, share = (1.0, slow_runs.pop()) if slow_runs else rng.uniform(*_REHEATS)
+            heat, share = (1.0, slow_runs.pop()) if slow_runs else rng.uniform(*self._reheats)
             rival = annealer.cool_for(incumbent.x[core.variables], heat, share * total, rng)
             incumbent.offer(core.expanded(merged(self._model, incumbent.x[core.variables], rival)))
 

@@ -116,7 +116,7 @@ class Attack:
         return replace(quick, loops=loops, weight=weight, block=max(quick.block, _LEAST_BLOCK))
 
     def _lineup(self, sample: _Sample, context: Context) -> dict[str, AttackResult]:
-        affordable = self.network_limit is None or sample.images[0].numel() <= self.network_limit
+        affordable = context.affords_networks(sample.images[0].numel(), self.network_limit)
         networks = {**(_NETWORKS if affordable else {}), "compact": _COMPACT}
         policies = {name: context.policy(network) for network, name in networks.items()}
         sample.warm_up(list(policies.values()))

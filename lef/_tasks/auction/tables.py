@@ -20,7 +20,7 @@ from lef._problem import Problem
 from lef._solve import solve_with
 from lef._tasks.auction.instances import LARGE_AUCTION
 
-_COLUMNS = ("Objective", "Gap", "Gap before repair", "Seconds", "Speed-up")
+_COLUMNS = ("Objective", "Gap", "Gap before repair", "Seconds", "Speed-up", "Skipped")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,7 +23,7 @@ from lef._tasks.mrf.baselines import linear_relaxation, min_cut, spectral_relaxa
 _CUT = "min-cut"
 _UNLEARNED = {"blur rule, then cut": BlurRule(0.7), "no fixing, then cut": None}
 _RELAXATIONS = {"spectral relaxation": spectral_relaxation, "linear relaxation": linear_relaxation}
-_COLUMNS = ("Energy", "Above min-cut", "Gap", "Seconds", "Speed-up")
+_COLUMNS = ("Energy", "Above min-cut", "Gap", "Seconds", "Speed-up", "Skipped")
 _THUMBNAIL, _PICTURED = 30_000, 4  # pixels, and photographs
 # Right zeros, right ones, ones that should be zeros, zeros that should be ones.
 _COLOURS = np.array([(28, 32, 40), (240, 240, 235), (240, 110, 20), (40, 150, 255)], np.uint8)
