@@ -3,8 +3,9 @@ model: {window: 20, nodes: 6, stride: 3, units: 16, tolerance: 0.01}
 data:
   class_path: lef.datamodules.joint.JointDataModule
   init_args:
+    batch_size: 256
     parts:
-      mrf: {network_windows: 30}
+      mrf: {network_windows: 300, network_solves: 0}
       auction: {val: 20, solves: 20}
       attack: {}
-      general: {network_windows: 30}
+      general: {network_windows: 300}

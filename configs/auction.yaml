@@ -5,7 +5,8 @@ data:
     polished_labels: true
     blocks: 10
     windows: 1000
-    network_windows: 30
+    network_windows: 300
+    batch_size: 256
     val: 100 # an auction's gap is noisy
     solves: 100
 eval:

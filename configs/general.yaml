@@ -1,10 +1,10 @@
 model: {window: 20, nodes: 6, stride: 3, units: 16, tolerance: 0.01}
 data:
   class_path: lef.datamodules.general.GeneralDataModule
-  init_args: {polished_labels: true, blocks: 10, windows: 1000, network_windows: 40, solves: 6}
+  init_args: {polished_labels: true, blocks: 10, windows: 1000, network_windows: 1000, batch_size: 256, solves: 6}
 eval:
   study: lef._evaluation.studies.race.Race
   problems: lef._tasks.general.instances.samples
   folder: models
   sizes: null  # any under --data; without it, 50,000 variables
-  count: 2
+  count: 1

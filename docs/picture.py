@@ -7,23 +7,22 @@ from matplotlib.figure import Figure
 from skimage import data
 
 import lef
-from lef._families.base import family_of
-from lef._solve import Plan, solve_with
+from lef._families import admm_for, family_of
 
 photograph = data.camera()  # by Lav Varshney, CC0
-problem, free = lef.segmentation(photograph), []
-plan = Plan(lef.load_policy("mrf"), family_of(problem).default_schedule(polish=True), polish=True)
-result = solve_with(problem, plan, lambda solver, _: free.append(solver.free))
+problem = lef.segmentation(photograph)
+family = family_of(problem)
+policy = family.finishing(lef.load_policy("mrf"))
+schedule = family.ranking_schedule(policy.iterations)
+belief = policy(admm_for(problem, schedule).advance(schedule.block)).reshape(problem.shape)
+free = np.abs(belief - 0.5) <= policy.threshold - 0.5
 
-mask = result.x.reshape(photograph.shape)
-doubtful = np.repeat(np.where(result.x, 150, 235)[:, None], 3, axis=1)
-doubtful[free[1]] = 220, 30, 30
+doubtful = np.repeat(np.where(belief > 0.5, 150, 235)[..., None], 3, axis=2)
+doubtful[free] = 220, 30, 30
 panels = {
     f"{problem.n:,} binary variables": photograph,
-    f"{free[1].size / problem.n:.1%} left free after 10 iterations": doubtful.reshape(
-        *mask.shape, 3
-    ),
-    "the solution": 1 - mask,
+    f"the policy leaves {free.mean():.1%} free": doubtful,
+    "their exact minimum": 1 - lef.solve(problem).x.reshape(problem.shape),
 }
 figure = Figure(figsize=(9, 3.3), layout="constrained")
 for axes, (title, image) in zip(figure.subplots(1, 3), panels.items(), strict=True):

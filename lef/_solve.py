@@ -149,7 +149,7 @@ class _Solve:
             repairs = self.problem.lower.size and (plan.repair or plan.policy is not None)
             if (repairs or plan.polish or plan.time_limit) and not incumbent.proved:
                 guide = self._guide(admm, ranking)
-                fixed = max(fixed, guide.sure_count())
+                fixed = fixed if ranking is None else max(fixed, guide.sure_count())
                 del admm, ranking  # their arrays are the bulk of the memory
                 x = self._search(search_for(self.problem, guide, incumbent), x)
         last = next(reversed(self.stages.values()))

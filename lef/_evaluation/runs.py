@@ -84,7 +84,8 @@ def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
             window = admm.advance(schedule.block)
             signals = None if window.signals is None else window.signals[:, :64].copy()
             for policy in policies:
-                policy(Window(window.iterates[:, :64].copy(), signals))
+                if not isinstance(policy, Ranker):
+                    policy(Window(window.iterates[:, :64].copy(), signals))
 
 
 def _run_once(problem: Problem, plan: Plan) -> Run:

@@ -33,7 +33,7 @@ class Guide:
         if self.threshold == 1:
             return 0
         sure = self.belief > self.threshold, self.belief < 1 - self.threshold
-        return sum(map(np.count_nonzero, sure))
+        return int(sum(map(np.count_nonzero, sure)))
 
 
 class Incumbent:

@@ -53,6 +53,7 @@ def test_bad_input_exits_2_with_one_line(picture, capsys, flags, cause):
     assert cause in line
 
 
+@pytest.mark.slow
 def test_train_then_evaluate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("WANDB_MODE", "disabled")

@@ -28,13 +28,15 @@ def test_the_free_pixels_get_their_best_labels(shape, seed):
     assert problem.objective(x) == pytest.approx(optimum(problem.fix(held, x[held])), abs=1e-4)
 
 
+@pytest.mark.parametrize("patience", [0, 0.3, 1e6])
 @pytest.mark.parametrize("rows", [1, 3, 1000])
 @pytest.mark.parametrize("fractional", [False, True])
 @pytest.mark.parametrize("seed", range(4))
-def test_any_strips_and_any_guess_give_the_minimum(seed, fractional, rows, monkeypatch):
+def test_any_strips_and_any_guess_give_the_minimum(seed, fractional, rows, patience, monkeypatch):
     pytest.importorskip("maxflow")
     monkeypatch.setattr(kernel, "_NODES", 7)
     monkeypatch.setattr(kernel, "_ROWS", rows)
+    monkeypatch.setattr(kernel, "_PATIENCE", patience)
     rng, picture = np.random.default_rng(seed), blobs(seed, 83, 61)
     problem = lef.segmentation(
         picture, unary=rng.uniform(0, 12, (83, 61, 2)) if fractional else None

@@ -38,7 +38,8 @@ def test_the_released_checkpoint_scores_the_released_windows_as_it_did(network):
 
 def test_the_released_checkpoint_still_drives_a_whole_solve():
     problem = lef.segmentation(blobs(0, 200, 200))
-    result, best = (lef.solve(problem, p) for p in (RELEASED / "policy-v1.ckpt", None))
+    result = lef.solve(problem, RELEASED / "policy-v1.ckpt", threshold=0.9)
+    best = lef.solve(problem, None)
     assert result.fixed > problem.n / 2 and result.objective < 1.01 * best.objective
 
 

@@ -10,7 +10,7 @@ from lef._families import admm_for, family_of
 from lef._families.quadratic.generators import sparse_qubo
 from lef._policies.neighbours import NeighbourPolicy, pixels_of
 from lef._policies.rule import BlurRule, MeanRule
-from lef._training.networks import GraphNetwork, ImageNetwork
+from lef._training.networks import GraphNetwork, ImageNetwork, _Gather
 from lef.kernels.cpu.networks import image, layers
 from lef.kernels.layout import as_csr
 from tests.reference import blobs, random_problem
@@ -60,20 +60,17 @@ def test_messages_are_summed_by_entries_and_by_their_squares():
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
-def test_the_gradient_passes_through_the_neighbours():
-    problem = random_problem(1, 40, 9)
-    (example,) = GraphNetwork.examples(window_of(problem), np.ones(problem.n, np.uint8), None)
-    network = shaken(GraphNetwork(8, 1, torch.Generator().manual_seed(0))).requires_grad_()
-    network.loss([example]).backward()
-    for layer in list(network.layers)[1:3]:  # these speak to the pairs and to the rows
-        step = 0.02 * layer.grad / layer.grad.norm()
-        with torch.no_grad():
-            layer += step
-            above = network.loss([example])
-            layer -= 2 * step
-            below = network.loss([example])
-            layer += step
-        assert float(above - below) / 0.04 == pytest.approx(float(layer.grad.norm()), rel=0.05)
+def test_the_gradient_of_the_messages_is_that_of_a_dense_product():
+    torch.manual_seed(0)
+    matrix, weights = torch.randn(9, 13) * (torch.rand(9, 13) < 0.4), torch.randn(4, 9)
+    said = torch.rand(4, 13, requires_grad=True)
+    both = tuple(as_csr(sparse.csr_array(m.numpy())) for m in (matrix, matrix.T))
+    dense = torch.cat([said[:2] @ matrix.T, said[2:] @ matrix.T**2])
+    found, expected = (
+        torch.autograd.grad((weights * heard).sum(), said)[0]
+        for heard in (_Gather.apply(both, said), dense)
+    )
+    np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 def test_the_blur_is_a_mean_over_squares():

@@ -48,7 +48,7 @@ def test_one_pass_is_near_the_optimum_at_any_scale(name, factor):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_annealing_finds_small_optima(seed):
-    for problem in (qubo(17, 0.6, seed), max_cut(17, 6, seed, signed=True)):
+    for problem in (qubo(17, 1, seed), max_cut(17, 12, seed, signed=True)):
         result = lef.solve(problem, policy=None)
         assert (result.status, result.objective) == ("feasible", enumerated(problem))
 

@@ -63,7 +63,7 @@ def test_a_proof_on_a_part_is_never_claimed_for_the_whole(name, guess):
 
 
 def test_one_pass_leaves_the_held_variables_alone():
-    problem = lef.auction(1500, 300)
+    problem = covering(3000, 300, 0.03)
     policy = Told(np.zeros(problem.n))
     doubt = np.random.default_rng(0).uniform(0.001, 0.05, problem.n)
     policy.threshold = 1 - np.quantile(doubt, 0.7)

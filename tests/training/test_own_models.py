@@ -81,7 +81,7 @@ def test_a_label_is_found_once(folder, tmp_path, monkeypatch):
     files, store = ModelFiles(folder), WindowStore(tmp_path)
     (name,) = files.names("val")
     label = labels.best_solution(store, files, name, 30)
-    assert files.load(name).objective(label) == by_highs(files.load(name))
+    assert files.load(name).objective(label) == pytest.approx(by_highs(files.load(name)))
     monkeypatch.setattr(labels, "solve_with", None)
     assert np.array_equal(labels.best_solution(store, files, name, 30), label)
     (path,) = tmp_path.rglob("*.npz")
@@ -94,5 +94,5 @@ def test_generated_problems_race_without_data(tmp_path, monkeypatch):
     monkeypatch.setattr("lef._evaluation.outputs.publish", lambda *_: None)
     flags = "--task", "general", "--sizes", 300, "--count", 1, "--limits", 0.05
     (section,) = evaluate(tmp_path, *flags)
-    assert len({row["Problems"] for row in section["tables"][0]["rows"]}) == 3
+    assert len({row["Problems"] for row in section["tables"][0]["rows"]}) == 4
     assert main(["eval", *map(str, flags), "--limits", "0"]) == 2

@@ -43,7 +43,7 @@ def new_network(nodes: int) -> Network:
 
 @kernel(allocates=True)
 def pour(net: Network, low: int, high: int) -> None:
-    """Start the flow among the nodes [low, high), and plant the trees.
+    """Start the flow among the nodes [low, high).
 
     A maximum flow runs from the source's side to the sink's. So excesses slide down the heights and
     deficits up, as far as the arcs allow. Any heights leave the answer exact, and good ones spare
@@ -85,16 +85,24 @@ def pour(net: Network, low: int, high: int) -> None:
                 room[j, d ^ 4] += sign * flow
                 excess[j] += sign * flow
         excess[i] = sign * left
+
+
+@kernel()
+def plant(net: Network, low: int, high: int) -> None:
+    """Make each node with an excess or a deficit the root of a tree."""
     for i in range(low, high):
-        net.tree[i] = (excess[i] > 0) - (excess[i] < 0)
+        net.tree[i] = (net.excess[i] > 0) - (net.excess[i] < 0)
         net.parent[i], net.checked[i], net.depth[i], net.next_active[i] = _TERMINAL, 0, 1, NOBODY
 
 
 @kernel()
-def saturate(net: Network, low: int, high: int, first: int, last: int, clock: int) -> int:
+def saturate(
+    net: Network, low: int, high: int, first: int, last: int, clock: int, work: int
+) -> int:
     """Maximise the flow among the nodes [low, high), given that only [first, last) have new arcs.
 
-    `clock` is the latest that a call on any of these nodes has returned, or zero.
+    `clock` is the latest that a call on any of these nodes has returned, or zero. Returns -1
+    if more than `work` nodes are orphaned first.
     """
     head, room, tree, parent = net.head, net.room, net.tree, net.parent
     checked, depth = net.checked, net.depth
@@ -124,6 +132,8 @@ def saturate(net: Network, low: int, high: int, first: int, last: int, clock: in
             continue
 
         clock += 1
+        if work < 0:
+            return -1
         tail, d = (i, bridge) if side == SOURCE else (head[i, bridge], bridge ^ 4)
         end = head[tail, d]
         flow = min(room[tail, d], _narrowest(net, tail, SOURCE), _narrowest(net, end, SINK))
@@ -134,6 +144,7 @@ def saturate(net: Network, low: int, high: int, first: int, last: int, clock: in
         while waiting:
             orphan = net.orphans[low + at]
             at, waiting = at + 1 if at + 1 < size else 0, waiting - 1
+            work -= 1
             if _adopted(net, orphan, start, size, clock):
                 continue
             side, tree[orphan] = tree[orphan], 0

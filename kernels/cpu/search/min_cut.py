@@ -1,5 +1,6 @@
 """The exact minimum of a two-label energy over the pixels that a policy is unsure of."""
 
+import sys
 from collections.abc import Callable
 from functools import partial
 
@@ -8,11 +9,21 @@ import numpy as np
 from lef.kernels.cpu import team
 from lef.kernels.cpu.admm.stencil import offset, weight
 from lef.kernels.cpu.jit import FAST, inlined, kernel
-from lef.kernels.cpu.search.max_flow import LEVELS, SOURCE, Network, new_network, pour, saturate
+from lef.kernels.cpu.search.max_flow import (
+    LEVELS,
+    SOURCE,
+    Network,
+    new_network,
+    plant,
+    pour,
+    saturate,
+)
+from lef.kernels.cpu.search.push_relabel import drain
 from lef.kernels.layout import FREE
 
 # At least, in a strip. Its flow should stay in the second-level cache, and seldom want to leave it.
 _NODES, _ROWS = 2048, 48
+_PATIENCE = 0.7  # orphans for each node, before push-relabel takes over
 _ALL_LINKS = np.float32(24)  # a greater cost decides a pixel, such as a scribbled one, for certain
 
 
@@ -61,11 +72,17 @@ def flow_in_strips(
             if count == 1:
                 connect(low, high)
                 pour(net, low, high)
+                plant(net, low, high)
             else:
                 seam = int(pixels[seams[strip + count // 2]])
                 first = max(low, node_at(seam - width - 1))
                 last = min(high, node_at(seam + width + 1))
-            clocks[strip] = saturate(net, low, high, first, last, max(clocks[strip:end]))
+            clock, work = max(clocks[strip:end]), int(_PATIENCE * (high - low))
+            clocks[strip] = saturate(net, low, high, first, last, clock, work)
+            if clocks[strip] < 0:
+                drain(net, low, high)
+                plant(net, low, high)
+                clocks[strip] = saturate(net, low, high, low, high, 0, sys.maxsize)
 
     count = 1
     while count < 2 * len(clocks) and not stop():

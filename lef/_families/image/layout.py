@@ -11,8 +11,8 @@ from lef._arrays import DeviceArray
 from lef._families.image.problem import GridProblem
 from lef.kernels.backend import Backend
 from lef.kernels.cpu.networks.blur import blurred
-from lef.kernels.layout import Block, Grid
 from lef.kernels.cpu.networks.compact import SIGNALS
+from lef.kernels.layout import Block, Grid
 
 _BLUR, _TRUST = 3, 0.65
 _STATE = 3  # arrays

@@ -8,7 +8,7 @@ from statistics import fmean
 from lef._errors import InputError
 from lef._evaluation.samples import Instance, Sample, by_name
 from lef._evaluation.study import Context
-from lef._families.packing.generators import independent_set
+from lef._families.packing.generators import auction, independent_set
 from lef._families.quadratic.generators import max_cut, qubo, sparse_qubo
 from lef._families.rows.generators import covering, knapsack, partitioning, sparse_covering
 from lef._io.readers import read
@@ -31,10 +31,11 @@ FAMILIES: dict[str, Callable[[int, int], Problem]] = {
 }
 
 _LARGE_VARIABLES = 50_000
-_LARGE: dict[str, tuple[int, Callable[[int, int], Problem]]] = {  # with a multiple of the size
+_LARGE: dict[str, tuple[float, Callable[[int, int], Problem]]] = {  # with a multiple of the size
     "covering": (1, lambda n, seed: sparse_covering(n, max(n // 10, 1), seed=seed)),
     "independent set": (1, lambda n, seed: independent_set(n, seed=seed)),
     "QUBO": (2, lambda n, seed: sparse_qubo(n, seed=seed)),
+    "auction": (0.4, lambda n, seed: auction(n, max(n // 5, 1), seed)),
 }
 
 
@@ -61,7 +62,7 @@ class Generated:
 
 
 def samples(context: Context, sizes: Sequence[int], count: int) -> list[Sample]:
-    """The models that the checkpoint has not seen, or else three large sparse families."""
+    """The models that the checkpoint has not seen, or else four large sparse families."""
     if context.data is not None:
         files = unseen_files(context.data, context.seen())
         chosen = [file for file, n in files.items() if not sizes or n in sizes][:count]
@@ -72,10 +73,10 @@ def samples(context: Context, sizes: Sequence[int], count: int) -> list[Sample]:
     first = TEST_SEED + context.seed * count
     return [
         Sample(
-            share * size,
+            round(share * size),
             f"variables, {family}",
             [
-                Instance(f"seed {s}", partial(make, share * size, s))
+                Instance(f"seed {s}", partial(make, round(share * size), s))
                 for s in range(first, first + count)
             ],
         )
