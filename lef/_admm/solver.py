@@ -71,7 +71,10 @@ class Admm:
             self._has_fixed = True
 
     def solution(self) -> Bits:
-        self._values[self.layout.variables] = self.layout.state.x > 0.5
+        rounded = self.layout.state.x > 0.5
+        if self.free_count == self._values.size:
+            return on_host(rounded).view(np.uint8)
+        self._values[self.layout.variables] = rounded
         return on_host(self._values).astype(np.uint8)
 
     def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
