@@ -5,7 +5,7 @@ data:
   init_args:
     batch_size: 256
     parts:
-      mrf: {network_windows: 300, network_solves: 0}
+      mrf: {network_windows: 300}
       auction: {val: 20, solves: 20}
       attack: {}
       general: {network_windows: 300}

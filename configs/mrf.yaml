@@ -1,5 +1,5 @@
 model: {window: 10, nodes: 5, stride: 1, units: 8, tolerance: 0.005}
-neighbours: {steps: 1500, width: 8, decay: 0, label_seconds: 60} # a cut ends as soon as it is exact
+neighbours: {steps: 1200, width: 8, decay: 0, label_seconds: 60} # a cut ends as soon as it is exact
 data:
   class_path: lef.datamodules.mrf.MrfDataModule
   init_args:
@@ -8,7 +8,6 @@ data:
     network_windows: 1000
     batch_size: 512
     solves: 20
-    network_solves: 20
 eval:
   study: lef._tasks.mrf.tables.Segmentation
   problems: lef._tasks.mrf.instances.samples

@@ -186,7 +186,9 @@ class _Solve:
         in_loop = None if isinstance(policy, Ranker) else policy
         run = run_with_fixing(admm, in_loop, block, observe=observe, stop=stop)
         asked = perf_counter()
-        ranking = policy(admm.window) if isinstance(policy, Ranker) and admm.window else None
+        ranking = None
+        if isinstance(policy, Ranker) and admm.window is not None:
+            ranking = self.family.ranking(policy, admm.window)
         policy_seconds = run.policy_seconds + perf_counter() - asked
         x = self._record("admm", run.solution)
         if policy is not None:  # it saves time, and has no answer of its own

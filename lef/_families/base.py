@@ -7,13 +7,16 @@ from typing import Any
 from lef._admm.devices import backend_to_solve
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm, SparseAdmm
-from lef._arrays import Bits
-from lef._fixing import Policy, Ranker
+from lef._arrays import Bits, DeviceArray
+from lef._fixing import Policy, Ranker, Window
 from lef._policies.compact import CompactPolicy
+from lef._policies.neighbours import NeighbourPolicy
 from lef._policies.rule import MeanRule
 from lef._problem import Problem
 from lef._search.base import Guide, Incumbent, Search
 from lef.kernels.backend import CPU, Backend
+
+_DISPUTED = 0.6  # of its certainty is left to such a variable
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Family:
     patience: float = 2e-5  # these two are as in `Finishing`
     completed: Callable[[Problem, Bits], Bits] = lambda _, x: x
     repays_a_policy: Callable[[Problem], bool] = lambda _: True  # in one pass, with polish
+    agreement: float | None = None  # how far from ADMM's mean iterate a network may hold a variable
     widens_itself: bool = False  # its search takes the whole problem, whatever is fixed
 
     def finishing(self, policy: Policy) -> Policy:
@@ -40,6 +44,15 @@ class Family:
         return (
             policy.rankers.get(self.name, policy) if isinstance(policy, CompactPolicy) else policy
         )
+
+    def ranking(self, policy: Ranker, window: Window) -> DeviceArray:
+        """A network can be sure and wrong on models unlike its training. ADMM is then a check."""
+        probability = policy(window)
+        if self.agreement is not None and isinstance(policy, NeighbourPolicy):
+            mean = (window.iterates.sum(axis=0) / len(window.iterates)).clip(0, 1)
+            disputed = abs(mean - (probability > 0.5)) > self.agreement
+            probability[disputed] = 0.5 + _DISPUTED * (probability[disputed] - 0.5)
+        return probability
 
     def default_schedule(self, polish: bool, fixing: bool = True) -> Schedule:
         fast, cap = self.schedules["fast"], (not fixing and self.unfixed_handover) or self.handover

@@ -1,6 +1,6 @@
 """A search starts on what a policy leaves free, and a wrong policy rules nothing out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -81,3 +81,13 @@ def test_a_quadratic_search_widens_past_a_wrong_policy():
 def test_an_infeasible_problem_is_still_proved_so():
     odd = lef.Problem(np.ones(400), C=[[2] * 400], lower=7, upper=7)
     assert lef.solve(odd, Told(np.zeros(400))).status == "infeasible"
+
+
+def test_a_network_cannot_hold_what_admm_disputes():
+    problem, ranker = covering(1000, 100, 0.05), lef.load_policy("all").rankers["rows"]
+    last = np.zeros_like(ranker.layers[-1])
+    last[-1] = -4  # sure that everything is zero
+    stubborn = replace(ranker, layers=(*ranker.layers[:-1], last))
+    result = lef.solve(problem, stubborn)
+    assert 0.8 * problem.n < result.fixed < problem.n
+    assert result.objective < 1.05 * by_highs(problem)

@@ -15,7 +15,7 @@ def test_wandb_holds_the_curves_the_calibration_and_the_checkpoint(trained):
         assert logged[name] == last[name]
     assert logged["train/loss/mlp"] > 0
     chosen = [row[0] for row in json.loads(run.file("calibration"))["data"] if row[-1]]
-    assert chosen == ["compact", "attention", "mlp"]
+    assert chosen == ["compact"]
     assert sum(row[-1] for row in json.loads(run.file("finishing"))["data"]) == 1
     assert logged["val/loss/image"] > 0
     assert ("policy", "model") in [(a.name, a.type) for a in run.of("artifact")]

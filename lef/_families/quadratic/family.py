@@ -14,5 +14,6 @@ QUADRATIC = Family(
     },
     search=QuadraticSearch,
     unfixed_handover=20,
+    ranked_after=40,
     patience=3e-6,
 )

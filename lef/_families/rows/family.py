@@ -19,5 +19,6 @@ ROWS = Family(
     },
     search=RowSearch,
     rules=(MeanRule(0.7), MeanRule(0.9)),
+    agreement=0.15,
     handover=100,
 )

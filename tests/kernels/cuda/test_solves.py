@@ -17,6 +17,7 @@ from lef._attack.mask import MaskAdmm, kernels_on
 from lef._attack.schedule import schedule_named
 from lef._families import admm_for
 from lef._families.quadratic.generators import max_cut
+from lef._families.rows.generators import covering
 from lef._fixing import Window, run_with_fixing
 from lef._policies.architecture import Architecture
 from lef._policies.networks import PolicyNetwork
@@ -67,7 +68,11 @@ def test_auction_by_conjugate_gradients(cupy):
 
 
 @pytest.mark.parametrize("policy", ["auto", trusting_policy(), None])
-@pytest.mark.parametrize("problem", [image(47, 53), lef.auction(301, 60)], ids=["image", "auction"])
+@pytest.mark.parametrize(
+    "problem",
+    [image(47, 53), lef.auction(301, 60), covering(301, 41, 0.05)],
+    ids=["image", "auction", "covering"],
+)
 def test_a_search_takes_over_from_the_device(cupy, problem, policy):
     device, host = (lef.solve(problem, policy, device=name) for name in ("cuda", "cpu"))
     assert device.device == "cuda:0" and device.feasible
