@@ -109,7 +109,7 @@ def write_checkpoint(path: PathLike, header: Header, networks: dict[str, "Policy
         archive.writestr(zipfile.ZipInfo(_PLAIN_COPY), json.dumps(plain))
         for name, state in halved.items() if header.architecture.fits_a_kernel else ():
             with archive.open(zipfile.ZipInfo(_COPY_OF.format(name)), "w") as member:
-                np.savez(member, **{key: tensor.numpy() for key, tensor in state.items()})  # type: ignore[arg-type]
+                np.savez(member, **{key: tensor.numpy() for key, tensor in state.items()})
     with atomic_path(path) as draft:
         draft.write_bytes(content.getbuffer())
 

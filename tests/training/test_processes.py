@@ -35,10 +35,10 @@ def test_two_processes_share_uneven_shards(tmp_path):
     ddp = {"trainer.devices": 2, "trainer.strategy": "ddp", "trainer.accelerator": "cpu"}
     run = command(tmp_path / "two", changes=changes | ddp | {"data.workers": 1})
     subprocess.run(**run, check=True, timeout=PATIENCE)
-    files = sorted((tmp_path / "cache").rglob("*.npz"))
+    files = sorted((tmp_path / "cache/v1").rglob("*.npz"))
     assert train(tmp_path / "one", changes=changes) == 0
 
-    assert sorted((tmp_path / "cache").rglob("*.npz")) == files and len(files) == 5 + 3 + 5
+    assert sorted((tmp_path / "cache/v1").rglob("*.npz")) == files and len(files) == 5 + 3 + 5
     steps = [state(tmp_path / name)["global_step"] for name in ("one", "two")]
     assert steps[1] == pytest.approx(steps[0] / 2, abs=1)
     assert [row["epoch"] for row in validations(tmp_path / "two")] == [0, 1]

@@ -97,7 +97,8 @@ def _seams(pixels: np.ndarray, width: int) -> list[int]:
     """The first node of each strip, and the end. A seam lies where little can flow across it."""
     if not pixels.size:
         return [0]
-    firsts = pixels.searchsorted(np.arange(0, int(pixels[-1]) + width + 1, width, np.uint32))
+    starts = np.arange(0, int(pixels[-1]) + width + 1, width, dtype=np.uint32)
+    firsts: np.ndarray = np.asarray(pixels.searchsorted(starts))
     free, rows = np.diff(firsts), [0]
     while (
         row := max(rows[-1] + _ROWS, firsts.searchsorted(firsts[rows[-1]] + _NODES))

@@ -59,5 +59,5 @@ class GridAdmm(Admm):
 def grid_state(problem: GridProblem, start: float, memory: DeviceArray, backend: Backend) -> Grid:
     """`memory` becomes x and the multipliers. Image energies have a known scale, which is kept."""
     memory[0], memory[1:] = start, 0
-    image = map(backend.uploaded, (problem.links.ravel(), problem.unary.ravel()))
-    return Grid(problem.shape[1], *image, memory[0], memory[1], memory[2])
+    links, unary = map(backend.uploaded, (problem.links.ravel(), problem.unary.ravel()))
+    return Grid(problem.shape[1], links, unary, memory[0], memory[1], memory[2])
