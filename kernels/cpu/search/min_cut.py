@@ -103,7 +103,7 @@ def _seams(pixels: np.ndarray, width: int) -> list[int]:
     while (
         row := max(rows[-1] + _ROWS, firsts.searchsorted(firsts[rows[-1]] + _NODES))
     ) < free.size:
-        rows.append(row + free[row : row + 2 * _ROWS].argmin())
+        rows.append(int(row + free[row : row + 2 * _ROWS].argmin()))
     return [*firsts[rows].tolist(), pixels.size]
 
 
