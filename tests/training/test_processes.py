@@ -43,7 +43,7 @@ def test_two_processes_share_uneven_shards(tmp_path):
     assert steps[1] == pytest.approx(steps[0] / 2, abs=1)
     assert [row["epoch"] for row in validations(tmp_path / "two")] == [0, 1]
     problem = lef.segmentation(blobs(0, 50, 50))
-    assert lef.solve(problem, tmp_path / "two", threshold=0.9).fixed > problem.n / 2
+    assert lef.solve(problem, tmp_path / "two", False, threshold=0.9).fixed > problem.n / 2
 
 
 def free_port():

@@ -13,6 +13,7 @@ TINY = {
     "data.val": 2,
     "data.pixels": 1600,
     "data.published": 0,
+    "data.batch_size": 64,
     "data.windows": 400,
     "data.network_windows": 100,
     "data.neighbour_pixels": [2500],
