@@ -6,9 +6,11 @@ import numpy as np
 import pytest
 
 import lef
-from lef._families.quadratic.generators import sparse_qubo
+from lef._families import search_for
+from lef._families.quadratic.generators import qubo, sparse_qubo
 from lef._families.rows.generators import covering, partitioning
 from lef._fixing import Ranker
+from lef._search.base import Guide, Incumbent
 from lef._search.narrowing import narrowed
 from tests.reference import random_problem
 from tests.truth import by_highs
@@ -63,12 +65,11 @@ def test_a_proof_on_a_part_is_never_claimed_for_the_whole(name, guess):
 
 
 def test_one_pass_leaves_the_held_variables_alone():
-    problem = covering(3000, 300, 0.03)
-    policy = Told(np.zeros(problem.n))
-    doubt = np.random.default_rng(0).uniform(0.001, 0.05, problem.n)
-    policy.threshold = 1 - np.quantile(doubt, 0.7)
-    result = lef.solve(problem, policy)
-    assert result.x.any() and not result.x[doubt < np.quantile(doubt, 0.69)].any()
+    problem, rng = qubo(500, 0.5), np.random.default_rng(0)  # too dense to be proved, and widened
+    belief = np.linspace(0, 0.1, problem.n, dtype=np.float32)
+    search = search_for(problem, Guide(np.empty(0), belief, 0.93), Incumbent(problem))
+    x = search.polish(np.zeros(problem.n, np.uint8), rng)
+    assert x[belief > 0.071].any() and not x[belief < 0.069].any()
 
 
 def test_a_quadratic_search_widens_past_a_wrong_policy():
