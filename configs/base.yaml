@@ -7,4 +7,4 @@ trainer:
   log_every_n_steps: 10
   num_sanity_val_steps: 0
   enable_model_summary: false
-model: {width: 16, heads: 2, feed_forward: 32, settled: 0.1}
+model: {width: 8, heads: 2, feed_forward: 16, layers: 1, settled: 0.1, learning_rate: 0.005}

@@ -1,4 +1,4 @@
-model: {window: 10, nodes: 5, stride: 1, units: 8, tolerance: 0.005}
+model: {window: 10, nodes: 5, stride: 1, units: 8, settled: 0.3, tolerance: 0.005}
 neighbours: {steps: 1200, width: 8, decay: 0, label_seconds: 60} # a cut ends as soon as it is exact
 data:
   class_path: lef.datamodules.mrf.MrfDataModule

@@ -14,7 +14,9 @@ from lef._errors import InputError
 from lef._policies.compact import SAMPLES
 from lef.datamodules.store import Windows, read_windows
 
-_SHUFFLED_TOGETHER = 32_768  # windows
+# Values in memory at once. Batch norm needs each batch to mix many instances.
+_SHUFFLED_TOGETHER = 2**25
+_BESIDE_ITERATES = 16  # values of a window
 
 
 class Batch(NamedTuple):
@@ -93,7 +95,8 @@ class WindowStream(IterableDataset[Batch]):
         batches = np.arange(first, last + 1) + self._rank * self._steps
         cuts = batches * self._total // (self._steps * self._ranks)
         rng = np.random.default_rng([*self._seed, self._rank, worker])
-        together = max(1, _SHUFFLED_TOGETHER * self._steps * self._ranks // self._total)
+        held = _SHUFFLED_TOGETHER // (self._length + _BESIDE_ITERATES)
+        together = max(1, held * self._steps * self._ranks // self._total)
         for index in range(0, last - first, together):
             group = cuts[index : index + together + 1]
             windows = self._read(group[0], group[-1])

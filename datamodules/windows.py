@@ -40,7 +40,7 @@ class WindowDataModule(LightningDataModule):
             network_windows: How many of those the two large networks see in an epoch.
             fixing_runs: Runs in which a policy fixes at first, per training instance.
             solves: Validation instances that the compact policy is judged and calibrated on.
-            network_solves: The same for the two large networks. With none, they take its δ.
+            network_solves: The same for the two large networks. With none, δ stays as given.
             weight: These tasks' weight beside others in a joint training.
             batch_size: Windows per step and rank.
             workers: Processes that read the cache, per rank.

@@ -184,6 +184,11 @@ class _Solve:
 
         policy, block = self.plan.policy, self.plan.schedule.block
         in_loop = None if isinstance(policy, Ranker) else policy
+        if in_loop is not None and self.plan.safe and self.plan.schedule.unsettled:
+            window = admm.advance(self.plan.schedule.unsettled)
+            if observe is not None:
+                observe(admm, window)
+            del window  # or it would keep the whole problem's iterates
         run = run_with_fixing(admm, in_loop, block, observe=observe, stop=stop)
         asked = perf_counter()
         ranking = None

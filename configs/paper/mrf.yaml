@@ -8,6 +8,7 @@ model:
   width: 128 # the paper's, which runs on torch and not in the kernel
   heads: 8
   feed_forward: 512
+  layers: 2
   settled: 0
 neighbours: {steps: 0}
 trainer: {max_epochs: 20}

@@ -1,6 +1,6 @@
 """The settings of ℓp-box ADMM."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class Schedule:
     # The most that the projection on the sphere may magnify, once the policy has fixed variables.
     # Those left are fractional, far inside the sphere, and from a factor of 2 on they oscillate.
     stretch: float = 1.7
+    # Iterations in which safe fixing waits, as they show the start and not the problem. Plain runs
+    # do not depend on it, so it stays out of the text that keys their cache.
+    unsettled: int = field(default=0, repr=False)
 
     def first_point(self, n: int, seed: int) -> np.ndarray:
         x = np.full(n, self.start, np.float32)

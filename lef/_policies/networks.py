@@ -20,7 +20,8 @@ class AttentionLayer(nn.Module):
 
     def forward(self, nodes: Tensor) -> Tensor:
         """(variables, α, width) → the same."""
-        messages, _ = self.attention(nodes, nodes, nodes, need_weights=False)
+        # Asking for the weights avoids the fused kernel, which a CPU runs slower on so few nodes.
+        messages, _ = self.attention(nodes, nodes, nodes, need_weights=nodes.is_cpu)
         h = self.attention_norm((nodes + messages).flatten(0, 1))
         return self.feed_forward_norm(h + self.feed_forward(h)).view_as(nodes)
 

@@ -76,8 +76,7 @@ class Export(Callback):
             _log.info(f"calibrating δ of the {network} policy")
             judge = partial(self._scores, network)
             chosen, seen = calibrate(module.policy(network), judge, module.tolerance or 0)
-            # The compact policy comes first, and lends its δ to networks too slow to calibrate.
-            thresholds |= dict.fromkeys(NETWORKS if network == "compact" else [network], chosen)
+            thresholds[network] = chosen
             rows += [
                 (network, task, threshold, score.gap, score.speedup, threshold == chosen)
                 for threshold, scores in sorted(seen.items())

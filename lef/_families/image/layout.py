@@ -7,7 +7,7 @@ import numpy as np
 from lef._admm.layout import SparseLayout
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
-from lef._arrays import DeviceArray
+from lef._arrays import DeviceArray, on_host
 from lef._families.image.problem import GridProblem
 from lef.kernels.backend import Backend
 from lef.kernels.cpu.networks.blur import blurred
@@ -15,6 +15,7 @@ from lef.kernels.cpu.networks.compact import SIGNALS
 from lef.kernels.layout import Block, Grid
 
 _BLUR, _TRUST = 3, 0.65
+_SURROUNDINGS, _AGREEMENT = 6, 0.6  # a radius, and how likely it must find a pixel's value
 _STATE = 3  # arrays
 
 
@@ -36,6 +37,11 @@ class GridLayout:
 
 
 class GridAdmm(Admm):
+    """With `safe`, a pixel is fixed only where its surroundings lean the same way.
+
+    ADMM goes on moving edges and erasing specks, and a pixel's own window shows neither coming.
+    """
+
     def __init__(
         self, problem: GridProblem, schedule: Schedule, seed: int, backend: Backend, safe: bool
     ) -> None:
@@ -45,7 +51,8 @@ class GridAdmm(Admm):
         state = grid_state(problem, schedule.start, memory[:_STATE], backend)
         super().__init__(GridLayout(backend, state), schedule)
         self._buffer = memory[_STATE:].ravel()
-        self._shape = problem.shape
+        self._shape, self._safe = problem.shape, safe
+        self._chances: np.ndarray | None = None  # each pixel's latest probability
 
     def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
         """A policy that sees one pixel at a time errs along edges, so blurring frees those."""
@@ -54,6 +61,21 @@ class GridAdmm(Admm):
             return belief
         smooth = blurred(belief.reshape(self._shape), _BLUR).ravel()
         return 0.5 + _TRUST * (smooth - 0.5) if self._has_fixed else smooth
+
+    def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
+        if self._safe:
+            settled = settled & self.backend.xp.asarray(self._agreeing(on_host(probability)))
+        return super()._decision(settled, probability)
+
+    def _agreeing(self, probability: np.ndarray) -> np.ndarray:
+        if self._chances is None:
+            self._chances = np.empty(self._values.size, np.float32)
+        free = self.layout.variables
+        free = free if isinstance(free, slice) else on_host(free)
+        self._chances[free] = probability
+        around = blurred(self._chances.reshape(self._shape), _SURROUNDINGS).ravel()[free]
+        ones = probability > 0.5
+        return (ones & (around > _AGREEMENT)) | (~ones & (around < 1 - _AGREEMENT))
 
 
 def grid_state(problem: GridProblem, start: float, memory: DeviceArray, backend: Backend) -> Grid:
