@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import Floats, as_floats, as_matrix, require_finite
+from lef._arrays import Bits, Floats, as_floats, as_matrix, require_finite
 from lef._errors import InputError
 
 
@@ -110,6 +110,17 @@ class Problem:
             self.objective(x),
             names=self.names and [self.names[i] for i in np.flatnonzero(free)],
         )
+
+    @property
+    def _program(self) -> "Problem":
+        """What is solved. A model with other variables than that one's overrides these three."""
+        return self
+
+    def _encoded(self, x: Any) -> Bits:
+        return self._point(x).astype(np.uint8)
+
+    def _decoded(self, bits: Bits) -> np.ndarray:
+        return bits
 
     @property
     def _sign(self) -> float:

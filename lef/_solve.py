@@ -89,6 +89,7 @@ def plan_for(
     if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit!r}")
     require_count(seed, "seed", least=0)
+    problem = problem._program
     family = family_of(problem)
     if schedule is None and policy is None and not polish:
         schedule = "published"
@@ -130,7 +131,8 @@ class _Solve:
         started: float,
         on_improvement: Callable[[float], None] | None,
     ) -> None:
-        problem = copy(problem)  # what the stages cache on it lasts for this solve alone
+        self.model = problem
+        problem = copy(problem._program)  # what the stages cache on it lasts for this solve alone
         self.problem, self.family, self.plan = problem, family_of(problem), plan
         self.started = self.clock = started
         limit = math.inf if plan.time_limit is None else plan.time_limit
@@ -158,9 +160,10 @@ class _Solve:
         else:
             status = Status.INFEASIBLE if incumbent.proved else Status.UNKNOWN
         seconds = perf_counter() - self.started
+        x, encoded = self.model._decoded(x), self.model._program is not self.model
         return Result(
             x,
-            last.objective,
+            self.model.objective(x) if encoded else last.objective,
             last.feasible,
             status,
             iterations,

@@ -12,7 +12,8 @@ def main(arguments: list[str]) -> int:
         description="Find a good solution of a 0/1 program. Ctrl-C stops with the best so far.",
         epilog="Exits 0 with a solution, 1 without one, and 2 on bad input.",
     )
-    parser.add_argument("file", help="LP, MPS, CATS, qbsolv QUBO or Gset; may be compressed")
+    parser.add_argument("file", help="LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset")
+    parser.add_argument("--format", metavar="F", help="clique, qubo, ising or max-cut, if in doubt")
     parser.add_argument("--out", metavar="SOLUTION", help="a file that SCIP and HiGHS read back")
     senses = parser.add_mutually_exclusive_group()
     for flag, sense in (("--maximize", "max"), ("--minimize", "min")):
@@ -29,7 +30,7 @@ def main(arguments: list[str]) -> int:
         from lef._io.readers.solution import write_solution
 
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
-            problem = read(flags.file, flags.sense)
+            problem = read(flags.file, flags.sense, format=flags.format)
     for remark in remarks:
         print(f"lef: warning: {remark.message}", file=sys.stderr)
     result = _solving.solve(problem, flags)

@@ -38,7 +38,7 @@ def model_files(path: Path) -> dict[Path, int]:
         if hidden or not file.is_file():
             continue
         try:
-            variables = read(file).n
+            variables = read(file)._program.n
         except InputError:
             if file == path or is_named_as_model(file):
                 raise
@@ -74,7 +74,7 @@ class ModelFiles:
         return fingerprint(name)
 
     def load(self, name: str) -> Problem:
-        return self._read(name)
+        return self._read(name)._program
 
     def fingerprints(self) -> list[str]:
         return [fingerprint(name) for name in (*self.names("train"), *self.names("val"))]

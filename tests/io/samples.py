@@ -83,7 +83,7 @@ def meaning(problem):
     return problem.sense, {x: round(problem.objective(np.array(x)), 9) for x in feasible}
 
 
-def read(folder, content, name="model"):
+def read(folder, content, name="model", **options):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return lef.read(path)
+    return lef.read(path, **options)

@@ -45,7 +45,7 @@ from tests.io.test_variants import VARIANTS
         ("mps", " y some", " y sum", "line 13: row 'sum' is not declared"),
         ("mps", " y some", " y room", "line 13: .*two entries"),
         ("mps", " z some", " y some", "line 15: column 'y' comes again"),
-        ("mps", "BND y", "BND w", "line 24: column 'w' is not declared"),
+        ("mps", "z z -2", "z w -2", "line 28: column 'w' is not declared"),
         ("mps", " G some", " G room", "line 7: .*twice"),
         ("mps", "z z -2", "y x[0] 2", "line 28: .*one triangle"),
         ("mps", "QUADOBJ", "QCMATRIX room", "line 27: .*QCMATRIX is not supported"),

@@ -123,8 +123,11 @@ def test_names_and_order_are_kept(tmp_path, name):
 
 
 def test_qubo_with_a_bare_header_is_not_taken_for_a_graph(tmp_path):
-    with pytest.raises(lef.InputError, match="p qubo"):
-        read(tmp_path, GSET, "model.qubo")
+    text = "3 4\n1 1 -1\n3 3 1.5\n1 2 2\n2 3 -4\n"
+    assert meaning(read(tmp_path, text, "model.qubo")) == MEANINGS["qubo"]
+    with pytest.raises(lef.InputError, match="--format qubo"):
+        read(tmp_path, text)
+    assert meaning(lef.read(tmp_path / "model", format="qubo")) == MEANINGS["qubo"]
 
 
 def test_fixed_mps_with_blanks_in_names(tmp_path):
@@ -158,5 +161,6 @@ def test_sense_overrides_the_file(tmp_path):
 
 def test_graph_without_weights_or_with_loops(tmp_path):
     assert read(tmp_path, "3 2\n1 2\n2 3\n").objective([0, 1, 0]) == 2
-    with pytest.warns(UserWarning, match="p qubo"):
-        assert meaning(read(tmp_path, GSET.replace("3 3", "3 4") + "2 2 9\n")) == MEANINGS["gset"]
+    with pytest.warns(UserWarning, match="to itself"):
+        looped = read(tmp_path, GSET.replace("3 3", "3 4") + "2 2 9\n", format="max-cut")
+    assert meaning(looped) == MEANINGS["gset"]

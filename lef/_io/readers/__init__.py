@@ -1,80 +1,123 @@
-"""Model files: LP, MPS, CATS, qbsolv QUBO and Gset.
+"""Model files, recognised by their content.
 
 The parsers are our own because HiGHS's give no line numbers and pass over some faults in silence.
 """
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 from lef._errors import InputError
 from lef._io.files import PathLike
-from lef._io.readers import lists, lp, mps
+from lef._io.readers import dimacs, lists, lp, mps, opb, uai
 from lef._io.readers.fields import Fault, quoted, records
+from lef._io.readers.polynomial import Polynomials
 from lef._io.readers.source import read_text
 from lef._problem import Problem
 
-_PARSERS = {
+_PARSERS: dict[str, Callable[[str], Problem | Polynomials]] = {
     "lp": lp.parse,
     "mps": mps.parse,
-    "qubo": lists.parse_qubo,
+    "opb": opb.parse,
+    "wcnf": dimacs.parse_clauses,
+    "independent-set": dimacs.parse_independent_set,
+    "clique": dimacs.parse_clique,
+    "uai": uai.parse,
     "cats": lists.parse_cats,
-    "gset": lists.parse_gset,
+    "qubo": lists.parse_qubo,
+    "ising": lists.parse_ising,
+    "max-cut": lists.parse_gset,
 }
+_SUFFIXES = {kind: kind for kind in ("lp", "mps", "opb", "wcnf", "uai", "cats", "qubo")} | {
+    "cnf": "wcnf",
+    "qs": "qubo",
+    "gset": "max-cut",
+    **dict.fromkeys(("mis", "col", "clq"), "independent-set"),
+}
+_NUMBER = r"[-+]?\.?\d[^ ]*+"
 _FIRST_LINES = {
-    "lp": lp.OPENING,
-    "mps": re.compile(r"(NAME|ROWS|OBJSENSE?|OBJNAME)( |$)", re.IGNORECASE),
-    "qubo": re.compile(r"p qubo\b", re.IGNORECASE),
-    "cats": re.compile(r"(goods|bids|dummy) ", re.IGNORECASE),
-    "gset": re.compile(r"[-+]?\d\S*+ [-+]?\d\S*+$"),
+    "lp": lp.OPENING.pattern,
+    "mps": r"(NAME|ROWS|OBJSENSE?|OBJNAME)( |$)",
+    "wcnf": r"p w?cnf\b|h( -?\d++)++$",
+    "independent-set": r"p (edges?|col|clq)\b",
+    "uai": r"(MARKOV|BAYES)\b",
+    "cats": r"(goods|bids|dummy) ",
+    "qubo": r"p qubo\b",
+    "max-cut": rf"{_NUMBER} {_NUMBER}$",
 }
+_VARTYPE = re.compile(r"^\s*+#.*vartype *+[:=] *+(SPIN|BINARY)", re.MULTILINE | re.IGNORECASE)
+_CLAUSE = re.compile(r"(\d++|h)( -?[1-9]\d*+)++ 0", re.IGNORECASE)
 
 
-def read(path: PathLike, sense: str | None = None) -> Problem:
-    """The 0/1 program in an LP, MPS, CATS, QUBO or Gset file, plain or compressed.
+def read(path: PathLike, sense: str | None = None, *, format: str | None = None) -> Problem:
+    """The model in an LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset file.
 
-    `sense` is "min" or "max" to override the file's own. Variables keep their names, in
-    `problem.names`, and their order. A file that cannot be used raises `InputError`.
+    The file may be compressed. `sense` is "min" or "max" to override its own. `format` says what
+    it holds, where the content leaves a choice: "clique", "qubo", "ising" or "max-cut". Variables
+    keep their names, in `problem.names`, and their order. A file that cannot be used raises
+    `InputError`.
     """
     if sense not in (None, "min", "max"):
         raise InputError(f"sense must be 'min', 'max' or None, not {sense!r}")
+    if format not in (None, *_PARSERS):
+        raise InputError(f"format must be one of {', '.join(_PARSERS)}, not {format!r}")
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's path, not {type(path).__name__}")
     text = ""
     try:
         text = read_text(path)
-        kind = _format_of(text, Path(path))
+        if next(records(text), None) is None:
+            raise InputError("the file is empty" + (" but for comments" if text.strip() else ""))
+        kind = format or _format_of(text, Path(path))
         if kind == "lp":
             text = lp.without_comments(text)
-        problem = _PARSERS[kind](text)
+        parsed = _PARSERS[kind](text)
+        problem = parsed.problem(sense) if isinstance(parsed, Polynomials) else parsed
     except Fault as fault:
         raise InputError(f"{path}, {_located(fault, text)}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
-    problem.sense = sense or problem.sense
+    problem.sense = problem._program.sense = sense or problem.sense
     return problem
 
 
 def is_named_as_model(path: Path) -> bool:
-    return any(suffix[1:].lower() in _PARSERS for suffix in path.suffixes[-2:]) and (
-        path.suffix[1:].lower() in (*_PARSERS, "gz", "bz2", "xz", "zip")
-    )
+    suffixes = [suffix[1:].lower() for suffix in path.suffixes[-2:]]
+    packed = suffixes[-1:] in (["gz"], ["bz2"], ["xz"], ["zip"])
+    return any(s in (*_SUFFIXES, "coo") for s in (suffixes if packed else suffixes[-1:]))
 
 
 def _format_of(text: str, path: Path) -> str:
     """The content decides. Failing that the name does, so that the right parser says why."""
-    at, fields = next(records(text), (0, []))
-    if not fields:
-        raise InputError("the file is empty" + (" but for comments" if text.strip() else ""))
+    at, fields = next(records(text))
     line = " ".join(fields[:8])
-    by_content = [kind for kind, first in _FIRST_LINES.items() if first.match(line)]
-    by_name = [kind for kind in _PARSERS if f".{kind}" in map(str.lower, path.suffixes)]
-    # A QUBO listed under a bare 'n entries' looks like a graph, and must not be read as one.
-    if by_name and (not by_content or (by_content[0], by_name[0]) == ("gset", "qubo")):
-        return by_name[0]
-    if not by_content:
-        raise Fault(at, f"not an LP, MPS, CATS, QUBO or Gset file: it starts with {quoted(line)}")
-    return by_content[0]
+    by_content = next((k for k, first in _FIRST_LINES.items() if re.match(first, line, re.I)), None)
+    suffixes = [suffix[1:].lower() for suffix in path.suffixes]
+    by_name = next((_SUFFIXES[suffix] for suffix in suffixes if suffix in _SUFFIXES), None)
+    if opb.is_opb(text, line):
+        return "opb"
+    if vartype := _VARTYPE.search(text, 0, at):
+        return "ising" if vartype[1].upper() == "SPIN" else "qubo"
+    if by_content == "max-cut" and by_name in ("qubo", "wcnf"):
+        return by_name
+    if by_content == "max-cut" and lists.has_loops(text):
+        choice = "--format qubo, ising or max-cut (format= in Python)"
+        raise Fault(at, f"this has a graph's header but a QUBO's diagonal: say {choice}")
+    if kind := by_content or by_name:
+        return kind
+    if _is_clauses(text):
+        return "wcnf"
+    if re.fullmatch(rf"{_NUMBER} {_NUMBER} {_NUMBER}", line):
+        choice = "for dimod's COO say --format qubo or ising (format= in Python)"
+        raise Fault(at, f"the header is missing: a graph needs the line 'nodes edges'; {choice}")
+    raise Fault(at, f"not an LP, MPS or other model file: it starts with {quoted(line)}")
+
+
+def _is_clauses(text: str) -> bool:
+    """WCNF without a header. Its first hundred lines tell it from a list of entries."""
+    first = zip(records(text), range(100), strict=False)
+    return all(_CLAUSE.fullmatch(" ".join(fields)) for (_, fields), _ in first)
 
 
 def _located(fault: Fault, text: str) -> str:

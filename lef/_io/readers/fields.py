@@ -5,10 +5,11 @@ import re
 from collections.abc import Iterator
 
 MAX_DECLARED = 10_000_000  # variables or rows that a header may announce
-_INFINITE = 1e30  # how MPS and LP writers spell a missing bound
+INFINITE = 1e30  # how MPS and LP writers spell a missing bound
 
 _LINE = re.compile(r"\S[^\n]*")
-_COMMENT = re.compile(r"[#%*\\]|//|/\*|[cC](?!\w)")
+COMMENT_INITIALS = "#%*\\/cC"
+COMMENT = re.compile(r"[#%*\\]|//|/\*|[cC](?!\w)")
 
 
 class Fault(Exception):
@@ -26,7 +27,7 @@ def lines(text: str) -> Iterator[tuple[int, str]]:
 
 def records(text: str) -> Iterator[tuple[int, list[str]]]:
     """The fields of each line that is no comment."""
-    return ((at, line.split()) for at, line in lines(text) if not _COMMENT.match(line))
+    return ((at, line.split()) for at, line in lines(text) if not COMMENT.match(line))
 
 
 def quoted(text: str) -> str:
@@ -58,7 +59,7 @@ def coefficient(field: str, at: int) -> float:
 
 def bound(field: str, at: int) -> float:
     value = _real(field, at)
-    return value if abs(value) < _INFINITE else math.copysign(math.inf, value)
+    return value if abs(value) < INFINITE else math.copysign(math.inf, value)
 
 
 def whole(field: str, at: int) -> int:

@@ -1,11 +1,14 @@
-"""The formats that are a header and a list: Gset graphs, qbsolv QUBOs and CATS auctions."""
+"""The formats that are lists of numbers: max-cut graphs, QUBOs, Ising models and CATS auctions."""
 
 import math
+import re
 import warnings
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import sparse
 
+from lef._encoded import EncodedProblem
 from lef._io.readers.fields import (
     Fault,
     coefficient,
@@ -17,57 +20,93 @@ from lef._io.readers.fields import (
     whole,
 )
 from lef._io.readers.model import Entries
+from lef._io.readers.table import Table
 from lef._problem import Problem
+
+_OFFSET = re.compile(r"^\s*+#\s*+ObjectiveOffset[ \t:=]++(\S++)", re.MULTILINE | re.IGNORECASE)
 
 
 def parse_gset(text: str) -> Problem:
     """Max-cut: an edge is cut by xᵢ + xⱼ - 2xᵢxⱼ. Without a third column, weights are 1."""
-    rest = records(text)
-    at, header = next(rest)
+    table = Table.records(text)
+    at, header = table.line(0)
     if len(header) != 2:
-        raise Fault(at, "expected the header 'nodes edges'")
-    nodes = range(1, declared(header[0], at, "nodes") + 1)
-    expected = declared(header[1], at, "edges", math.inf)
-    edges, width, loops = Entries(), 0, 0
-    for at, fields in rest:
-        width = width or len(fields)
-        if len(fields) != width or width not in (2, 3):
-            raise Fault(at, "expected an edge 'i j weight'")
-        i, j = index(fields[0], at, nodes, "node"), index(fields[1], at, nodes, "node")
-        weight = coefficient(fields[2], at) if width == 3 else 1.0
-        if i == j:
-            loops += 1
-        else:
-            edges.add(i - 1, j - 1, weight)
-    require_count(len(edges) + loops, expected, at, "edges")
-    if loops:  # QUBOs are sometimes stored in this layout too, and then have a diagonal
-        warnings.warn(
-            f"read as a max-cut graph, in which {loops} edges from a node to itself count for "
-            "nothing; a QUBO needs the header 'p qubo 0 n diagonals couplers'",
-            stacklevel=3,
-        )
-    weights = edges.matrix(len(nodes), len(nodes))
+        raise Fault(at, "the header is missing: expected the line 'nodes edges'")
+    edges, count = table[1:], declared(header[1], at, "edges", math.inf)
+    width = edges.count.max(initial=2)
+    edges.require((edges.count == edges.count[:1]) & (width <= 3), "expected an edge 'i j weight'")
+    edges.require(edges.count > 1, "expected an edge 'i j weight'")
+    if width == 2 and count != len(edges):
+        found = f"it would declare {count} edges, but there are {len(edges)}"
+        raise Fault(at, f"the header is missing, or the file is cut short: {found}")
+    nodes, i, j = _ends(edges, declared(header[0], at, "nodes"), "node")
+    values = edges.column(2).numbers() if width == 3 else np.ones(len(edges))
+    require_count(len(edges), count, int(table.at[-1]), "edges")
+    if loops := np.count_nonzero(i == j):
+        remark = f"{loops} edges from a node to itself count for nothing in a cut"
+        warnings.warn(remark, stacklevel=3)
+    weights = sparse.csr_array((values * (i != j), (i, j)), shape=(len(nodes),) * 2)
     weights = weights + weights.T
-    return Problem(weights.sum(axis=1), -weights, sense="max", names=_names(nodes))
+    return Problem(weights.sum(axis=1), -weights, sense="max", names=numbered(nodes))
+
+
+def has_loops(text: str) -> bool:
+    """Whether a list under a header has a diagonal, as a QUBO has and a graph has not."""
+    entries = Table.records(text)[1:]
+    entries = entries[entries.count == 3]
+    return bool((entries.column(0).whole() == entries.column(1).whole()).any())
 
 
 def parse_qubo(text: str) -> Problem:
     """Σ q·xᵢxⱼ over the entries, each counted once in whichever triangle it lies."""
-    rest = records(text)
-    at, header = next(rest)
-    if len(header) != 6 or [word.lower() for word in header[:2]] != ["p", "qubo"]:
+    names, diagonal, pairs, offset = _entries(text)
+    return Problem(diagonal, pairs, offset=offset, names=names)
+
+
+def parse_ising(text: str) -> Problem:
+    """Σ hᵢsᵢ + Σ Jᵢⱼsᵢsⱼ, with the fields on the diagonal and spins s = 2x - 1."""
+    names, h, J, offset = _entries(text)
+    b = 2 * (h - J.sum(axis=0) - J.sum(axis=1))
+    program = Problem(b, 4 * J, offset=offset - h.sum() + J.sum())
+    return EncodedProblem(program, names, lambda s: s > 0, lambda x: 2 * x.astype(np.int8) - 1)
+
+
+def _entries(text: str) -> tuple[list[str], np.ndarray, sparse.csr_array, float]:
+    """Under qbsolv's header, under 'variables entries', or under none as dimod writes them."""
+    table = Table.records(text)
+    at, header = table.line(0)
+    entries = table if len(header) == 3 else table[1:]
+    entries.require(entries.count == 3, "expected an entry 'i j value'")
+    variables: Iterable[int]
+    if len(header) == 3:
+        ends = np.array([entries.column(field).whole() for field in (0, 1)])
+        labels, places = np.unique(ends, return_inverse=True)
+        variables, (i, j), count = labels.tolist(), places.reshape(2, -1), len(entries)
+    elif len(header) == 2:
+        variables, i, j = _ends(entries, declared(header[0], at, "variables"), "variable")
+        count = declared(header[1], at, "entries", math.inf)
+    elif len(header) == 6 and [word.lower() for word in header[:2]] == ["p", "qubo"]:
+        variables = range(declared(header[3], at, "variables"))
+        i, j = (entries.column(field).indices(variables, "variable") for field in (0, 1))
+        count = sum(declared(field, at, "entries", math.inf) for field in header[4:])
+    else:
         raise Fault(at, "expected the header 'p qubo 0 n diagonals couplers'")
-    variables = range(declared(header[3], at, "variables"))
-    expected = sum(declared(field, at, "entries", math.inf) for field in header[4:])
-    entries = Entries()
-    for at, fields in rest:
-        if len(fields) != 3:
-            raise Fault(at, "expected an entry 'i j value'")
-        i, j = (index(field, at, variables, "variable") for field in fields[:2])
-        entries.add(min(i, j), max(i, j), coefficient(fields[2], at))
-    require_count(len(entries), expected, at, "entries")
-    matrix = entries.matrix(len(variables), len(variables))
-    return Problem(matrix.diagonal(), sparse.triu(matrix, 1), names=_names(variables))
+    values, names = entries.column(2).numbers(), numbered(variables)
+    require_count(len(entries), count, int(table.at[-1]), "entries")
+    places = np.minimum(i, j), np.maximum(i, j)
+    matrix = sparse.csr_array((values, places), shape=(len(names),) * 2)
+    given = _OFFSET.search(text, 0, at)
+    offset = coefficient(given[1], given.end()) if given else 0.0
+    return names, matrix.diagonal(), sparse.triu(matrix, 1, format="csr"), offset
+
+
+def _ends(lines: Table, count: int, what: str) -> tuple[range, np.ndarray, np.ndarray]:
+    """Counted from 1, or from 0 if a 0 occurs and `count` does not."""
+    ends = [lines.column(field) for field in (0, 1)]
+    seen = np.concatenate([column.whole() for column in ends])
+    valid = range(count) if 0 in seen and count not in seen else range(1, count + 1)
+    i, j = (column.indices(valid, what).astype(np.int32) for column in ends)
+    return valid, i, j
 
 
 def parse_cats(text: str) -> Problem:
@@ -96,8 +135,8 @@ def parse_cats(text: str) -> Problem:
         raise Fault(at, "the file is cut short: it lacks the line 'goods N' or 'bids N'")
     require_count(len(prices), counts["bids"], at, "bids")
     rows = wanted.matrix(counts["goods"] + counts.get("dummy", 0), len(prices))
-    return Problem(np.array([*prices.values()]), C=rows, upper=1, sense="max", names=_names(prices))
+    return Problem(np.array([*prices.values()]), C=rows, upper=1, sense="max", names=numbered(prices))
 
 
-def _names(numbers: range | dict[int, float]) -> list[str]:
+def numbered(numbers: Iterable[int]) -> list[str]:
     return [f"x{number}" for number in numbers]

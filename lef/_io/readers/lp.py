@@ -2,17 +2,19 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from lef._io.readers.fields import Fault, quoted
+from lef._io.readers.lp_draft import Draft
 from lef._io.readers.lp_terms import NAME, Cursor
-from lef._io.readers.model import Model, Variable
 from lef._problem import Problem
 
-_COMMENT = re.compile(r"\\[^\n]*+|^[^\S\n]*+(?:[#%*]++(?!\S)|//|/\*)[^\n]*+", re.MULTILINE)
+# Patterns that start with a given character are searched for many times sooner.
+_COMMENT = re.compile(r"\\[^\n]*+")
+_FOREIGN_COMMENT = re.compile(r"\n[^\S\n]*+(?:[#%*]++(?!\S)|//|/\*)[^\n]*+")
 OPENING = re.compile(r"\s*+(min|max)(?:imi[sz]e|imum)?(?![^\s:+\-\[]):?", re.IGNORECASE)
 _HEADING = re.compile(
-    r"""^(?P<indent>[^\S\n]*+)(?:
+    r"""\n(?P<indent>[^\S\n]*+)(?=[beglipsu])(?:
         (?P<rows>(?:subject[^\S\n]++to|such[^\S\n]++that|s\.t\.):?|st\.?
             |lazy[^\S\n]++constraints|user[^\S\n]++cuts)
         |(?P<unsupported>general[^\S\n]++constraints?|genconstrs?|pwlobj|sos[12]?
@@ -20,7 +22,7 @@ _HEADING = re.compile(
         |(?P<bounds>bounds?)|(?P<binary>binary|binaries|bin)
         |(?P<integer>generals?|gen|integers?)|(?P<end>end)
     )(?!\S)(?![^\S\n]*+[:<>=*^])""",
-    re.IGNORECASE | re.MULTILINE | re.VERBOSE,
+    re.IGNORECASE | re.VERBOSE,
 )
 _LABEL = re.compile(r"\s*+(?:[^\s:<>=]++\s*+)?:")
 _NAME = re.compile(rf"\s*+({NAME})")
@@ -33,33 +35,34 @@ _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
 def without_comments(text: str) -> str:
     """The text with the same line numbers, which is what `parse` takes."""
-    return _COMMENT.sub("", text)
+    return _FOREIGN_COMMENT.sub("\n", "\n" + _COMMENT.sub("", text))[1:]
 
 
 def parse(text: str) -> Problem:
-    model = Model()
     opening = OPENING.match(text)
     if opening is None:
         raise Cursor(text, 0, len(text)).expected("Minimize or Maximize")
     if text.rstrip().endswith(";"):
         raise Fault(opening.end(), "this is lp_solve's LP dialect; export it as MPS or CPLEX LP")
-    model.sense = opening[1].lower()
+    model = Draft(opening[1].lower())
     kind, heading = "objective", opening
     for following in _headings(text, opening.end(), model):
         stop = following.start() if following else len(text)
         cursor = Cursor(text, heading.end(), stop)
         if kind in _READERS:
-            while cursor.more():
-                _READERS[kind](cursor, model)
+            plainly, carefully = _READERS[kind]
+            if not plainly(model, cursor):
+                while cursor.more():
+                    carefully(cursor, model)
         elif cursor.more():
             section = f"the section {quoted(heading[0].strip())} is not supported"
             raise Fault(cursor.upcoming()[0], "text follows End" if kind == "end" else section)
         if following:
             kind, heading = str(following.lastgroup), following
-    return model.problem("" if kind == "end" else " (there is no End: is the file cut short?)")
+    return model.model(text).problem("" if kind == "end" else " (there is no End: is the file cut short?)")
 
 
-def _headings(text: str, start: int, model: Model) -> Iterator[re.Match[str] | None]:
+def _headings(text: str, start: int, model: Draft) -> Iterator[re.Match[str] | None]:
     """Each section's heading, then None. An indented `bin` or `end` may be a known variable."""
     for heading in _HEADING.finditer(text, start):
         if not (heading["indent"] and heading[0].strip() in model.variables):
@@ -67,7 +70,7 @@ def _headings(text: str, start: int, model: Model) -> Iterator[re.Match[str] | N
     yield None
 
 
-def _objective(cursor: Cursor, model: Model) -> None:
+def _objective(cursor: Cursor, model: Draft) -> None:
     cursor.take(_LABEL)
     start = cursor.at
     while cursor.more():
@@ -77,16 +80,16 @@ def _objective(cursor: Cursor, model: Model) -> None:
                 if name is None:
                     model.offset += value
                 else:
-                    model.variable(name, at).cost += value
+                    model.cost.add(0, model.variable(name, at), value)
         for value, left, right, at in cursor.products(first=cursor.at == start) or ():
             model.quadratic.add(
-                model.variable(left, at).index, model.variable(right, at).index, value
+                model.variable(left, at), model.variable(right, at), value
             )
         if cursor.at == before:
             raise cursor.expected("a term" if cursor.take(_SIGN) else "a sign or Subject To")
 
 
-def _row(cursor: Cursor, model: Model) -> None:
+def _row(cursor: Cursor, model: Draft) -> None:
     """`name: sum <= 1`, or `name: 0 <= sum <= 1`; the name may be left out."""
     cursor.take(_LABEL)
     start, limits = cursor.at, []
@@ -101,7 +104,7 @@ def _row(cursor: Cursor, model: Model) -> None:
         if name is None:
             constant += value
         else:
-            model.constraints.add(row, model.variable(name, at).index, value)
+            model.constraints.add(row, model.variable(name, at), value)
     if cursor.peek(_BRACKET):
         raise Fault(cursor.upcoming()[0], "quadratic constraints are not supported")
     if (relation := cursor.relation()) is None:
@@ -115,10 +118,8 @@ def _row(cursor: Cursor, model: Model) -> None:
     if limits and {limits[0][0], relation} != {"<", ">"}:
         raise Fault(cursor.at, "the two comparisons of a range must both be <= or both be >=")
     limits.append((relation, value))
-    model.add_row(
-        next((limit - constant for side, limit in limits if side != "<"), -math.inf),
-        next((limit - constant for side, limit in limits if side != ">"), math.inf),
-    )
+    model.lower.append(next((v - constant for side, v in limits if side != "<"), -math.inf))
+    model.upper.append(next((v - constant for side, v in limits if side != ">"), math.inf))
 
 
 def _only_a_number_follows(cursor: Cursor) -> bool:
@@ -126,7 +127,7 @@ def _only_a_number_follows(cursor: Cursor) -> bool:
     return ahead.value() is not None and ahead.peek(_LINE_END) is not None
 
 
-def _bound(cursor: Cursor, model: Model) -> None:
+def _bound(cursor: Cursor, model: Draft) -> None:
     """`0 <= x <= 1`, either half of that, `x = 1` or `x free`."""
     before = cursor.value()
     relation = None if before is None else cursor.relation()
@@ -134,44 +135,45 @@ def _bound(cursor: Cursor, model: Model) -> None:
         raise cursor.expected("<=, >= or =")
     variable = _named(cursor, model)
     if before is not None and relation:
-        _limit(variable, _FLIPPED[relation], before)
+        _limit(model, variable, _FLIPPED[relation], before)
     if relation := cursor.relation():
         if (after := cursor.value()) is None:
             raise cursor.expected("a number")
-        _limit(variable, relation, after)
+        _limit(model, variable, relation, after)
     elif cursor.take(_FREE):
-        variable.lower, variable.upper = -math.inf, math.inf
+        _limit(model, variable, ">", -math.inf)
+        _limit(model, variable, "<", math.inf)
     elif before is None:
         raise cursor.expected("<=, >=, = or free")
 
 
-def _limit(variable: Variable, relation: str, value: float) -> None:
+def _limit(model: Draft, variable: int, relation: str, value: float) -> None:
     if relation != "<":
-        variable.lower = value
+        model.bounds["lower"][variable] = value
     if relation != ">":
-        variable.upper = value
+        model.bounds["upper"][variable] = value
 
 
-def _named(cursor: Cursor, model: Model) -> Variable:
+def _named(cursor: Cursor, model: Draft) -> int:
     if (name := cursor.take(_NAME)) is None:
         raise cursor.expected("a variable's name")
     variable = model.variable(name[1], cursor.at)
-    variable.at = cursor.at
+    model.at[variable] = cursor.at
     return variable
 
 
-def _binary(cursor: Cursor, model: Model) -> None:
-    _named(cursor, model).binary = True
+def _binary(cursor: Cursor, model: Draft) -> None:
+    model.kinds["binary"].append(_named(cursor, model))
 
 
-def _integer(cursor: Cursor, model: Model) -> None:
-    _named(cursor, model).integer = True
+def _integer(cursor: Cursor, model: Draft) -> None:
+    model.kinds["integer"].append(_named(cursor, model))
 
 
-_READERS = {
-    "objective": _objective,
-    "rows": _row,
-    "bounds": _bound,
-    "binary": _binary,
-    "integer": _integer,
+_READERS: dict[str, tuple[Callable[[Draft, Cursor], bool], Callable[[Cursor, Draft], None]]] = {
+    "objective": (Draft.plain_objective, _objective),
+    "rows": (Draft.plain_rows, _row),
+    "bounds": (Draft.plain_bounds, _bound),
+    "binary": (Draft.plain_binaries, _binary),
+    "integer": (lambda *_: False, _integer),
 }

@@ -44,6 +44,9 @@ class Cursor:
         match = self.peek(_NEXT)
         return (match.start(1), match[1]) if match and match[1] else (self.at, "")
 
+    def rest(self) -> str:
+        return self.text[self.at : self.stop]
+
     def more(self) -> bool:
         return bool(self.upcoming()[1])
 

@@ -1,12 +1,12 @@
-"""A model with named variables, as an LP or MPS file builds it up, and its check for 0/1."""
+"""A model with named variables, as an LP or MPS file gives it, and its check for 0/1."""
 
-import math
 from array import array
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
+from lef._arrays import Floats
 from lef._errors import InputError
 from lef._io.readers.bounds import fixing_rows, is_binary
 from lef._io.readers.fields import Fault, quoted
@@ -17,7 +17,7 @@ class Entries:
     """The entries of a sparse matrix. Repeats add up."""
 
     def __init__(self) -> None:
-        self.rows, self.columns, self.values = array("i"), array("i"), array("d")
+        self.rows, self.columns, self.values = array("q"), array("q"), array("d")
 
     def __len__(self) -> int:
         return len(self.values)
@@ -27,69 +27,61 @@ class Entries:
         self.columns.append(column)
         self.values.append(value)
 
+    def extend(self, rows: np.ndarray, columns: np.ndarray, values: Floats) -> None:
+        for own, more in ((self.rows, rows), (self.columns, columns), (self.values, values)):
+            own.frombytes(more.astype(own.typecode).tobytes())
+
     def matrix(self, rows: int, columns: int) -> sparse.csr_array:
-        places = np.asarray(self.rows), np.asarray(self.columns)
+        places = np.asarray(self.rows, np.int32), np.asarray(self.columns, np.int32)
         return sparse.csr_array((np.asarray(self.values), places), shape=(rows, columns))
 
 
-@dataclass(slots=True)
-class Variable:
-    index: int
-    at: int  # where the file last said something about its kind
-    cost: float = 0.0
-    lower: float = 0.0
-    upper: float = math.inf
-    integer: bool = False
-    binary: bool = False  # whatever wider bounds it has
-
-
+@dataclass
 class Model:
-    def __init__(self) -> None:
-        self.sense = "min"
-        self.offset = 0.0
-        self.variables: dict[str, Variable] = {}  # in order of first appearance
-        self.quadratic = Entries()
-        self.constraints = Entries()
-        self.lower: list[float] = []
-        self.upper: list[float] = []
+    names: list[str]
+    sense: str
+    at: np.ndarray  # where the file last said something about each variable's kind
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    integer: np.ndarray
+    binary: np.ndarray  # whatever wider bounds they have
+    rows: sparse.csr_array
+    row_lower: Floats
+    row_upper: Floats
+    quadratic: sparse.csr_array | None = None
+    offset: float = 0.0
 
-    def variable(self, name: str, at: int) -> Variable:
-        """The variable of that name, new if need be."""
-        if (known := self.variables.get(name)) is None:
-            known = self.variables[name] = Variable(len(self.variables), at)
-        return known
-
-    def add_row(self, lower: float, upper: float) -> int:
-        self.lower.append(lower)
-        self.upper.append(upper)
-        return len(self.lower) - 1
+    @staticmethod
+    def of_columns(names: list[str], sense: str) -> "Model":
+        """Continuous and not negative, with no costs and no rows."""
+        n = len(names)
+        cost, lower, upper = np.zeros(n), np.zeros(n), np.full(n, np.inf)
+        kinds, rows = np.zeros((2, n), bool), (sparse.csr_array((0, n)), *np.empty((2, 0)))
+        return Model(names, sense, np.zeros(n, np.int64), cost, lower, upper, *kinds, *rows)
 
     def problem(self, hint: str = "") -> Problem:
         """The 0/1 program. A variable that its bounds fix gets a row, after the file's own."""
-        if not self.variables:
+        if not self.names:
             raise InputError(f"the model is empty: it has no variables{hint}")
-        variables, n = self.variables.values(), len(self.variables)
-        lower = np.array([variable.lower for variable in variables])
-        upper = np.array([variable.upper for variable in variables])
-        integer = np.array([variable.integer for variable in variables], bool)
-        bounded = is_binary(lower, upper, integer)
-        for (name, variable), within in zip(self.variables.items(), bounded, strict=True):
-            if not (variable.binary or within):
-                raise Fault(variable.at, f"variable {quoted(name)} is {_refusal(variable)}{hint}")
-        fixing = fixing_rows(lower, upper)
+        binary = self.binary | is_binary(self.lower, self.upper, self.integer)
+        if not binary.all():
+            j = int(binary.argmin())
+            name = quoted(self.names[j])
+            raise Fault(int(self.at[j]), f"variable {name} is {self._refusal(j)}{hint}")
+        fixing = fixing_rows(self.lower, self.upper)
         return Problem(
-            [variable.cost for variable in variables],
-            self.quadratic.matrix(n, n) if self.quadratic else None,
-            sparse.vstack([self.constraints.matrix(len(self.lower), n), fixing.A]),
-            np.concatenate([self.lower, fixing.lb]),
-            np.concatenate([self.upper, fixing.ub]),
+            self.cost,
+            self.quadratic,
+            sparse.vstack([self.rows, fixing.A]),
+            np.concatenate([self.row_lower, fixing.lb]),
+            np.concatenate([self.row_upper, fixing.ub]),
             self.sense,
             self.offset,
-            names=list(self.variables),
+            names=self.names,
         )
 
-
-def _refusal(variable: Variable) -> str:
-    span = f"from {variable.lower:g} to {variable.upper:g}"
-    kind = f"a general integer, {span}" if variable.integer else "continuous"
-    return f"{kind}; only binary variables are supported"
+    def _refusal(self, j: int) -> str:
+        span = f"from {self.lower[j]:g} to {self.upper[j]:g}"
+        kind = f"a general integer, {span}" if self.integer[j] else "continuous"
+        return f"{kind}; only binary variables are supported"
