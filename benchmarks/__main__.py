@@ -1,6 +1,7 @@
 """Run one benchmark, or with `headline` those behind the README's table.
 
-Kernels, scale and GPU are measured here. The others are studies of `lef eval`, by another name.
+Kernels, scale and GPU are measured here, and `ship` assembles a shipped policy. The others
+are studies of `lef eval`, by another name.
 """
 
 import argparse
@@ -11,7 +12,7 @@ from pathlib import Path
 from lef import _commands
 from lef._errors import InputError
 
-_OWN = ("scale", "kernels", "gpu")
+_OWN = ("scale", "kernels", "gpu", "ship")
 _STUDIES = {  # the task and the config
     "mrf": ("mrf", "benchmark"),
     "auction": ("auction", "benchmark"),

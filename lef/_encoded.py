@@ -16,13 +16,14 @@ class EncodedProblem(Problem):
     def __init__(
         self,
         program: Problem,
-        names: Sequence[str],
+        names: Sequence[str] | int,
         encode: Callable[[np.ndarray], np.ndarray],
         decode: Callable[[Bits], np.ndarray],
     ) -> None:
-        """`encode` gives the program's best point for a point of the model."""
+        """`encode` gives the program's best point for one of the model. `names` may be a count."""
         self._whole, self._encode, self._decode = program, encode, decode
-        self.n, self.names = len(names), tuple(names)
+        self.names = None if isinstance(names, int) else tuple(names)
+        self.n = names if isinstance(names, int) else len(names)
         self.b, self.A, self.C = program.b, program.A, program.C
         self.lower, self.upper = program.lower, program.upper
         self.sense, self.offset = program.sense, program.offset
@@ -43,7 +44,7 @@ class EncodedProblem(Problem):
         return self._whole
 
     def _encoded(self, x: Any) -> Bits:
-        return self._encode(self._point(x)).astype(np.uint8)
+        return (self._encode(self._point(x)) > 0).view(np.uint8)
 
     def _decoded(self, bits: Bits) -> np.ndarray:
         return self._decode(bits)

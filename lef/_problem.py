@@ -117,7 +117,7 @@ class Problem:
         return self
 
     def _encoded(self, x: Any) -> Bits:
-        return self._point(x).astype(np.uint8)
+        return (self._point(x) > 0).view(np.uint8)
 
     def _decoded(self, bits: Bits) -> np.ndarray:
         return bits

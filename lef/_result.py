@@ -34,6 +34,18 @@ class Result:
     iterations: int
     seconds: float
     device: str
-    stages: dict[str, Stage]  # of "admm", "policy", "repair", "polish" and "search", those run
+    stages: dict[str, Stage]  # those that ran, from "admm" to "search"
     fixed: int  # variables that were fixed early
     interrupted: bool  # by Ctrl-C
+    bound: float | None = None  # proved: no solution has a better objective
+
+    @property
+    def gap(self) -> float | None:
+        """|objective − bound| over the larger of their sizes; None without a solution or a bound."""
+        return relative_gap(self.objective, self.bound) if self.feasible else None
+
+
+def relative_gap(objective: float, bound: float | None) -> float | None:
+    if bound is None:
+        return None
+    return abs(objective - bound) / (max(abs(objective), abs(bound)) or 1)

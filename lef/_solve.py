@@ -6,13 +6,14 @@ from copy import copy
 from dataclasses import dataclass, replace
 from numbers import Real
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
 from lef._admm.devices import working_on
 from lef._admm.schedule import Schedule
 from lef._admm.solver import FIXED_BEYOND, Admm
-from lef._arrays import Bits, DeviceArray, require_count
+from lef._arrays import Bits, DeviceArray, as_floats, require_count, require_finite
 from lef._errors import InputError
 from lef._families import family_of, search_for
 from lef._fixing import Observer, Policy, Ranker, run_with_fixing
@@ -21,9 +22,13 @@ from lef._policies import chosen_policy
 from lef._problem import Problem
 from lef._result import Result, Stage, Status
 from lef._search.base import Guide, Incumbent, Search, improve_on_all_cores
+from lef._search.bounding import prove_bound
 from lef._search.interrupt import stopping_on_interrupt
+from lef._search.simplification import simplified
+from lef.kernels.cpu import compilation
 
 _KEPT_FROM_ADMM = 0.4  # of a time limit, so that repair has its turn
+_KEPT_FOR_A_SEARCH = 0.85
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Plan:
     device: str = "cpu"
     time_limit: float | None = None
     repair: bool = False  # even plain ADMM's answer; any other is always repaired
+    start: Any = None  # a point in the problem's own variables
 
 
 def solve(
@@ -50,6 +56,7 @@ def solve(
     schedule: str | None = None,
     safe_fixing: bool = True,
     on_improvement: Callable[[float], None] | None = None,
+    start: Any = None,
 ) -> Result:
     """Find a good solution. Check `result.feasible`; Ctrl-C returns the best so far.
 
@@ -65,11 +72,12 @@ def solve(
             solve the latter, cut short if polish follows.
         safe_fixing: False is the paper's rule, which may fix variables so that a row breaks.
         on_improvement: called with the objective of each new best solution, from any thread.
+        start: a value for each variable. If that is a solution, the answer is no worse.
     """
     started = perf_counter()
     options = threshold, schedule, safe_fixing
     plan = plan_for(problem, policy, polish, time_limit, seed, device, *options)
-    return _Solve(problem, plan, started, on_improvement).run(None)
+    return Solve(problem, replace(plan, start=start), started, on_improvement).run()
 
 
 def plan_for(
@@ -115,36 +123,48 @@ def plan_for(
 def solve_with(problem: Problem, plan: Plan, observe: Observer | None = None) -> Result:
     """`solve` for training and evaluation, which choose every setting and watch the windows."""
     started = perf_counter()
-    result = _Solve(problem, plan, started, None).run(observe)
+    result = Solve(problem, plan, started, observe=observe).run()
     if result.interrupted:  # one of many solves: it is the caller that should stop
         raise KeyboardInterrupt
     return result
 
 
-class _Solve:
+class Solve:
     """Runs the stages, and keeps the account of each."""
 
     def __init__(
         self,
-        problem: Problem,
+        model: Problem,
         plan: Plan,
         started: float,
-        on_improvement: Callable[[float], None] | None,
+        on_improvement: Callable[[float], None] | None = None,
+        observe: Observer | None = None,
     ) -> None:
-        self.model = problem
-        problem = copy(problem._program)  # what the stages cache on it lasts for this solve alone
-        self.problem, self.family, self.plan = problem, family_of(problem), plan
-        self.started = self.clock = started
+        problem = copy(model._program)  # what the stages cache on it lasts for this solve alone
+        self.model, self.family, self.plan, self.observe = model, family_of(problem), plan, observe
+        start = None if plan.start is None else _checked_start(model, plan.start)
         limit = math.inf if plan.time_limit is None else plan.time_limit
-        self.incumbent = Incumbent(problem, started + limit, on_improvement)
+        compiled, self.started = compilation.seconds(), started
+        searches = (plan.polish or plan.time_limit) and observe is None
+        self.simpler = (
+            simplified(problem) if searches and self.family.simplifies(problem) else problem
+        )
+        self.problem = self.simpler._program
+        self.start = None if start is None else self.simpler._encoded(start)
+        deadline = started + limit + compilation.seconds() - compiled
+        self.incumbent = Incumbent(self.problem, deadline, on_improvement)
         self.stages: dict[str, Stage] = {}
+        self.presolve_seconds = perf_counter() - started if self.simpler is not problem else 0.0
+        self.clock = started + self.presolve_seconds
 
-    def run(self, observe: Observer | None) -> Result:
+    def run(self) -> Result:
         plan, incumbent = self.plan, self.incumbent
         backend = self.family.backend(self.problem, plan.schedule, plan.device)
+        if self.start is not None:
+            self._record("start", self.start)
         with stopping_on_interrupt(incumbent), working_on(backend):
             admm = self.family.solver(self.problem, plan.schedule, plan.seed, backend, plan.safe)
-            x, ranking = self._relax(admm, observe)
+            x, ranking = self._relax(admm)
             incumbent.proved = admm.proved
             iterations, device = admm.iterations, admm.backend.name
             fixed = self.problem.n - admm.free_count
@@ -153,30 +173,30 @@ class _Solve:
                 guide = self._guide(admm, ranking)
                 fixed = fixed if ranking is None else max(fixed, guide.sure_count())
                 del admm, ranking  # their arrays are the bulk of the memory
+                if guide.duals.size and self.problem.A is None:
+                    prove_bound(self.problem, guide, incumbent)
                 x = self._search(search_for(self.problem, guide, incumbent), x)
-        last = next(reversed(self.stages.values()))
-        if last.feasible:
-            status = Status.OPTIMAL if incumbent.proved else Status.FEASIBLE
-        else:
-            status = Status.INFEASIBLE if incumbent.proved else Status.UNKNOWN
-        seconds = perf_counter() - self.started
-        x, encoded = self.model._decoded(x), self.model._program is not self.model
-        return Result(
-            x,
-            self.model.objective(x) if encoded else last.objective,
-            last.feasible,
-            status,
-            iterations,
-            seconds,
-            device,
-            self.stages,
-            fixed,
-            incumbent.interrupted,
-        )
+        return self._result(x, iterations, device, fixed)
 
-    def _relax(self, admm: Admm, observe: Observer | None) -> tuple[Bits, DeviceArray | None]:
+    def _result(self, x: Bits, iterations: int, device: str, fixed: int) -> Result:
+        incumbent, last = self.incumbent, next(reversed(self.stages.values()))
+        objective, feasible, proved = last.objective, last.feasible, incumbent.proved
+        x, bound = self.model._decoded(self.simpler._decoded(x)), incumbent.proved_bound()
+        if self.presolve_seconds or self.model._program is not self.model:
+            objective, holds = self.model.objective(x), self.model.is_feasible(x)
+            feasible, proved = holds, proved and holds == feasible
+        if feasible:
+            status = Status.OPTIMAL if proved else Status.FEASIBLE
+            bound = objective if proved else bound
+        else:
+            status = Status.INFEASIBLE if proved else Status.UNKNOWN
+        found = x, objective, feasible, status, iterations, perf_counter() - self.started
+        return Result(*found, device, self.stages, fixed, incumbent.interrupted, bound)
+
+    def _relax(self, admm: Admm) -> tuple[Bits, DeviceArray | None]:
         """ADMM's rounded point, and what a ranker makes of its free variables."""
-        incumbent, kept_back = self.incumbent, _KEPT_FROM_ADMM * (self.plan.time_limit or 0)
+        share = _KEPT_FOR_A_SEARCH if self.family.simplifies(self.problem) else _KEPT_FROM_ADMM
+        incumbent, kept_back = self.incumbent, share * (self.plan.time_limit or 0)
         left = math.nan  # so the first block always runs: searches need a start
 
         def stop() -> bool:
@@ -185,6 +205,7 @@ class _Solve:
             before, left = left, incumbent.left()
             return incumbent.interrupted or left - (before - left) < kept_back
 
+        observe = self.observe
         policy, block = self.plan.policy, self.plan.schedule.block
         in_loop = None if isinstance(policy, Ranker) else policy
         if in_loop is not None and self.plan.safe and self.plan.schedule.unsettled:
@@ -203,6 +224,12 @@ class _Solve:
             both = self.stages["admm"]
             self.stages["admm"] = replace(both, seconds=both.seconds - policy_seconds)
             self.stages["policy"] = replace(both, seconds=policy_seconds)
+        if self.presolve_seconds:
+            self.stages["presolve"] = replace(
+                self.stages["admm"], seconds=self.presolve_seconds, gain=0.0
+            )
+        if self.start is not None and incumbent.x is None:
+            x = min(self.start, x, key=self.problem._violated_rows)
         return x, ranking
 
     def _guide(self, admm: Admm, ranking: DeviceArray | None) -> Guide:
@@ -210,7 +237,7 @@ class _Solve:
         plan, threshold = self.plan, 1.0
         if plan.policy is not None and (plan.polish or plan.time_limit):
             threshold = FIXED_BEYOND if ranking is None else plan.policy.threshold
-        return Guide(admm.duals(), admm.belief(ranking), threshold)
+        return Guide(admm.duals(), admm.belief(ranking), threshold, started=self.start is not None)
 
     def _search(self, search: Search, x: Bits) -> Bits:
         plan, incumbent = self.plan, self.incumbent
@@ -238,3 +265,16 @@ class _Solve:
         )
         self.clock = now
         return x if incumbent.x is None else incumbent.x
+
+
+def _checked_start(model: Problem, start: Any) -> Bits:
+    """As a point of the model's program. Other solvers' answers are whole only within rounding."""
+    point = as_floats(start, "start")
+    if point.shape != (model.n,):
+        raise InputError(f"start has shape {point.shape}, but the problem has {model.n} variables")
+    require_finite(point, "start")
+    bits = model._encoded(point.round())
+    if (wrong := abs(model._decoded(bits) - point) > 1e-5).any():
+        j = int(wrong.argmax())
+        raise InputError(f"start[{j}] is {point[j]:g}, which that variable cannot be")
+    return bits

@@ -1,5 +1,6 @@
 """A dimod sampler for QUBO and Ising models. It needs the extra: `pip install lef-admm[dimod]`."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,8 @@ class LEFSampler(dimod.Sampler):
 
     @property
     def parameters(self) -> dict[str, list[str]]:
-        return {"num_reads": [], "time_limit": [], "seed": [], "policy": [], "device": []}
+        names = "num_reads", "time_limit", "seed", "policy", "device", "initial_states"
+        return {name: [] for name in names}
 
     @property
     def properties(self) -> dict[str, Any]:
@@ -32,23 +34,30 @@ class LEFSampler(dimod.Sampler):
         self,
         bqm: dimod.BinaryQuadraticModel,
         *,
-        num_reads: int = 1,
+        num_reads: int | None = None,
         time_limit: float | None = None,
         seed: int | None = 0,
         policy: Any = "auto",
         device: str = "auto",
+        initial_states: Any = None,
         **unknown: Any,
     ) -> dimod.SampleSet:
-        """`time_limit` is in seconds, for all the reads together. Ctrl-C keeps those made."""
+        """`time_limit` is in seconds, for all the reads together. Ctrl-C keeps those made.
+
+        The reads start from `initial_states` in turn. By default there is one for each, or one.
+        """
         self.remove_unknown_kwargs(**unknown)
+        variables = list(bqm.variables)
+        starts = [None] if initial_states is None else _as_starts(initial_states, variables)
+        num_reads = len(starts) if num_reads is None else num_reads
         if not isinstance(num_reads, int | np.integer) or num_reads < 1:
             raise InputError(f"num_reads must be a positive integer, not {num_reads!r}")
-        variables = list(bqm.variables)
         problem = _as_problem(bqm, variables)
         share = None if time_limit is None else time_limit / num_reads
         reads = []
-        for stream in np.random.SeedSequence(seed).generate_state(num_reads).tolist():
-            result = solve(problem, policy, time_limit=share, seed=stream, device=device)
+        streams = np.random.SeedSequence(seed).generate_state(num_reads).tolist()
+        for stream, start in zip(streams, cycle(starts)):
+            result = solve(problem, policy, True, share, stream, device, start=start)
             reads.append(result.x)
             if result.interrupted:
                 break
@@ -56,6 +65,20 @@ class LEFSampler(dimod.Sampler):
         if bqm.vartype is dimod.SPIN:
             samples = 2 * samples - 1
         return dimod.SampleSet.from_samples_bqm((samples, variables), bqm)
+
+
+def _as_starts(initial_states: Any, variables: list[Any]) -> list[Any]:
+    """Of either vartype, since only a 1 means the upper value in both."""
+    try:
+        states, labels = dimod.as_samples(initial_states)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"initial_states must be samples: {error}") from error
+    place = {label: k for k, label in enumerate(labels)}
+    if missing := [variable for variable in variables if variable not in place]:
+        raise InputError(f"initial_states lacks the variable {missing[0]!r}")
+    if not np.isin(states, (-1, 0, 1)).all():
+        raise InputError("initial_states must hold only 0 and 1, or -1 and 1")
+    return list(states[:, [place[variable] for variable in variables]] > 0) or [None]
 
 
 def _as_problem(bqm: dimod.BinaryQuadraticModel, variables: list[Any]) -> Problem:

@@ -7,19 +7,20 @@ import math
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib import import_module
 from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lef._errors import InputError
 
 if TYPE_CHECKING:
     from lef._problem import Problem
     from lef._result import Result
+    from lef._search.base import Incumbent
 
 _REFRESH = 0.25  # seconds between lines of progress
 
@@ -75,42 +76,42 @@ def loading() -> Iterator[None]:
         gc.enable()
 
 
-def solve(problem: "Problem", flags: argparse.Namespace) -> "Result":
-    from lef._solve import solve
+def solve(problem: "Problem", flags: argparse.Namespace, start: Any = None) -> "Result":
+    from lef._solve import Solve, plan_for
 
-    with _live_objective() as show:
-        return solve(
-            problem,
-            policy=None if flags.policy.lower() == "none" else flags.policy,
-            time_limit=flags.time_limit,
-            seed=flags.seed,
-            device=flags.device,
-            threshold=flags.threshold,
-            on_improvement=show,
-        )
+    started, policy = perf_counter(), None if flags.policy.lower() == "none" else flags.policy
+    options = flags.time_limit, flags.seed, flags.device, flags.threshold
+    run = Solve(problem, replace(plan_for(problem, policy, True, *options), start=start), started)
+    with _live_log(run.incumbent, started):
+        return run.run()
 
 
 @contextmanager
-def _live_objective() -> Iterator[Callable[[float], None]]:
-    """Show the newest objective on standard error, from a thread, so that no search waits."""
-    started, done = perf_counter(), threading.Event()
-    found: list[str] = []
+def _live_log(incumbent: "Incumbent", started: float) -> Iterator[None]:
+    """Show what has changed on standard error, from a thread, so that no search waits."""
+    from lef._result import relative_gap
 
-    def note(objective: float) -> None:
-        found[:] = [f"{perf_counter() - started:8.2f} s   best {objective:.12g}"]
+    done = threading.Event()
+
+    def state() -> str:
+        objective, bound = incumbent.objective(), incumbent.proved_bound()
+        line = "" if objective is None else f"   best {objective:.12g}"
+        line += "" if bound is None else f"   bound {bound:.6g}"
+        gap = None if objective is None else relative_gap(objective, bound)
+        return line + ("" if gap is None else f"   gap {gap:.2%}")
 
     def show() -> None:
-        while True:
+        shown, last = "", False
+        while not last:
             last = done.wait(_REFRESH)
-            if found:
-                print(found.pop(), file=sys.stderr, flush=True)
-            if last:
-                return
+            if (line := state()) not in (shown, ""):
+                shown = line
+                print(f"{perf_counter() - started:8.2f} s{line}", file=sys.stderr, flush=True)
 
     thread = threading.Thread(target=show, daemon=True)
     thread.start()
     try:
-        yield note
+        yield
     finally:
         done.set()
         thread.join()
@@ -121,6 +122,8 @@ def report(problem: "Problem", result: "Result", as_json: bool) -> int:
     if as_json:
         summary = {
             "objective": result.objective if result.feasible else None,
+            "bound": result.bound,
+            "gap": result.gap,
             "feasible": result.feasible,
             "status": result.status,
             "sense": problem.sense,
@@ -145,5 +148,8 @@ def report(problem: "Problem", result: "Result", as_json: bool) -> int:
         print(f"status     {result.status} ({meaning[result.status]})")
         if result.feasible:
             print(f"objective  {result.objective:.12g} ({problem.sense})")
+        if result.bound is not None and result.status != "optimal":
+            gap = "" if result.gap is None else f" (gap {result.gap:.2%})"
+            print(f"bound      {result.bound:.12g}{gap}")
         print(f"seconds    {result.seconds:.2f}" + (" (interrupted)" if result.interrupted else ""))
     return 0 if result.feasible else 1

@@ -15,6 +15,9 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("file", help="LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset")
     parser.add_argument("--format", metavar="F", help="clique, qubo, ising or max-cut, if in doubt")
     parser.add_argument("--out", metavar="SOLUTION", help="a file that SCIP and HiGHS read back")
+    parser.add_argument(
+        "--start", metavar="SOLUTION", help="a point to start from, as --out writes"
+    )
     senses = parser.add_mutually_exclusive_group()
     for flag, sense in (("--maximize", "max"), ("--minimize", "min")):
         senses.add_argument(
@@ -27,13 +30,14 @@ def main(arguments: list[str]) -> int:
 
     with _solving.loading():
         from lef._io.readers import read
-        from lef._io.readers.solution import write_solution
+        from lef._io.readers.solution import read_solution, write_solution
 
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
             problem = read(flags.file, flags.sense, format=flags.format)
+        start = None if flags.start is None else read_solution(flags.start, problem)
     for remark in remarks:
         print(f"lef: warning: {remark.message}", file=sys.stderr)
-    result = _solving.solve(problem, flags)
+    result = _solving.solve(problem, flags, start)
     if flags.out is not None and result.feasible:
         write_solution(flags.out, problem, result.x)
     elif flags.out is not None:

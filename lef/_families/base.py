@@ -37,6 +37,7 @@ class Family:
     completed: Callable[[Problem, Bits], Bits] = lambda _, x: x
     repays_a_policy: Callable[[Problem], bool] = lambda _: True  # in one pass, with polish
     agreement: float | None = None  # how far from ADMM's mean iterate a network may hold a variable
+    simplifies: Callable[[Problem], bool] = lambda _: False  # whether presolve may repay its time
     widens_itself: bool = False  # its search takes the whole problem, whatever is fixed
 
     def finishing(self, policy: Policy) -> Policy:

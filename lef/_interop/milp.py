@@ -65,8 +65,8 @@ def milp(
         success=status == 0,
         message=message,
         mip_node_count=0,
-        mip_dual_bound=result.objective if status == 0 else None,
-        mip_gap=0.0 if status == 0 else None,
+        mip_dual_bound=result.bound,
+        mip_gap=result.gap,
     )
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class Annealer:
     def cool(self, x: Bits, heat: float, work: float, rng: np.random.Generator) -> Bits:
         """The best point of a run that starts at `heat`, from 0 for cold to 1 for hot."""
         return self._best_of(
-            x, [*map(self._temperature, np.linspace(heat, 0, _STAGES)), 0.0], work, rng
+            x, [*map(self.temperature, np.linspace(heat, 0, _STAGES)), 0.0], work, rng
         )
 
     def cool_for(self, x: Bits, heat: float, seconds: float, rng: np.random.Generator) -> Bits:
@@ -45,14 +46,12 @@ class Annealer:
         seconds = min(seconds, 0.98 * (self.incumbent.deadline - start))
         work = int(min(SLICE, 1 + 5e6 * max(seconds, 0)))
         while (left := start + seconds - perf_counter()) > 0 and not self.incumbent.expired():
-            self.move(
-                program, point, self._temperature(heat * left / seconds), work, seed_from(rng)
-            )
+            self.move(program, point, self.temperature(heat * left / seconds), work, seed_from(rng))
         self.move(program, point, 0.0, SLICE // 8, seed_from(rng))
         return point.x
 
-    def _temperature(self, heat: float) -> float:
-        return float(self.cold * (self.hot / self.cold) ** heat)
+    def temperature(self, heat: Any) -> Any:
+        return self.cold * (self.hot / self.cold) ** heat
 
     def _best_of(
         self, x: Bits, temperatures: list[float], work: float, rng: np.random.Generator

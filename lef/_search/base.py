@@ -28,6 +28,8 @@ class Guide:
     """δ: a search starts with the variables of a higher probability, either way, held."""
     narrowed: bool = False
     """Whether the problem is what a policy left of a larger one."""
+    started: bool = False
+    """Whether the user gave a starting point, which a policy must then not rule out."""
 
     def sure_count(self) -> int:
         if self.threshold == 1:
@@ -47,6 +49,7 @@ class Incumbent:
     ) -> None:
         self.x: Bits | None = None
         self.cost = math.inf  # the objective, signed so that lower is better
+        self.bound = -math.inf  # proved of every solution's cost, or else of all that beat `x`
         self.proved = False  # that nothing better exists; with no `x`, that nothing is feasible
         self.interrupted = False
         self.deadline = deadline
@@ -74,6 +77,18 @@ class Incumbent:
             if self._on_improvement is not None:
                 self._on_improvement(objective)
         return True
+
+    def raise_bound(self, bound: float) -> None:
+        with self._lock:
+            self.bound = max(self.bound, bound)
+
+    def objective(self) -> float | None:
+        return None if self.x is None else self._problem._sign * self.cost
+
+    def proved_bound(self) -> float | None:
+        """As an objective."""
+        bound = self.cost if self.proved else min(self.bound, self.cost)
+        return self._problem._sign * bound if math.isfinite(bound) else None
 
     def left(self) -> float:
         return self.deadline - perf_counter()

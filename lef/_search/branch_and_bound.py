@@ -15,7 +15,6 @@ from lef.kernels.cpu.search import simplex
 from lef.kernels.cpu.search.basis import UPDATES, new_basis
 from lef.kernels.cpu.search.branch import LEVEL, Tree, explore
 from lef.kernels.cpu.search.program import record
-from lef.kernels.cpu.search.propagation import new_domain
 from lef.kernels.layout import Csr, as_csr
 
 _SHAKE = 1e-8
@@ -126,8 +125,7 @@ class SearchTree:
     def _relax(self, model: Model) -> None:
         """Start at the root of `model`, with the slacks as the basis."""
         m, n, program = model.m, model.n, model.program
-        most = np.bincount(model.row_of_entry, np.maximum(model.rows.data, 0), m)
-        least = np.bincount(model.row_of_entry, np.minimum(model.rows.data, 0), m)
+        least, most = model.extremes
         v = simplex.Variables(*np.zeros((len(simplex.Variables._fields), n + m)))
         v.cost[:n], v.shaken[:n] = model.cost, self._shaken(model.cost)
         v.low[n:] = -np.clip(model.upper, least, most)
@@ -145,9 +143,7 @@ class SearchTree:
         vectors, candidates = simplex.Vectors(*np.zeros((3, m))), np.zeros(n + m + 1, np.uint32)
         state = record(objective=float, stale=bool)
         self._lp = simplex.Simplex(rows, columns, v, vectors, slacks, candidates, etas, state)
-        # Looser than the tolerance, since undoing leaves rounding behind; leaves are checked anew.
-        room = np.stack([model.upper - least, most - model.lower]) + model.tolerance + 1e-9
-        self._domain = new_domain(v.low[:n], v.high[:n], room)
+        self._domain = model.domain(v.low[:n], v.high[:n])
 
     def _shaken(self, cost: Floats) -> Floats:
         sizes = np.abs(cost)

@@ -30,6 +30,9 @@ class WeightingSearch:
         if progress.cost < self._point.costs.best - model.margin or self._idle > self._patience:
             self._patience *= 1.5 if self._idle > self._patience else 1
             self._start()
+        if progress.suggestion is not None and progress.cost == np.inf:
+            progress.x, progress.suggestion = progress.suggestion, None
+            self._start()
         point, before = self._point, progress.cost
         margin, work = model.margin if before < np.inf else np.inf, 0
         # A first solution takes a few passes over the model, and no other method is quicker.
@@ -133,8 +136,9 @@ class BranchAndBound:
         if tree.bound > -np.inf and self._restart_at == np.inf:
             self._allowance = max(self._allowance, 2 * tree.work, 5 * SLICE)
             self._restart_at = tree.work + self._allowance
-        if tree.bound > relaxation.bound:
-            progress.relaxation = Relaxation(tree.bound, tree.relaxed.copy(), tree.reduced.copy())
+        if tree.bound > progress.relaxation.bound:
+            root = tree.relaxed.copy(), tree.reduced.copy(), progress.relaxation.duals
+            progress.relaxation = Relaxation(tree.bound, *root, is_close=True, is_exact=True)
         # The tree sees only the linear part of a cost, so otherwise it proves only infeasibility.
         progress.proved = tree.exhausted and (progress.cost == np.inf or not model.pairs.nnz)
         self.failed = tree.ended

@@ -11,6 +11,7 @@ from lef._arrays import Bits, Floats
 from lef._problem import Problem
 from lef._search.base import Incumbent
 from lef.kernels.cpu.search.program import Point, Program, record
+from lef.kernels.cpu.search.propagation import Domain, new_domain
 from lef.kernels.layout import as_csr
 
 SLICE = 4_000_000
@@ -93,6 +94,29 @@ class Model:
             if 0 < whole.max() < 2**53 and np.abs(sizes - unit * whole).sum() <= noise:
                 return float(max(0.999 * unit * np.gcd.reduce(whole.astype(np.int64)), noise))
         return float(noise)
+
+    def restricted(self, kept: np.ndarray, others: Floats | None = None) -> "Model":
+        """A linear model's in some variables, with the same rows. The others are zero unless given."""
+        used = 0 if others is None else self.rows @ (others * ~kept)
+        cost, sides = self.cost[kept], (self.lower - used, self.upper - used, self.tolerance)
+        return Model(cost, sparse.csr_array((cost.size,) * 2), self.rows[:, kept], *sides)
+
+    @cached_property
+    def extremes(self) -> tuple[Floats, Floats]:
+        """Each row's least and greatest activity."""
+        parts = np.minimum(self.rows.data, 0), np.maximum(self.rows.data, 0)
+        least, most = (np.bincount(self.row_of_entry, part, self.m) for part in parts)
+        return least, most
+
+    def domain(self, low: Floats | None = None, high: Floats | None = None) -> Domain:
+        """With every variable free. It is looser than the tolerance, as undoing leaves rounding."""
+        least, most = self.extremes
+        room = np.stack([self.upper - least, most - self.lower]) + self.tolerance + 1e-9
+        low, high = (
+            np.zeros(self.n) if low is None else low,
+            np.ones(self.n) if high is None else high,
+        )
+        return new_domain(low, high, room)
 
     def cost_of(self, x: Bits) -> float:
         return float(((self.cost + 0.5 * (self.pairs @ x)) * x).sum())

@@ -6,6 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lef._arrays import Bits
+from lef._search.clause_weighting import ClauseWeighting, PlateauSearch
+from lef._search.conflict_learning import ConflictLearning
+from lef._search.diving import Diving
+from lef._search.ejection import EjectionChains
 from lef._search.methods import (
     Annealing,
     BranchAndBound,
@@ -15,6 +19,7 @@ from lef._search.methods import (
 )
 from lef._search.neighbourhoods import ball, core, release
 from lef._search.progress import Progress
+from lef._search.relaxation import FirstOrderRelaxation
 
 _LARGEST_REDUCED = 3_000_000  # in entries; reducing a larger model would overrun a deadline
 _MEMORY = 0.75  # of a method's gains, from one turn to the next
@@ -40,18 +45,23 @@ class _Entry:
 class Portfolio:
     """Counts work and not time, so that one thread with one seed always does the same."""
 
-    def __init__(self, progress: Progress, worker: int) -> None:
-        self.progress = progress
+    def __init__(self, progress: Progress, worker: int, offset: float) -> None:
+        """`offset` is what the incumbent's costs have beyond the model's."""
+        self.progress, self._offset = progress, offset
         model = progress.model
         linear, reducible = not model.pairs.nnz, model.size <= _LARGEST_REDUCED
         exact = worker % 2 == 0  # these threads lean to branching, and the others to heuristics
         tree, wedelin = BranchAndBound(progress), Wedelin(progress)
+        first_order, learning = FirstOrderRelaxation(progress), ConflictLearning(progress)
+        clauses, plateau = ClauseWeighting(progress), PlateauSearch(progress)
+        equalities = (model.lower == model.upper).any()
+        chains = EjectionChains(progress)
 
         def solved() -> bool:
             return progress.cost < np.inf
 
         def relaxed() -> bool:
-            return progress.relaxation.bound > -np.inf
+            return progress.relaxation.is_close
 
         def tree_share() -> float:
             if tree.failed or not reducible or (solved() and not linear):
@@ -64,9 +74,26 @@ class Portfolio:
         def neighbourhood_share() -> float:
             return 0 if not (linear and solved()) else 1 if relaxed() else 0.3
 
+        def learning_share() -> float:
+            return 0 if learning.failed else 0.7 * linear if solved() else 4 if exact else 1
+
+        def clause_share() -> float:
+            return clauses.applies * (1 if clauses.trails or equalities else 6 if exact else 30)
+
+        def relaxing_share() -> float:
+            if first_order.ended or worker:
+                return 0
+            return 8 / (1 + first_order.steps / 500) if relaxed() else 30
+
         late = 50 * model.size  # methods that are slow to start let the others go first
         self._entries = [
             _Entry(WeightingSearch(progress), lambda: 1 if exact else 2),
+            _Entry(learning, learning_share),
+            _Entry(first_order, relaxing_share),
+            _Entry(Diving(progress), lambda: (1 if solved() else 1.5) * (linear and relaxed())),
+            _Entry(clauses, clause_share),
+            _Entry(plateau, lambda: (10 if exact else 0) * plateau.applies),
+            _Entry(chains, lambda: (6 if exact else 30) * (chains.applies and relaxed())),
             _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
             _Entry(wedelin, lambda: (2 if exact else 4) * (reducible and wedelin.applies), late),
             _Entry(tree, tree_share, late),
@@ -100,6 +127,10 @@ class Portfolio:
         entry = min(active, key=lambda entry: entry.clock)
         now, share = entry.clock, entry.share()
         work = entry.turn()
+        if not progress.model.pairs.nnz:
+            bound = min(progress.relaxation.bound, progress.cost)
+            progress.incumbent.raise_bound(self._offset + bound)
+            progress.proved |= bound > progress.cost - progress.model.margin
         gain = before - progress.cost if before < np.inf else 0.0
         entry.gain, entry.work = _MEMORY * entry.gain + gain, _MEMORY * entry.work + work
         entry.idle = 0 if gain else entry.idle + 1

@@ -1,5 +1,6 @@
 """What the methods of one thread know: the best point, and the best relaxation."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from lef._arrays import Bits, Floats
 from lef._search.base import Incumbent
+from lef._search.literals import Literals
 from lef._search.model import Model
 from lef._search.neighbourhoods import Surroundings
 
@@ -19,6 +21,9 @@ class Relaxation:
     bound: float
     values: Floats
     reduced: Floats  # what flipping each variable adds to the bound
+    duals: Floats | None = None
+    is_close: bool = False  # to the optimum, enough to choose variables by
+    is_exact: bool = False
 
 
 class Progress:
@@ -32,10 +37,25 @@ class Progress:
     ) -> None:
         """`estimate` stands in for the reduced costs until a relaxation is solved."""
         self.model, self.incumbent, self.rng = model, incumbent, rng
-        self.relaxation = Relaxation(-np.inf, x.astype(np.float64), np.abs(estimate))
+        self._shared = [Relaxation(-np.inf, x.astype(np.float64), np.abs(estimate))]
         self.x, self.cost = x.astype(np.uint8), np.inf  # infinite until `x` is feasible
         self.proved = False
+        self.suggestion: Bits | None = None  # a point that may be worth mending
         self.consider(self.x)
+
+    def for_another_thread(self, rng: np.random.Generator) -> "Progress":
+        """The two share their relaxation."""
+        other = copy(self)
+        other.rng = rng
+        return other
+
+    @property
+    def relaxation(self) -> Relaxation:
+        return self._shared[0]
+
+    @relaxation.setter
+    def relaxation(self, better: Relaxation) -> None:
+        self._shared[0] = better
 
     def consider(self, x: Bits | None) -> None:
         if (
@@ -45,9 +65,25 @@ class Progress:
         ):
             self.x, self.cost = x.astype(np.uint8), cost
 
+    def suggest(self, x: Bits) -> None:
+        self.consider(x)
+        self.suggestion = x
+
     @cached_property
     def pattern(self) -> sparse.csr_array:
         return self.model.rows.astype(bool).astype(np.float64)
+
+    @cached_property
+    def literals(self) -> Literals:
+        return Literals.of(self.model)
+
+    def core(self, size: int) -> np.ndarray:
+        """The variables of least reduced cost, and those that the best point or the relaxation set."""
+        relaxation = self.relaxation
+        doubt = relaxation.reduced * self.rng.uniform(0.7, 1, self.model.n)
+        chosen = (self.x > 0) | (relaxation.values > 0.01)
+        chosen[np.argpartition(doubt, min(size, doubt.size - 1))[:size]] = True
+        return chosen
 
     def undecided(self) -> np.ndarray:
         """Which variables a better solution might set otherwise than the relaxation does."""

@@ -74,6 +74,7 @@ class Widening:
         self._finishing = finishing
         self._free = max(problem.n - guide.sure_count(), _LEAST_FREE)
         self._x = (guide.belief > 0.5).view(np.uint8)  # always within the current step
+        self._x = self._best(self._x) if guide.started else self._x
         self._step = self._next_step()
         self._whole: Search | None = None
 

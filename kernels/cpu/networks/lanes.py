@@ -12,10 +12,10 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
 from lef.kernels.cpu.jit import Kernel
+from lef.kernels.cpu.vectors import splat_of, vector_at
 
 LANES = 32
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
-_INDEX = ir.IntType(32)
 
 
 class Lanes(types.Type):
@@ -33,8 +33,7 @@ _lanes = Lanes()
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    return vector_at(context, builder, _VECTOR, signature.args[0], *arguments[:2])
 
 
 def _load(_: Any, array: Any, at: Any) -> Any:
@@ -54,8 +53,7 @@ def _store(_: Any, array: Any, at: Any, value: Any) -> Any:
 
 def _splat(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        one = builder.insert_element(ir.Constant(_VECTOR, None), arguments[0], _INDEX(0))
-        return builder.shuffle_vector(one, one, ir.Constant(ir.VectorType(_INDEX, LANES), None))
+        return splat_of(builder, _VECTOR, arguments[0])
 
     return _lanes(types.float32), generate
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lef.kernels.cpu.jit import part
+from lef.kernels.cpu.jit import kernel, part
 from lef.kernels.cpu.search.program import Program, Record, record, signed
 
 
@@ -72,3 +72,18 @@ def undo(program: Program, domain: Domain, fixed: int) -> None:
         for k in range(columns.start[j], columns.start[j + 1]):
             side = np.uint8((columns.value[k] > 0) != one)
             domain.room[side, columns.indices[k]] += abs(columns.value[k])
+
+
+@kernel()
+def fix_in_turn(program: Program, domain: Domain, order: np.ndarray, ones: np.ndarray) -> bool:
+    """Give each free variable its value in `ones`, or else the other. False if both fail."""
+    possible = propagate(program, domain)
+    for j in order:
+        before = domain.state.fixed
+        if possible and domain.low[j] < domain.high[j]:
+            fix(program, domain, j, ones[j])
+            if not propagate(program, domain):
+                undo(program, domain, before)
+                fix(program, domain, j, not ones[j])
+                possible = propagate(program, domain)
+    return possible

@@ -10,17 +10,12 @@ import numpy as np
 
 from lef.kernels.cpu.jit import kernel, part
 from lef.kernels.cpu.search.program import Point, Program, Record, keep_if_best, record, signed
+from lef.kernels.cpu.search.subset import Subset, include, new_subset
 from lef.kernels.cpu.xorshift import below, step
 
 _SAMPLE = 200  # savings compared in one step
 _RAISED = 16  # rows made heavier in one step
 _NEVER = -(2**40)
-
-
-class Subset(NamedTuple):
-    members: np.ndarray
-    place: np.ndarray  # of each item among the members, or -1
-    size: np.ndarray
 
 
 class Walk(NamedTuple):
@@ -36,10 +31,7 @@ class Walk(NamedTuple):
 def new_walk(program: Program, boldness: float) -> Walk:
     """`boldness` is the chance of mending a row although that does the others more harm."""
     n, m = program.cost.size, program.lower.size
-    violated, savings = (
-        Subset(np.zeros(size, np.uint32), np.full(size, -1), np.zeros(1, np.int64))
-        for size in (m, n)
-    )
+    violated, savings = new_subset(m), new_subset(n)
     state = record(steps=int, work=int, fewest=int, price=float, boldness=float, trifle=float)
     state.boldness, state.trifle = boldness, 0.05 * np.abs(program.cost).sum() / max(n, 1) or 1.0
     flipped, nearest = np.full(n, _NEVER), np.zeros(n, np.uint8)
@@ -89,9 +81,9 @@ def _begin(program: Program, point: Point, walk: Walk) -> None:
     walk.state.fewest = program.lower.size + 1
     for i in range(program.lower.size):
         _spread(program, point, walk, i, walk.weight[i])
-        _include(walk.violated, i, _penalty(program, i, point.activity[i]) > 0)
+        include(walk.violated, i, _penalty(program, i, point.activity[i]) > 0)
     for j in range(point.x.size):
-        _include(walk.savings, j, _change(point, j) < 0)
+        include(walk.savings, j, _change(point, j) < 0)
 
 
 @part
@@ -157,7 +149,7 @@ def _flip(program: Program, point: Point, walk: Walk, j: int) -> None:
         if program.lower[i] + reach <= min(old, new) and max(old, new) + reach <= program.upper[i]:
             continue  # no single flip violates this row, before or after
         was, now = _penalty(program, i, old), _penalty(program, i, new)
-        _include(walk.violated, i, now > 0)
+        include(walk.violated, i, now > 0)
         weight = walk.weight[i]
         for e in range(rows.start[i], rows.start[i + 1]):
             shift = rows.value[e] * (1.0 - 2.0 * point.x[rows.indices[e]])
@@ -167,11 +159,11 @@ def _flip(program: Program, point: Point, walk: Walk, j: int) -> None:
     point.x[j] ^= 1
     point.costs.now += direction * point.slope[j]
     walk.loss[j], walk.flipped[j] = undoing, walk.state.steps
-    _include(walk.savings, j, _change(point, j) < 0)
+    include(walk.savings, j, _change(point, j) < 0)
     for k in range(pairs.start[j], pairs.start[j + 1]):
         other = signed(pairs.indices[k])
         point.slope[other] += direction * pairs.value[k]
-        _include(walk.savings, other, _change(point, other) < 0)
+        include(walk.savings, other, _change(point, other) < 0)
     walk.state.work += 3 * signed(columns.start[j + 1] - columns.start[j])
     walk.state.work += 3 * signed(pairs.start[j + 1] - pairs.start[j])
 
@@ -197,16 +189,3 @@ def _penalty(program: Program, i: int, activity: float) -> float:
 @part
 def _change(point: Point, j: int) -> float:
     return (1.0 - 2.0 * point.x[j]) * point.slope[j]
-
-
-@part
-def _include(subset: Subset, item: int, wanted: bool) -> None:
-    place = subset.place[item]
-    if wanted and place < 0:
-        subset.members[subset.size[0]], subset.place[item] = item, subset.size[0]
-        subset.size[0] += 1
-    elif not wanted and place >= 0:
-        subset.size[0] -= 1
-        last = subset.members[subset.size[0]]
-        subset.members[place], subset.place[last] = last, place
-        subset.place[item] = -1

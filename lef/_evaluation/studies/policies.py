@@ -42,12 +42,13 @@ class Attention(Sampled):
     delta: float | None = 0.9  # the paper's, for all alike; None for each network's calibrated one
     seeds: NonNegativeInt = 0  # train so many policies, and give intervals over them
     training: Options = field(default_factory=dict)  # for those
+    checkpoints: dict[str, str] = field(default_factory=dict)  # by label, in place of training
 
     def run(self, context: Context) -> Iterator[Block]:
         samples = self.samples(context)
         if context.threshold is None:
             context = replace(context, threshold=self.delta)
-        sources = self._sources(context)
+        sources = self._given(context) or self._sources(context)
         records = []
         for sample in samples:
             plans = partial(_plans, self._policies(sample, sources), context)
@@ -68,6 +69,10 @@ class Attention(Sampled):
             work = Panel("Work", unit, "iterations", by_size(rows, "Iterations"), "points", True)
             yield Chart("By size", [gaps, replace(work, log_y=True)])
         yield Records("Runs", records)
+
+    def _given(self, context: Context) -> dict[str, Context]:
+        paths = {label: fetch_checkpoint(source) for label, source in self.checkpoints.items()}
+        return {label: replace(context, checkpoint=path) for label, path in paths.items()}
 
     def _sources(self, context: Context) -> dict[str, Context]:
         """Where policies come from, by what their labels begin with."""
@@ -98,12 +103,7 @@ class WeightedLoss(Attention):
 
     title = "Weighted loss against none"
 
-    checkpoints: dict[str, str] = field(default_factory=dict)
-
     def _sources(self, context: Context) -> dict[str, Context]:
-        if self.checkpoints:
-            paths = {label: fetch_checkpoint(source) for label, source in self.checkpoints.items()}
-            return {label: replace(context, checkpoint=path) for label, path in paths.items()}
         weighted = self._trained("weighted", {"model.weighted_loss": "true"}, context)
         return weighted | self._trained("unweighted", {"model.weighted_loss": "false"}, context)
 

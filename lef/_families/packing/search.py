@@ -59,7 +59,7 @@ class PackingSearch:
 
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._incumbent, self._rows = incumbent, problem.lower.size
-        self._narrowed = guide.narrowed
+        self._problem, self._narrowed = problem, guide.narrowed
         self._C = problem._columns
         self._bids = as_csr(self._C)
         self._price, self._rent, self._singles = packing.above_reserve(
@@ -111,7 +111,9 @@ class PackingSearch:
             return
         model = self._bundles()
         estimate = (self._rent - self._price)[ranking]
-        Portfolio(Progress(model, x[ranking], estimate, self._incumbent, rng), worker).pursue(
+        progress = Progress(model, x[ranking], estimate, self._incumbent, rng)
+        reserves = self._problem.objective(packing.fill(self._bids, self._rows, self._singles))
+        Portfolio(progress, worker, self._problem._sign * reserves).pursue(
             lambda whole: whole[ranking], lambda bundles: self._completed(ranking[bundles == 1])
         )
 

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from lef._arrays import Bits
 from lef._families.quadratic.elimination import Core, core_of
+from lef._families.quadratic.replicas import Population, suits_copies
 from lef._problem import Problem
 from lef._search.annealing import Annealer
 from lef._search.base import POLISH_SHARE, Guide, Incumbent
@@ -20,6 +21,7 @@ _SLOW_RUNS = 0.4, 0.05, 0.005
 _REHEATS = (0.5, 0.01), (0.9, 0.04)  # the least and the most heat and share
 # What a policy leaves has only cheap moves, so its scale of heat is colder, and it starts out good.
 _NARROW_REHEATS = (0.72, 0.04), (0.92, 0.15)
+_GENERATION, _BREEDING_HEATS, _FIRST_SWEEPS = 0.035, (0.78, 0.95), 40
 
 
 class QuadraticSearch:
@@ -56,10 +58,27 @@ class QuadraticSearch:
         x, annealer = self._descend(x[core.variables], rng)
         incumbent.offer(core.expanded(x))
         total, slow_runs = incumbent.left(), list(self._slow_runs)
+        if suits_copies(self._model, _GENERATION * total):
+            # Its heats were chosen on the scale of a random point's descent.
+            _, from_afar = self._descend(rng.integers(2, size=x.size, dtype=np.uint8), rng)
+            self._breed(Population(from_afar, x), rng)
         while incumbent.x is not None and not incumbent.expired():
             heat, share = (1.0, slow_runs.pop()) if slow_runs else rng.uniform(*self._reheats)
             rival = annealer.cool_for(incumbent.x[core.variables], heat, share * total, rng)
             incumbent.offer(core.expanded(merged(self._model, incumbent.x[core.variables], rival)))
+
+    def _breed(self, population: Population, rng: np.random.Generator) -> None:
+        """Until the incumbent expires. The first run is short, and tells how long runs take."""
+        incumbent, core = self._incumbent, self._core
+        seconds, heat, sweeps = _GENERATION * incumbent.left(), 1.0, _FIRST_SWEEPS
+        while incumbent.x is not None and not incumbent.expired():
+            left = incumbent.left()
+            population.reheat(heat, sweeps, rng)
+            pace = sweeps / max(left - incumbent.left(), 1e-6)
+            population.cross(rng)
+            incumbent.offer(core.expanded(population.improved(incumbent.x[core.variables])))
+            heat = 1.0 if sweeps == _FIRST_SWEEPS else rng.uniform(*_BREEDING_HEATS)
+            sweeps = max(int(pace * min(seconds, 0.8 * incumbent.left())), _FIRST_SWEEPS + 1)
 
     def _is_settled(self) -> bool:
         return settle_if_tiny(self._model, self._incumbent, self._core.expanded)

@@ -19,6 +19,7 @@ ROWS = Family(
     },
     search=RowSearch,
     rules=(MeanRule(0.7), MeanRule(0.9)),
+    simplifies=lambda _: True,
     agreement=0.15,
     handover=100,
 )

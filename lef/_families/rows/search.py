@@ -21,6 +21,7 @@ _WORTH_OVERTIME, _PATIENCE, _OVERTIME = 0.01, 60 * SLICE, 60 * SLICE
 class RowSearch:
     def __init__(self, problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
         self._problem, self._incumbent = problem, incumbent
+        self._offset = problem._sign * problem.offset
         self._effort = _NARROW_EFFORT if guide.narrowed else 1.0
         self._reduced = problem._sign * problem.b + guide.duals @ problem.C
         self._portfolios: dict[int, Portfolio] = {}  # kept, so that no relaxation is solved twice
@@ -34,6 +35,7 @@ class RowSearch:
             return x
         portfolio = self._portfolio(x, rng, 0)
         work = self._effort * min(250.0 * SLICE + 30_000 * self._model.size, _LONGEST_REPAIR)
+        work = min(work, POLISH_SHARE * self._incumbent.left() * WORK_A_SECOND)
         while work > 0 and portfolio.progress.cost == np.inf and not self._incumbent.expired():
             work -= self._turn(portfolio)
         return portfolio.progress.x.copy()
@@ -56,11 +58,14 @@ class RowSearch:
         self._portfolio(x, rng, worker).pursue()
 
     def _portfolio(self, x: Bits, rng: np.random.Generator, worker: int) -> Portfolio:
+        if worker not in self._portfolios and 0 in self._portfolios:
+            progress = self._portfolios[0].progress.for_another_thread(rng)
+            self._portfolios[worker] = Portfolio(progress, worker, self._offset)
         if worker not in self._portfolios:
             progress = Progress(self._model, x, self._reduced, self._incumbent, rng)
             if not self._incumbent.expired() and settle_if_tiny(self._model, self._incumbent):
                 progress.consider(self._incumbent.x)
-            self._portfolios[worker] = Portfolio(progress, worker)
+            self._portfolios[worker] = Portfolio(progress, worker, self._offset)
         self._portfolios[worker].progress.consider(x)
         return self._portfolios[worker]
 

@@ -29,7 +29,9 @@ def _packing(weights: np.ndarray, conflicts: sparse.coo_array) -> Problem:
     ends = np.stack([conflicts.row, conflicts.col], axis=1).ravel()
     starts = np.arange(0, ends.size + 1, 2, dtype=ends.dtype)
     rows = sparse.csr_array((np.ones(ends.size), ends, starts), (conflicts.nnz, weights.size))
-    return Problem(weights, C=rows, upper=1, sense="max", names=numbered(range(1, weights.size + 1)))
+    return Problem(
+        weights, C=rows, upper=1, sense="max", names=numbered(range(1, weights.size + 1))
+    )
 
 
 def _graph(text: str) -> tuple[np.ndarray, sparse.coo_array]:
@@ -41,7 +43,9 @@ def _graph(text: str) -> tuple[np.ndarray, sparse.coo_array]:
     nodes, lines = range(1, declared(header[2], at, "nodes") + 1), table[1:]
     kinds = lines.column(0).keywords(["E", "N", "V"])
     expected = "expected an edge 'e i j' or a weight 'n i w'"
-    lines.require((kinds >= 0) & ((lines.count == 3) | ((kinds == 0) & (lines.count == 4))), expected)
+    lines.require(
+        (kinds >= 0) & ((lines.count == 3) | ((kinds == 0) & (lines.count == 4))), expected
+    )
     i, j = (lines[kinds == 0].column(field).indices(nodes, "node") for field in (1, 2))
     count = declared(header[3], at, "edges", math.inf)
     pairs = np.minimum(i, j)[i != j].astype(np.int32), np.maximum(i, j)[i != j].astype(np.int32)
@@ -93,8 +97,13 @@ def parse_clauses(text: str) -> Polynomials:
     model = Polynomials(names, quadratic=not hard.any())  # with rows, clauses are searched better
     model.lower, model.upper = [1.0] * hard.sum(), [math.inf] * hard.sum()
     of_hard = hard[clause]
-    model.linear.extend((hard.cumsum() - 1)[clause[of_hard]], literals[of_hard], np.ones(of_hard.sum()))
-    starts, broken = np.searchsorted(clause, np.arange(hard.size + 1)).tolist(), (-literals).tolist()
+    model.linear.extend(
+        (hard.cumsum() - 1)[clause[of_hard]], literals[of_hard], np.ones(of_hard.sum())
+    )
+    starts, broken = (
+        np.searchsorted(clause, np.arange(hard.size + 1)).tolist(),
+        (-literals).tolist(),
+    )
     for k in np.flatnonzero(~hard).tolist():
         model.add(OBJECTIVE, weights[k], broken[starts[k] : starts[k + 1]])
     return model

@@ -135,7 +135,9 @@ def parse_cats(text: str) -> Problem:
         raise Fault(at, "the file is cut short: it lacks the line 'goods N' or 'bids N'")
     require_count(len(prices), counts["bids"], at, "bids")
     rows = wanted.matrix(counts["goods"] + counts.get("dummy", 0), len(prices))
-    return Problem(np.array([*prices.values()]), C=rows, upper=1, sense="max", names=numbered(prices))
+    return Problem(
+        np.array([*prices.values()]), C=rows, upper=1, sense="max", names=numbered(prices)
+    )
 
 
 def numbered(numbers: Iterable[int]) -> list[str]:

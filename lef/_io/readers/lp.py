@@ -59,7 +59,9 @@ def parse(text: str) -> Problem:
             raise Fault(cursor.upcoming()[0], "text follows End" if kind == "end" else section)
         if following:
             kind, heading = str(following.lastgroup), following
-    return model.model(text).problem("" if kind == "end" else " (there is no End: is the file cut short?)")
+    return model.model(text).problem(
+        "" if kind == "end" else " (there is no End: is the file cut short?)"
+    )
 
 
 def _headings(text: str, start: int, model: Draft) -> Iterator[re.Match[str] | None]:
@@ -82,9 +84,7 @@ def _objective(cursor: Cursor, model: Draft) -> None:
                 else:
                     model.cost.add(0, model.variable(name, at), value)
         for value, left, right, at in cursor.products(first=cursor.at == start) or ():
-            model.quadratic.add(
-                model.variable(left, at), model.variable(right, at), value
-            )
+            model.quadratic.add(model.variable(left, at), model.variable(right, at), value)
         if cursor.at == before:
             raise cursor.expected("a term" if cursor.take(_SIGN) else "a sign or Subject To")
 

@@ -195,7 +195,9 @@ class _Reader:
         """The other lines, and which of them are of integer columns."""
         places = np.flatnonzero(lines.count == 3)
         second = lines[places].column(1)
-        spellings = [q + word + q for q in ("'", '"', "") for word in ("MARKER", "Marker", "marker")]
+        spellings = [
+            q + word + q for q in ("'", '"', "") for word in ("MARKER", "Marker", "marker")
+        ]
         markers = places[second.looked_up({w: 0 for w in spellings if w not in self.rows}) == 0]
         inside = np.zeros(len(lines), bool)
         for place, end in zip(markers, [*markers[1:], None], strict=False):
@@ -253,7 +255,9 @@ class _Reader:
     def _bounds(self, lines: Table) -> tuple[np.ndarray, ...]:
         """Each record's column, kind, value and place. A record is: kind [set] column [value]."""
         first = lines.column(0)
-        first.require(first.keywords(["SC", "SI"]) < 0, "semi-continuous variables are not supported")
+        first.require(
+            first.keywords(["SC", "SI"]) < 0, "semi-continuous variables are not supported"
+        )
         kinds = first.keywords(_WITH_VALUE + _WITHOUT_VALUE)
         valued = kinds < len(_WITH_VALUE)
         lines = self._without_remarks(lines, lines.count <= 3 + valued)
@@ -294,7 +298,9 @@ def _of_first_set(lines: Table, named: np.ndarray, field: int, section: str) -> 
     own = np.ones(len(lines), bool)
     if len(set(names.words)) > 1:
         own[named] = names.looked_up({names.words[0]: 0}) == 0
-        remark = f"{section} holds several sets, and only the first, {quoted(names.words[0])}, counts"
+        remark = (
+            f"{section} holds several sets, and only the first, {quoted(names.words[0])}, counts"
+        )
         warnings.warn(remark, stacklevel=1)
     return own
 

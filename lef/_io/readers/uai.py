@@ -33,7 +33,10 @@ def parse(text: str) -> Problem:
     fields = Table.records(text).spread()[0].column(0)
     if fields.words[0].upper() not in ("MARKOV", "BAYES"):
         raise Fault(int(fields.at[0]), "expected MARKOV or BAYES")
-    stream, values = _Stream(fields), np.append(0, Column(fields.words[1:], fields.at[1:]).numbers())
+    stream, values = (
+        _Stream(fields),
+        np.append(0, Column(fields.words[1:], fields.at[1:]).numbers()),
+    )
     fields.require(values >= 0, "expected a number that is not negative, found {}")
     variables = range(declared(*stream.word(), "variables"))
     sizes = [index(*stream.word(), range(1, 2**15), "a count of states'") for _ in variables]
@@ -49,7 +52,9 @@ def parse(text: str) -> Problem:
     # Two states share a binary variable, and any other number have one each.
     widths = np.array([1 if size == 2 else size for size in sizes], int)
     firsts = (np.cumsum(widths) - widths + 1).tolist()
-    states = [[-f, f] if k == 2 else list(range(f, f + k)) for f, k in zip(firsts, sizes, strict=True)]
+    states = [
+        [-f, f] if k == 2 else list(range(f, f + k)) for f, k in zip(firsts, sizes, strict=True)
+    ]
     model = Polynomials(numbered(range(widths.sum())), "max")
     for own in states:
         if len(own) != 2:

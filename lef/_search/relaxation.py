@@ -1,0 +1,128 @@
+"""The linear relaxation by a first-order method, and the bound that any multipliers prove."""
+
+import numpy as np
+from scipy import sparse
+
+from lef._arrays import Floats
+from lef._search.model import SLICE, Model
+from lef._search.progress import Progress, Relaxation
+from lef.kernels.cpu.search.relax import Side, iterate
+
+_LOOK = 25  # steps between decisions to restart
+_WIDE = 10  # variables for each row
+_ACCURACY = 2e-5
+_ENOUGH = 400  # steps, as a rule
+
+
+def lagrangian(
+    cost: Floats, rows: sparse.csr_array, lower: Floats, upper: Floats, duals: Floats
+) -> tuple[float, Floats]:
+    """A bound on cost·x over the box and the rows, less its rounding error; and reduced costs."""
+    sides = np.where(duals > 0, upper, lower)
+    usable = np.isfinite(sides) & np.isfinite(duals)
+    duals, sides = np.where(usable, duals, 0), np.where(usable, sides, 0)
+    reduced = cost + duals @ rows
+    gains, prices = np.minimum(reduced, 0).sum(), duals * sides
+    size = abs(cost).sum() + abs(duals).max(initial=0) * abs(rows.data).sum() + abs(prices).sum()
+    return float(gains - prices.sum() - 1e-13 * size), reduced
+
+
+class FirstOrderRelaxation:
+    """Where variables far outnumber rows, it takes them in as their reduced costs turn negative."""
+
+    def __init__(self, progress: Progress) -> None:
+        self._progress, model = progress, progress.model
+        self._batch = 2 * model.m + 500 if model.n > _WIDE * (model.m + 250) else model.n
+        self._taken = np.zeros(model.n, bool)
+        self._values, self._duals = np.zeros(model.n), np.zeros(model.m)
+        self._reduced: Floats | None = None
+        self._iteration: Iteration | None = None
+        self.steps, self.ended = 0, bool(model.pairs.nnz)
+
+    def __call__(self) -> float:
+        progress, model, work = (
+            self._progress,
+            self._progress.model,
+            3.0 * self._progress.model.size,
+        )
+        if self._iteration is None or self._is_short():
+            self._iteration = self._widened()
+        iteration = self._iteration
+        each = 0.7 * iteration.model.rows.nnz + 2 * (iteration.model.n + model.m)
+        steps = _LOOK * int(np.clip(SLICE / (each * _LOOK), 1, 1 + self.steps // 100))
+        iteration.advance(steps)
+        self.steps += steps
+        self._values[self._taken], self._duals = iteration.x.answer, iteration.y.answer.copy()
+
+        values, sides = (
+            self._values.copy(),
+            (model.lower - model.tolerance, model.upper + model.tolerance),
+        )
+        bound, self._reduced = lagrangian(model.cost, model.rows, *sides, self._duals)
+        activity, value = (
+            iteration.model.rows @ iteration.x.answer,
+            float((model.cost * values).sum()),
+        )
+        missed = np.maximum(model.lower - activity, activity - model.upper).max(initial=0)
+        gap = abs(value - bound) / (abs(value) + model.margin)
+        known, closed = progress.relaxation, gap <= _ACCURACY and missed < 1e-3
+        close = closed or self.steps >= _ENOUGH * (1 if gap < 0.05 else 3)
+        if bound > known.bound or close > known.is_close:
+            flipping = ((1 - 2 * values.round()) * self._reduced).clip(0)
+            progress.relaxation = Relaxation(bound, values, flipping, self._duals, close)
+        self.ended = closed or known.is_exact or self.steps > 100 * _ENOUGH
+        return work + steps * each
+
+    def _is_short(self) -> bool:
+        return self._reduced is not None and bool((self._reduced[~self._taken] < 0).any())
+
+    def _widened(self) -> "Iteration":
+        progress, model = self._progress, self._progress.model
+        if self._reduced is None:
+            self._taken = progress.core(self._batch)
+            self._taken[progress.rng.integers(model.n, size=self._batch)] = True  # for every row
+        else:
+            reduced = np.where(self._taken, np.inf, self._reduced)
+            self._taken[np.argpartition(reduced, self._batch)[: self._batch]] = True
+        if self._batch == model.n:
+            self._taken[:] = True
+        else:
+            model = model.restricted(self._taken)
+        return Iteration(model, self._values[self._taken], self._duals)
+
+
+class Iteration:
+    def __init__(self, model: Model, values: Floats, duals: Floats) -> None:
+        self.model, sizes = model, abs(model.rows)
+        self.x, self.y = (
+            Side(*np.tile(point, (3, 1)), 0.99 / np.maximum(sizes.sum(axis=axis), least))
+            for axis, (point, least) in enumerate(((values, 0.01), (duals, 1)))
+        )
+        # The multipliers have to go about a cost per entry, and the variables to meet the sides.
+        costs = abs(model.cost * self.x.stride)[model.cost != 0]
+        sides = abs(np.maximum(model.lower, 0) + np.minimum(model.upper, 0)).sum()
+        ratio = np.sqrt((sizes.sum() + 1) / max(sides, model.m, 1))
+        self.weight = float(ratio * (np.median(costs) if costs.size else 1))
+        self._steps = self._since = 0
+        self._first = self._last = np.inf  # squared lengths of steps since the restart
+
+    def advance(self, steps: int) -> None:
+        program, activity = self.model.program, np.zeros(self.model.m)
+        for _ in range(steps // _LOOK):
+            span = self._since, self._since + _LOOK
+            moved = iterate(program, self.x, self.y, activity, self.weight, *span)
+            self._steps, self._since = self._steps + _LOOK, self._since + _LOOK
+            self._first = moved if self._since == _LOOK else self._first
+            stalling, self._last = self._last < moved < 0.6 * self._first, moved
+            if moved < 0.04 * self._first or stalling or self._since > 0.3 * self._steps:
+                self._restart()
+
+    def _restart(self) -> None:
+        """The weight moves towards the ratio of how far the two sides have come."""
+        sides = self.x, self.y
+        primal, dual = (((s.answer - s.anchor) ** 2 / s.stride).sum() for s in sides)
+        if min(primal, dual) > 1e-20:
+            self.weight *= float(np.clip((np.sqrt(dual / primal) / self.weight) ** 0.5, 0.3, 3))
+        for side in sides:
+            side.point[:] = side.anchor[:] = side.answer
+        self._since = 0
