@@ -18,6 +18,7 @@ _STUDIES = {  # the task and the config
     "auction": ("auction", "benchmark"),
     "attack": ("attack", "benchmark"),
     "instances": ("general", "benchmark"),
+    "hard": ("general", "hard"),
     "labels": ("mrf", "labels"),
 }
 _HEADLINE = {"mrf": "VOCdevkit", "auction": "auction", "attack": "cifar10", "scale": "VOCdevkit"}

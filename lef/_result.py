@@ -41,7 +41,7 @@ class Result:
 
     @property
     def gap(self) -> float | None:
-        """|objective − bound| over the larger of their sizes; None without a solution or a bound."""
+        """|objective − bound| over the larger of their sizes, if there are both."""
         return relative_gap(self.objective, self.bound) if self.feasible else None
 
 

@@ -24,9 +24,9 @@ class Schedule:
     # The most that the projection on the sphere may magnify, once the policy has fixed variables.
     # Those left are fractional, far inside the sphere, and from a factor of 2 on they oscillate.
     stretch: float = 1.7
-    # Iterations in which safe fixing waits, as they show the start and not the problem. Plain runs
-    # do not depend on it, so it stays out of the text that keys their cache.
-    unsettled: int = field(default=0, repr=False)
+    # These two are for safe fixing. Plain runs ignore them, as does the text that keys their cache.
+    unsettled: int = field(default=0, repr=False)  # first iterations, which show mostly the start
+    surroundings: int = field(default=0, repr=False)  # the radius that must agree with a pixel
 
     def first_point(self, n: int, seed: int) -> np.ndarray:
         x = np.full(n, self.start, np.float32)

@@ -95,10 +95,9 @@ def _live_log(incumbent: "Incumbent", started: float) -> Iterator[None]:
 
     def state() -> str:
         objective, bound = incumbent.objective(), incumbent.proved_bound()
-        line = "" if objective is None else f"   best {objective:.12g}"
-        line += "" if bound is None else f"   bound {bound:.6g}"
         gap = None if objective is None else relative_gap(objective, bound)
-        return line + ("" if gap is None else f"   gap {gap:.2%}")
+        parts = ("bound {:.6g}", bound), ("gap {:.2%}", gap), ("best {:.12g}", objective)
+        return "".join(f"   {text.format(value)}" for text, value in parts if value is not None)
 
     def show() -> None:
         shown, last = "", False

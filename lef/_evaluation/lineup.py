@@ -12,6 +12,7 @@ from lef._problem import Problem
 
 COMPACT, DEFAULT, RULE = "LEF, compact", "default solve", "threshold rule"
 NETWORKS = {"mlp": "LEF, no attention", "attention": "LEF, attention", "compact": COMPACT}
+_EQUAL_TIME = {COMPACT: "plain, equal time", NETWORKS["attention"]: "plain, attention's time"}
 NOTE = (
     "The rows from plain ADMM to the compact policy use the published schedule and no polish. "
     "Equal time is the compact policy's."
@@ -34,9 +35,13 @@ def run_lineup(
     fixing = {
         name: run(problem, published_plan(problem, context, p)) for name, p in policies.items()
     }
-    cut = stopped_after(fixing[COMPACT].seconds, problem, published_plan(problem, context, None))
+    cuts = {
+        label: stopped_after(fixing[name].seconds, problem, published_plan(problem, context, None))
+        for name, label in _EQUAL_TIME.items()
+        if name in fixing
+    }
     default = run(problem, default_plan(problem, context))
-    return {**plain, "plain, equal time": cut, **fixing, DEFAULT: default}
+    return {**plain, **cuts, **fixing, DEFAULT: default}
 
 
 def policy_note(study: Sampled, samples: list[Sample], context: Context) -> str:

@@ -21,7 +21,7 @@ def prove_bound(problem: Problem, guide: Guide, incumbent: Incumbent) -> None:
     seconds = _SHARE * incumbent.left()
     if _LEAST_SECONDS * problem._entries < seconds < np.inf:
         x, rng, stop = guide.belief > 0.5, np.random.default_rng(0), incumbent.left() - seconds
-        progress = Progress(Model.of(problem), x, reduced, incumbent, rng)
+        progress = Progress(Model.of(problem), x.view(np.uint8), reduced, incumbent, rng)
         relaxation = FirstOrderRelaxation(progress)
         while incumbent.left() > stop and not (relaxation.ended or incumbent.expired()):
             relaxation()

@@ -70,8 +70,14 @@ class ClauseWeighting:
         flipped = (small.cost < 0).view(np.uint8)
         rows.indices ^= flipped[rows.indices >> 1]
         x = progress.x[reduction.free] ^ flipped
-        matrices = (as_csr(m)._replace(value=np.empty(0)) for m in (rows, rows.tocsc()))
-        return reduction, flipped, clauses.new_cover(*matrices, abs(small.cost), x, np.inf)
+        by_clause, by_literal = (
+            as_csr(m)._replace(value=np.empty(0)) for m in (rows, rows.tocsc())
+        )
+        return (
+            reduction,
+            flipped,
+            clauses.new_cover(by_clause, by_literal, abs(small.cost), x, np.inf),
+        )
 
 
 class PlateauSearch:

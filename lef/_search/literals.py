@@ -1,4 +1,4 @@
-"""A model's rows as limits on the weight of true literals. Literal 2j + v is true where x[j] = v."""
+"""Rows as limits on the weight of true literals. Literal 2j + v is true where x[j] = v."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,5 +1,6 @@
 """The methods that take turns on a problem with rows. Each turn returns the work that it did."""
 
+from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
@@ -82,7 +83,7 @@ class Wedelin:
 
     def __init__(self, progress: Progress) -> None:
         self._progress, self._runs = progress, 0
-        self.applies = not progress.model.pairs.nnz
+        self.applies = True
 
     def __call__(self) -> float:
         progress, model, rng = self._progress, self._progress.model, self._progress.rng
@@ -90,6 +91,8 @@ class Wedelin:
         free = around.appeal > 0
         if self._runs and progress.cost < np.inf and rng.random() < 0.8:
             free &= vacate(around, int(rng.uniform(0.25, 0.9) * around.x.sum()) + 1)
+        if model.pairs.nnz:  # it sees the slopes at the best point, in part
+            model = replace(model, cost=model.cost + rng.random() * (model.pairs @ around.x))
         reduction = reduce(model, around.x, free)
         if reduction is None or not has_set_rows(reduction.model):
             self.applies = self._runs > 0

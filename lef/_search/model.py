@@ -96,13 +96,13 @@ class Model:
         return float(noise)
 
     def restricted(self, kept: np.ndarray, others: Floats | None = None) -> "Model":
-        """A linear model's in some variables, with the same rows. The others are zero unless given."""
+        """The linear part in some variables. The others are zero unless given, and rows stay."""
         used = 0 if others is None else self.rows @ (others * ~kept)
         cost, sides = self.cost[kept], (self.lower - used, self.upper - used, self.tolerance)
         return Model(cost, sparse.csr_array((cost.size,) * 2), self.rows[:, kept], *sides)
 
     @cached_property
-    def extremes(self) -> tuple[Floats, Floats]:
+    def extremes(self) -> tuple[np.ndarray, np.ndarray]:
         """Each row's least and greatest activity."""
         parts = np.minimum(self.rows.data, 0), np.maximum(self.rows.data, 0)
         least, most = (np.bincount(self.row_of_entry, part, self.m) for part in parts)

@@ -80,6 +80,10 @@ class Portfolio:
         def clause_share() -> float:
             return clauses.applies * (1 if clauses.trails or equalities else 6 if exact else 30)
 
+        def wedelin_share() -> float:
+            share = 0.3 if solved() and not linear else 2 if exact else 4
+            return share * (reducible and wedelin.applies)
+
         def relaxing_share() -> float:
             if first_order.ended or worker:
                 return 0
@@ -95,7 +99,7 @@ class Portfolio:
             _Entry(plateau, lambda: (10 if exact else 0) * plateau.applies),
             _Entry(chains, lambda: (6 if exact else 30) * (chains.applies and relaxed())),
             _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
-            _Entry(wedelin, lambda: (2 if exact else 4) * (reducible and wedelin.applies), late),
+            _Entry(wedelin, wedelin_share, late),
             _Entry(tree, tree_share, late),
             _Entry(LargeNeighbourhoodSearch(progress, core, 60, of_best=False), rounding_share),
             _Entry(LargeNeighbourhoodSearch(progress, core, 100), neighbourhood_share),

@@ -78,7 +78,7 @@ class Progress:
         return Literals.of(self.model)
 
     def core(self, size: int) -> np.ndarray:
-        """The variables of least reduced cost, and those that the best point or the relaxation set."""
+        """The variables of least reduced cost, and those of the best point and the relaxation."""
         relaxation = self.relaxation
         doubt = relaxation.reduced * self.rng.uniform(0.7, 1, self.model.n)
         chosen = (self.x > 0) | (relaxation.values > 0.01)
@@ -88,6 +88,8 @@ class Progress:
     def undecided(self) -> np.ndarray:
         """Which variables a better solution might set otherwise than the relaxation does."""
         relaxation = self.relaxation
+        if self.model.pairs.nnz and self.cost < np.inf:  # the relaxation knows the linear part only
+            return np.ones(self.model.n, bool)
         if self.cost == np.inf or relaxation.bound == -np.inf:
             return relaxation.reduced < np.inf
         return relaxation.bound + relaxation.reduced <= self.cost - self.model.margin

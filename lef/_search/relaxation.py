@@ -95,7 +95,12 @@ class Iteration:
     def __init__(self, model: Model, values: Floats, duals: Floats) -> None:
         self.model, sizes = model, abs(model.rows)
         self.x, self.y = (
-            Side(*np.tile(point, (3, 1)), 0.99 / np.maximum(sizes.sum(axis=axis), least))
+            Side(
+                point.copy(),
+                point.copy(),
+                point.copy(),
+                0.99 / np.maximum(sizes.sum(axis=axis), least),
+            )
             for axis, (point, least) in enumerate(((values, 0.01), (duals, 1)))
         )
         # The multipliers have to go about a cost per entry, and the variables to meet the sides.

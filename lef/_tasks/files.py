@@ -23,6 +23,10 @@ def in_split(files: list[Path], split: str) -> list[Path]:
     return [file for index, file in enumerate(files) if _TURNS[index % len(_TURNS)] == split]
 
 
+def read_program(file: PathLike) -> Problem:
+    return read(file)._program
+
+
 def fingerprint(file: PathLike) -> str:
     return hashlib.sha256(Path(file).read_bytes()).hexdigest()[:32]
 
@@ -38,7 +42,7 @@ def model_files(path: Path) -> dict[Path, int]:
         if hidden or not file.is_file():
             continue
         try:
-            variables = read(file)._program.n
+            variables = read_program(file).n
         except InputError:
             if file == path or is_named_as_model(file):
                 raise
@@ -65,7 +69,7 @@ class ModelFiles:
         self._files = list(model_files(Path(path).expanduser().absolute()))
         if len(self._files) < 2:
             raise InputError(f"{path}: training needs two models, one of them for validation")
-        self._read = lru_cache(maxsize=64)(read)
+        self._read = lru_cache(maxsize=64)(read_program)
 
     def names(self, split: Split) -> list[str]:
         return list(map(str, in_split(self._files, split)))
@@ -74,7 +78,7 @@ class ModelFiles:
         return fingerprint(name)
 
     def load(self, name: str) -> Problem:
-        return self._read(name)._program
+        return self._read(name)
 
     def fingerprints(self) -> list[str]:
         return [fingerprint(name) for name in (*self.names("train"), *self.names("val"))]

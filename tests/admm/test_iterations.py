@@ -72,6 +72,18 @@ def test_the_sweep_with_rows_is_a_weighted_linearised_step():
     np.testing.assert_allclose(iterates(admm_for(problem, schedule)), expected, atol=1e-4)
 
 
+@pytest.mark.parametrize("safe", [True, False])
+def test_safe_fixing_leaves_edges_and_specks_free(safe):
+    problem, chance = lef.segmentation(blobs(2, 40, 60)), np.zeros((40, 60), np.float32)
+    chance[:, 30:] = chance[20, 10] = 1
+    solver = admm_for(problem, replace(SCHEDULE, surroundings=6), safe=safe)
+    solver.advance(3)
+    solver.fix(np.ones(problem.n, bool), chance.ravel())
+    free = np.zeros((40, 60), bool)
+    free[:, 29:31] = free[20, 10] = safe  # beside the edge, 7 of 13 columns agree; further, 8
+    assert solver.free.tolist() == np.flatnonzero(free).tolist()
+
+
 def test_compacting_a_grid_is_proposition_one():
     problem, rng = lef.segmentation(blobs(2, 19, 23)), np.random.default_rng(0)
     settled, chance = rng.random(problem.n) < 0.7, rng.random(problem.n)

@@ -43,7 +43,8 @@ def test_optimality_is_not_claimed_without_a_proof():
     result = lef.milp(
         c, **BINARY, constraints=(A, 0, A.sum(axis=1) / 4), options={"time_limit": 0.2}
     )
-    assert (result.status, result.success, result.mip_gap) == (1, False, None)
+    assert (result.status, result.success) == (1, False)
+    assert result.mip_gap == (result.fun - result.mip_dual_bound) / -result.mip_dual_bound > 0
     assert (A @ result.x <= A.sum(axis=1) / 4).all()
 
 

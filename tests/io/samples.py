@@ -56,7 +56,14 @@ GSET = "3 3\n1 2 1\n2 3 2\n1 3 -4\n"
 CATS = "goods 2\nbids 3\ndummy 1\n0 5.5 0 2 #\n1 4 1 2 #\n2 7 0 1 #\n"
 
 TEXTS = {"lp": LP, "mps": MPS, "qubo": QUBO, "gset": GSET, "cats": CATS}
+TEXTS |= {
+    "opb": "* #variable= 3 #constraint= 1\nmin: +2 x1 -3 ~x1 x2 x3 ;\n+1 x1 +1 x2 >= 1 ;\n",
+    "wcnf": "p wcnf 2 3 9\n9 1 2 0\n4 -1 0\n3 -2 1 0\n",
+    "graph": "p edge 3 2\ne 1 2\ne 2 3\n",
+    "uai": "MARKOV\n2\n2 2\n1\n2 0 1\n4\n100 0 0.1 1\n",
+}
 COMMENTS = {"lp": "\\", "mps": "*", "qubo": "c", "gset": "#", "cats": "%"}
+COMMENTS |= {"opb": "*", "wcnf": "c", "graph": "c", "uai": "#"}
 
 _MODEL = {
     (0, 0, 1): 5,
@@ -73,6 +80,10 @@ MEANINGS = {
     "qubo": ("min", dict(zip(_POINTS, (0, 1.5, 0, -2.5, -1, 0.5, 1, -1.5), strict=True))),
     "gset": ("max", dict(zip(_POINTS, (0, -2, 3, -3, -3, 3, -2, 0), strict=True))),
     "cats": ("max", {(0, 0, 0): 0, (0, 0, 1): 7, (0, 1, 0): 4, (1, 0, 0): 5.5}),
+    "opb": ("min", dict(zip(_POINTS[2:], (0, -3, 2, 2, 2, 2), strict=True))),
+    "wcnf": ("min", {(0, 1): 3, (1, 0): 4, (1, 1): 4}),
+    "graph": ("max", {(0, 0, 0): 0, (0, 0, 1): 1, (0, 1, 0): 1, (1, 0, 0): 1, (1, 0, 1): 2}),
+    "uai": ("max", {(0, 0): 2, (1, 0): -1, (1, 1): 0}),
 }
 
 

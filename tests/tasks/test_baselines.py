@@ -43,15 +43,17 @@ def test_solvers_find_the_optimum_of_products_and_fractional_rows(solver):
     C = np.vstack([rng.random((2, 10)), np.ones(10)])
     bounds = [-np.inf, 2.2, 4], [1.9, np.inf, 4]
     problem = lef.Problem(rng.normal(size=10), rng.normal(size=(10, 10)), C, *bounds, "max", 3.0)
-    answer = solve_mip(solver, problem, time_limit=60)
-    assert (answer.status, answer.feasible) == ("optimal", True)
+    proves = solver != "Local-MIP"
+    answer = solve_mip(solver, problem, time_limit=60 if proves else 1)
+    assert (answer.status, answer.feasible) == ("optimal" if proves else "feasible", True)
     assert answer.objective == pytest.approx(brute_force(problem), abs=1e-9)
 
 
 @each_solver
 def test_an_infeasible_problem_has_no_point(solver):
-    answer = solve_mip(solver, lef.Problem([1, 1], C=[[2, 2]], lower=1, upper=1), time_limit=60)
-    assert (answer.x, answer.feasible, answer.status) == (None, False, "infeasible")
+    answer = solve_mip(solver, lef.Problem([1, 1], C=[[2, 2]], lower=1, upper=1), time_limit=2)
+    status = "none found" if solver == "Local-MIP" else "infeasible"
+    assert (answer.x, answer.feasible, answer.status) == (None, False, status)
 
 
 def test_a_missing_solver_is_named_and_not_run(monkeypatch):

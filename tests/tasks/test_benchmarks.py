@@ -23,6 +23,17 @@ def test_instances_get_their_gaps_to_the_listed_values(tmp_path):
     assert peers["rows"] == [{"Instance": "square.txt", "LEF": 0.2, "dwave-samplers": 0.2}]
 
 
+def test_hard_models_of_the_test_half_get_primal_gaps(tmp_path):
+    (tmp_path / "path.mis").write_text("p edge 3 2\ne 1 2\ne 2 3\n")
+    (tmp_path / "none.cnf").write_text("p cnf 1 2\n1 0\n-1 0\n")
+    listing = "tuned,max,1\npath.mis,max,2.5\ntuned,max,1\nnone.cnf,min,\n"
+    (tmp_path / "best.csv").write_text("file,sense,best_known\n" + listing)
+    flags = "--data", tmp_path, "--time-limit", 0.2, "--peers", "HiGHS"
+    gaps, _ = tables(tmp_path / "out", "hard", *flags)
+    found = [[row[solver] for solver in ("LEF", "LEF, no policy", "HiGHS")] for row in gaps["rows"]]
+    assert found == [[0.2] * 3, [1] * 3]
+
+
 def test_segmentation_needs_no_data(tmp_path):
     (table,) = tables(tmp_path, "mrf", "--images", 2, "--pixels", "1e4", "--arms", 0)
     rows = by_method(table)

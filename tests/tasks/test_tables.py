@@ -47,7 +47,7 @@ def test_segmentation_rows_are_what_solve_gives(folder):
         "default solve": lef.solve(problem),
     }
     controls = {"plain, equal time", "threshold rule", "linear relaxation", "spectral relaxation"}
-    controls |= {"blur rule, then cut", "no fixing, then cut"}
+    controls |= {"blur rule, then cut", "no fixing, then cut", "plain, attention's time"}
     assert rows.keys() == {"min-cut", *solves, *controls}
     for method, result in solves.items():
         row = rows[method]

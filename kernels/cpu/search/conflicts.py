@@ -53,12 +53,12 @@ def new_learner(clauses: Csr, rows: Csr, uses: Csr, limit: np.ndarray) -> Learne
     cells[starts + _SIZE] = sizes
     offsets = np.repeat(starts + _LITERALS - clauses.start[:-1], sizes)
     cells[offsets + np.arange(offsets.size)] = clauses.indices
-    literals = np.zeros(2 * n, np.int32), np.zeros(2 * n, bool)
+    literals: tuple = np.zeros(2 * n, np.int32), np.zeros(2 * n, bool)
     level, place, reason, trail, levels, granted, wishes, causes, learnt = np.zeros(
         (9, n + 1), np.int64
     )
-    trails = level, place, reason, trail, levels, granted, np.zeros(n, np.uint8), wishes
-    scratch = order.new_queue(n), np.zeros(n + 1, bool), causes, learnt
+    trails: tuple = level, place, reason, trail, levels, granted, np.zeros(n, np.uint8), wishes
+    scratch: tuple = order.new_queue(n), np.zeros(n + 1, bool), causes, learnt
     return Learner(rows, uses, limit, limit.copy(), cells, *literals, *trails, *scratch, state)
 
 

@@ -71,7 +71,7 @@ _SHUFFLED = np.random.default_rng(0).permutation(ALLOWANCES).astype(np.float32)
 def sweep_copies(
     cost: np.ndarray, pairs: Csr, masks: np.ndarray, temperatures: np.ndarray, random: np.uint64
 ) -> None:
-    """One sweep at each temperature. `masks` is (variables, COPIES), with all bits set for a one."""
+    """One sweep at each temperature. `masks` is (variables, COPIES), all bits set for a one."""
     prefer_wide()
     allowances = np.empty(_SHUFFLED.size, np.int16)
     for temperature in temperatures:

@@ -6,7 +6,13 @@ from importlib.util import find_spec
 from lef._arrays import Bits
 from lef._problem import Problem
 
-_MODULES = {"min-cut": "maxflow", "SCIP": "pyscipopt", "HiGHS": "highspy", "CP-SAT": "ortools"}
+_MODULES = {
+    "min-cut": "maxflow",
+    "SCIP": "pyscipopt",
+    "HiGHS": "highspy",
+    "CP-SAT": "ortools",
+    "Local-MIP": "localmip_py",
+}
 NOT_INSTALLED = "not installed: in LEF's folder, pip install '.[baselines]'"
 
 
@@ -35,7 +41,7 @@ class Answer:
 
 
 def is_installed(name: str) -> bool:
-    """For "min-cut", "SCIP", "HiGHS" or "CP-SAT". Imports nothing."""
+    """Imports nothing."""
     return find_spec(_MODULES[name]) is not None
 
 

@@ -1,4 +1,4 @@
-"""SCIP, HiGHS and CP-SAT, each in a process of its own: highspy and ortools crash in one."""
+"""Other linear solvers, each in a process of its own: highspy and ortools crash in one."""
 
 import subprocess
 import sys
@@ -12,7 +12,7 @@ from lef._errors import InputError
 from lef._evaluation.baselines import Answer, is_installed, missing
 from lef._problem import Problem
 
-SOLVERS = ("SCIP", "HiGHS", "CP-SAT")
+SOLVERS = ("SCIP", "HiGHS", "CP-SAT", "Local-MIP")
 _WORKER = Path(__file__).with_name("worker.py")
 _GRACE = 120  # seconds for start-up, model building and a late look at the clock
 

@@ -5,6 +5,7 @@ It minimises cost · x over binary x with lower ≤ Cx ≤ upper, and imports no
 
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from time import perf_counter
 from typing import Any
 
@@ -85,6 +86,29 @@ def cp_sat(model: Model, time_limit: float, workers: int) -> Reply:
     return point, seconds, solver.status_name(status)
 
 
+def local_mip(model: Model, time_limit: float, workers: int) -> Reply:
+    """It is sequential, so each thread runs a seed of its own, as its manual advises."""
+    import localmip_py as lm
+
+    builder = lm.ModelBuilder()
+    for j, cost in enumerate(model["cost"].tolist()):
+        builder.add_var(f"x{j}", 0, 1, cost, lm.VarType.binary)
+    for columns, values, lower, upper in _rows(model):
+        builder.add_con(lower, upper, columns, values.tolist())
+    started, prepared = perf_counter(), builder.prepare()
+    solvers = [lm.LocalMIP(prepared) for _ in range(workers)]
+    for seed, solver in enumerate(solvers, 1):
+        solver.set_random_seed(seed)
+        solver.set_time_limit(time_limit)
+        solver.set_log_obj(False)
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(lm.LocalMIP.run, solvers))
+    best = min(
+        filter(lm.LocalMIP.is_feasible, solvers), key=lm.LocalMIP.get_obj_value, default=None
+    )
+    return best and best.get_solution(), perf_counter() - started, ""
+
+
 def _rows(model: Model) -> Iterator[tuple[list[int], np.ndarray, float, float]]:
     starts = model["starts"]
     for row, (lower, upper) in enumerate(zip(model["lower"], model["upper"], strict=True)):
@@ -104,7 +128,7 @@ def _integer_scale(values: np.ndarray) -> float:
 
 
 def main(solver: str, model: str, reply: str, time_limit: str, workers: str) -> None:
-    run = {"SCIP": scip, "HiGHS": highs, "CP-SAT": cp_sat}[solver]
+    run = {"SCIP": scip, "HiGHS": highs, "CP-SAT": cp_sat, "Local-MIP": local_mip}[solver]
     x, seconds, status = run(dict(np.load(model)), float(time_limit), int(workers))
     if status.lower() not in ("optimal", "infeasible"):
         status = "none found" if x is None else "feasible"

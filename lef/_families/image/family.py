@@ -13,7 +13,16 @@ IMAGE = Family(
     policy="mrf",
     schedules={
         "published": Schedule(
-            5, 1.03, 5, block=10, cap=10_000, tolerance=1e-3, stall=1e-6, start=0, unsettled=10
+            5,
+            1.03,
+            5,
+            block=10,
+            cap=10_000,
+            tolerance=1e-3,
+            stall=1e-6,
+            start=0,
+            unsettled=10,
+            surroundings=6,
         ),
         "fast": Schedule(8, 1.02, 1, block=10, cap=100, tolerance=1e-3),
     },

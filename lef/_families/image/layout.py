@@ -15,7 +15,7 @@ from lef.kernels.cpu.networks.compact import SIGNALS
 from lef.kernels.layout import Block, Grid
 
 _BLUR, _TRUST = 3, 0.65
-_SURROUNDINGS, _AGREEMENT = 6, 0.6  # a radius, and how likely it must find a pixel's value
+_AGREEMENT = 0.6  # how likely a pixel's surroundings must find its value
 _STATE = 3  # arrays
 
 
@@ -37,7 +37,7 @@ class GridLayout:
 
 
 class GridAdmm(Admm):
-    """With `safe`, a pixel is fixed only where its surroundings lean the same way.
+    """With `safe`, the schedule may have a pixel fixed only where its surroundings agree.
 
     ADMM goes on moving edges and erasing specks, and a pixel's own window shows neither coming.
     """
@@ -51,7 +51,7 @@ class GridAdmm(Admm):
         state = grid_state(problem, schedule.start, memory[:_STATE], backend)
         super().__init__(GridLayout(backend, state), schedule)
         self._buffer = memory[_STATE:].ravel()
-        self._shape, self._safe = problem.shape, safe
+        self._shape, self._radius = problem.shape, schedule.surroundings * safe
         self._chances: np.ndarray | None = None  # each pixel's latest probability
 
     def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
@@ -63,7 +63,7 @@ class GridAdmm(Admm):
         return 0.5 + _TRUST * (smooth - 0.5) if self._has_fixed else smooth
 
     def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
-        if self._safe:
+        if self._radius:
             settled = settled & self.backend.xp.asarray(self._agreeing(on_host(probability)))
         return super()._decision(settled, probability)
 
@@ -73,7 +73,7 @@ class GridAdmm(Admm):
         free = self.layout.variables
         free = free if isinstance(free, slice) else on_host(free)
         self._chances[free] = probability
-        around = blurred(self._chances.reshape(self._shape), _SURROUNDINGS).ravel()[free]
+        around = blurred(self._chances.reshape(self._shape), self._radius).ravel()[free]
         ones = probability > 0.5
         return (ones & (around > _AGREEMENT)) | (~ones & (around < 1 - _AGREEMENT))
 

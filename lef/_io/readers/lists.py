@@ -93,8 +93,8 @@ def _entries(text: str) -> tuple[list[str], np.ndarray, sparse.csr_array, float]
         raise Fault(at, "expected the header 'p qubo 0 n diagonals couplers'")
     values, names = entries.column(2).numbers(), numbered(variables)
     require_count(len(entries), count, int(table.at[-1]), "entries")
-    places = np.minimum(i, j), np.maximum(i, j)
-    matrix = sparse.csr_array((values, places), shape=(len(names),) * 2)
+    upper = np.minimum(i, j), np.maximum(i, j)
+    matrix = sparse.csr_array((values, upper), shape=(len(names),) * 2)
     given = _OFFSET.search(text, 0, at)
     offset = coefficient(given[1], given.end()) if given else 0.0
     return names, matrix.diagonal(), sparse.triu(matrix, 1, format="csr"), offset

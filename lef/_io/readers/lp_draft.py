@@ -40,7 +40,8 @@ class Draft:
 
     def model(self, text: str) -> Model:
         model, n = Model.of_columns(list(self.variables), self.sense), len(self.variables)
-        for name, values in {**self.bounds, "at": self.at}.items():
+        given: dict[str, dict] = {**self.bounds, "at": self.at}
+        for name, values in given.items():
             getattr(model, name)[list(values)] = list(values.values())
         for name, members in self.kinds.items():
             getattr(model, name)[members] = True

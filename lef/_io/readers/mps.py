@@ -134,7 +134,7 @@ class _Reader:
         self.objective = " ".join(words)
 
     def _without_remarks(self, lines: Table, usual: np.ndarray) -> Table:
-        """A field that starts with $ and is no name ends its line. `usual` lines are not searched."""
+        """A field that starts with $ and is no name ends its line, unless that is `usual`."""
         counts = lines.count.copy()
         for k, (_, words) in zip(np.flatnonzero(~usual).tolist(), lines[~usual], strict=True):
             for place, word in enumerate(words[2:], 2):

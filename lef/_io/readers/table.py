@@ -111,7 +111,7 @@ class Table:
         return Column(self.words[self.first + field].tolist(), self.at)
 
     def spread(self, skipped: int | np.ndarray = 0, step: int = 1) -> tuple["Table", np.ndarray]:
-        """Every `step` fields after the `skipped` as a line of their own, and where each is from."""
+        """Every `step` fields after the `skipped` as a line, and the line that each is from."""
         groups = (self.count - skipped) // step
         origin = np.repeat(np.arange(len(self)), groups)
         within = np.arange(origin.size) - (np.cumsum(groups) - groups)[origin]

@@ -9,10 +9,9 @@ from lef._errors import InputError
 from lef._evaluation.samples import Instance, Sample, by_name
 from lef._evaluation.study import Context
 from lef._families.packing.generators import auction, independent_set
-from lef._io.readers import read
 from lef._problem import Problem
 from lef._task import Split
-from lef._tasks.files import unseen_files
+from lef._tasks.files import read_program, unseen_files
 from lef._tasks.problems import TEST_SEED, seeds
 
 LARGE_AUCTION = 10_000  # bids; where the paper's second set begins
@@ -70,7 +69,7 @@ def _model_files(path: Path, seen: list[str], sizes: Sequence[int], count: int) 
     files = unseen_files(path, seen)
     by_size: dict[int, list[Instance]] = {}
     for name, file in by_name(list(files)).items():
-        by_size.setdefault(files[file], []).append(Instance(name, partial(read, file)))
+        by_size.setdefault(files[file], []).append(Instance(name, partial(read_program, file)))
     if absent := [size for size in sizes if size not in by_size]:
         raise InputError(
             f"no file in {path} has {absent[0]} variables: choose --sizes from {sorted(by_size)}"

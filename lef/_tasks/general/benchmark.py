@@ -1,30 +1,22 @@
 """Max-cut, QUBO and linear models, stage by stage and beside other solvers."""
 
-import csv
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from fnmatch import fnmatch
 from statistics import fmean
 from typing import Literal
 
-from lef._errors import InputError
 from lef._evaluation import scores
 from lef._evaluation.baselines import Answer
 from lef._evaluation.report import Block, Table
 from lef._evaluation.runs import default_plan
 from lef._evaluation.study import Context, Seconds, log
-from lef._families.packing.generators import auction
-from lef._io.readers import read
-from lef._problem import Problem
 from lef._result import Result, Stage
-from lef._solve import solve, solve_with
+from lef._solve import solve_with
 from lef._tasks.general.baselines import solve_by
-from lef._tasks.general.instances import FAMILIES
-from lef._tasks.problems import TEST_SEED
+from lef._tasks.general.collection import Case, cases_of, load_kernels, matches
 from lef.kernels.cpu.team import cores
 
-_GENERATED_VARIABLES = 1000
 _GAP = "{:.3%}"
 _STAGES = {
     "Instance": "{}",
@@ -37,16 +29,8 @@ _MEANS = {"Family": "{}", "Solved": "{}", "One pass": _GAP, "At the limit": _GAP
 
 
 @dataclass(frozen=True)
-class _Case:
-    name: str
-    family: str
-    problem: Problem
-    listed: float = math.nan  # the best known objective
-
-
-@dataclass(frozen=True)
 class _Runs:
-    case: _Case
+    case: Case
     unfixed: Result
     ours: Result
     peers: dict[str, Answer | None]
@@ -76,11 +60,8 @@ class Benchmark:
     peers_on: list[str] = field(default_factory=lambda: ["*"])  # and of those that peers solve
 
     def run(self, context: Context) -> Iterator[Block]:
-        cases = list(_cases(context, self.files))
-        if not cases:
-            raise InputError(f"no instance matches {' '.join(self.files)}")
-        for small in (auction(100, 20), *(make(100, 0) for make in FAMILIES.values())):
-            solve(small, time_limit=0.2)  # loads the kernels
+        cases = cases_of(context, self.files)
+        load_kernels()
         runs = [self._solved(case, context) for case in cases]
         note = "Gaps are to the best known value, or else to the best of this run."
         title = f"Gap after each stage, with a limit of {self.time_limit:g} s"
@@ -93,42 +74,16 @@ class Benchmark:
             note = f"Each has {cores()} threads. A dash is a problem that the peer is not made for."
             yield Table.of("Gap beside other solvers", columns, map(_beside_peers, compared), note)
 
-    def _solved(self, case: _Case, context: Context) -> _Runs:
+    def _solved(self, case: Case, context: Context) -> _Runs:
         log.info("Solving %s", case.name)
         problem, limit = case.problem, self.time_limit
-        peers = self.peers if _matches(case.name, self.peers_on) else []
+        peers = self.peers if matches(case.name, self.peers_on) else []
         return _Runs(
             case,
             solve_with(problem, default_plan(problem, context, policy=None)),
             solve_with(problem, default_plan(problem, context, time_limit=limit)),
             {peer: solve_by(peer, problem, limit) for peer in peers},
         )
-
-
-def _cases(context: Context, patterns: list[str]) -> Iterator[_Case]:
-    if context.data is None:
-        for name, make in FAMILIES.items():
-            if _matches(name, patterns):
-                yield _Case(name, name, make(_GENERATED_VARIABLES, TEST_SEED + context.seed))
-        return
-    if not (listing := context.data / "best.csv").is_file():
-        raise InputError(f"{context.data} has no best.csv")
-    for row in csv.DictReader(listing.read_text("utf-8-sig").splitlines()):
-        if _matches(file := row["file"], patterns):
-            problem = read(context.data / file, row["sense"])
-            yield _Case(file, _family(file, problem), problem, float(row["best_known"] or "nan"))
-
-
-def _family(file: str, problem: Problem) -> str:
-    if "/" in file:
-        return file.rpartition("/")[0]
-    if ".mps" in file or ".lp" in file:
-        return "LP and MPS"
-    return "QUBO" if ".qubo" in file else "CATS" if problem.A is None else "Gset"
-
-
-def _matches(name: str, patterns: list[str]) -> bool:
-    return any(fnmatch(name, pattern) for pattern in patterns)
 
 
 def _stages(runs: _Runs) -> tuple:

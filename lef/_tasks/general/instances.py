@@ -11,10 +11,9 @@ from lef._evaluation.study import Context
 from lef._families.packing.generators import auction, independent_set
 from lef._families.quadratic.generators import max_cut, qubo, sparse_qubo
 from lef._families.rows.generators import covering, knapsack, partitioning, sparse_covering
-from lef._io.readers import read
 from lef._problem import Problem
 from lef._task import Split
-from lef._tasks.files import unseen_files
+from lef._tasks.files import read_program, unseen_files
 from lef._tasks.problems import TEST_SEED, seeds
 
 # From a size and a seed. The seed also varies the shape, so that no one shape is learnt.
@@ -68,7 +67,9 @@ def samples(context: Context, sizes: Sequence[int], count: int) -> list[Sample]:
         chosen = [file for file, n in files.items() if not sizes or n in sizes][:count]
         if not chosen:
             raise InputError(f"no model in {context.data} has one of the sizes {list(sizes)}")
-        instances = [Instance(name, partial(read, file)) for name, file in by_name(chosen).items()]
+        instances = [
+            Instance(name, partial(read_program, file)) for name, file in by_name(chosen).items()
+        ]
         return [Sample(round(fmean(map(files.__getitem__, chosen))), "variables", instances)]
     first = TEST_SEED + context.seed * count
     return [

@@ -1,0 +1,81 @@
+"""Primal gaps on hard public models, with and without the policy, beside other solvers."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from statistics import fmean
+from typing import Any, Literal
+
+from lef._evaluation.baselines import Answer
+from lef._evaluation.report import Block, Table
+from lef._evaluation.runs import default_plan
+from lef._evaluation.study import Context, Seconds, log
+from lef._result import Result, relative_gap
+from lef._solve import solve_with
+from lef._tasks.general.baselines import solve_by
+from lef._tasks.general.collection import Case, Half, cases_of, load_kernels
+from lef.kernels.cpu.team import cores
+
+_OURS, _UNFIXED = "LEF", "LEF, no policy"
+_SAME = 1e-6  # objectives that differ by less, as one near zero may
+
+
+@dataclass(frozen=True, kw_only=True)
+class PrimalGaps:
+    title = "Hard models beside other solvers"
+
+    time_limit: Seconds = 5.0  # for every solver
+    half: Half = "test"
+    peers: list[Literal["Local-MIP", "CP-SAT", "HiGHS", "dwave-samplers"]] = field(
+        default_factory=lambda: ["Local-MIP", "CP-SAT", "HiGHS"]
+    )
+    files: list[str] = field(default_factory=lambda: ["*"])  # patterns of the instances to solve
+
+    def run(self, context: Context) -> Iterator[Block]:
+        cases = cases_of(context, self.files, self.half)
+        load_kernels()
+        rows = [self._row(case, context) for case in cases]
+        solvers = _OURS, _UNFIXED, *self.peers
+        note = (
+            "A gap is |found − best| over the larger of the two, at most 100%, which is also that "
+            "of no solution. The best is the listed value, unless a run beat it. Each solver has "
+            f"{self.time_limit:g} s and {cores()} threads. A dash: it is not made for the problem."
+        )
+        columns = {"Instance": "{}", **dict.fromkeys(solvers, "{:.2%}"), "Proved gap": "{:.2%}"}
+        columns["Seconds"] = "{:.1f}"
+        yield Table.of("Primal gap", columns, (list(map(row.get, columns)) for row in rows), note)
+        columns = {"Family": "{}", "Solver": "{}", "Solved": "{}", "Mean gap": "{:.2%}"}
+        yield Table.of("Mean primal gap", columns, _means(rows, solvers))
+
+    def _row(self, case: Case, context: Context) -> dict[str, Any]:
+        log.info("Solving %s", case.name)
+        problem, limit = case.problem, self.time_limit
+        ours = solve_with(problem, default_plan(problem, context, time_limit=limit))
+        unfixed = solve_with(problem, default_plan(problem, context, policy=None, time_limit=limit))
+        runs: dict[str, Result | Answer] = {_OURS: ours, _UNFIXED: unfixed}
+        for peer in self.peers:
+            answer = solve_by(peer, problem, limit)
+            if answer is not None and math.isnan(answer.seconds):
+                log.warning("%s: %s", peer, answer.status)
+            elif answer is not None:
+                runs[peer] = answer
+        found = {name: run.objective for name, run in runs.items() if run.feasible}
+        known = [value for value in (case.listed, *found.values()) if not math.isnan(value)]
+        best = min(known, key=lambda value: problem._sign * value, default=math.nan)
+        gaps = {name: primal_gap(found.get(name), best) for name in runs}
+        about = {"Instance": case.name, "Family": case.family, "Objectives": found}
+        return about | gaps | {"Proved gap": ours.gap, "Seconds": ours.seconds}
+
+
+def primal_gap(objective: float | None, best: float) -> float:
+    if objective is None:
+        return 1.0
+    return 0.0 if abs(objective - best) < _SAME else min(relative_gap(objective, best) or 0, 1.0)
+
+
+def _means(rows: list[dict[str, Any]], solvers: tuple[str, ...]) -> Iterator[tuple]:
+    for family in dict.fromkeys(row["Family"] for row in rows):
+        for solver in solvers:
+            if own := [row for row in rows if row["Family"] == family and solver in row]:
+                solved = sum(solver in row["Objectives"] for row in own)
+                yield family, solver, f"{solved} of {len(own)}", fmean(row[solver] for row in own)
