@@ -1,4 +1,5 @@
-model: {window: 100, nodes: 20, stride: 5, units: 8, tolerance: 0.005}
+# No window skips the network: where many bids share an item, a winner too lingers near zero.
+model: {window: 100, nodes: 20, stride: 5, units: 8, settled: 0, tolerance: 0.005}
 data:
   class_path: lef.datamodules.auction.AuctionDataModule
   init_args:

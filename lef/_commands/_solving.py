@@ -77,7 +77,8 @@ def loading() -> Iterator[None]:
 
 
 def solve(problem: "Problem", flags: argparse.Namespace, start: Any = None) -> "Result":
-    from lef._solve import Solve, plan_for
+    from lef._solve import plan_for
+    from lef._stages import Solve
 
     started, policy = perf_counter(), None if flags.policy.lower() == "none" else flags.policy
     options = flags.time_limit, flags.seed, flags.device, flags.threshold

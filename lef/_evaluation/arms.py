@@ -13,7 +13,7 @@ from lef._fixing import Policy, Ranker
 from lef._policies import at_threshold
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
-from lef._solve import Plan
+from lef._stages import Plan
 
 LEARNED, RULE, EARLY, FASTER = "learned fixing", "threshold rule", "stopping early", "faster ρ"
 ARMS = (LEARNED, RULE, EARLY, FASTER)

@@ -10,7 +10,7 @@ from lef._evaluation.study import Context
 from lef._families import admm_for
 from lef._fixing import Policy, run_with_fixing
 from lef._problem import Problem
-from lef._solve import Plan
+from lef._stages import Plan
 
 _PANELS = (("iterations", "objective"), ("seconds", "objective"), ("seconds", "free variables"))
 

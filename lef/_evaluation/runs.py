@@ -15,7 +15,8 @@ from lef._fixing import Policy, Ranker, Solver, Window, run_with_fixing
 from lef._policies.attention import AttentionPolicy
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
-from lef._solve import Plan, plan_for, solve_with
+from lef._solve import plan_for, solve_with
+from lef._stages import Plan
 
 PLAIN = "plain ADMM"
 

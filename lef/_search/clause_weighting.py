@@ -27,7 +27,7 @@ class ClauseWeighting:
         self._search: tuple[Reduction, np.ndarray, clauses.Cover] | None = None
         self._own = np.inf  # the least cost that it has found or started from
         self.trails = False  # behind the other methods
-        self.applies = not model.pairs.nnz and progress.literals.are_clauses
+        self.applies = not model.pairs.nnz and model.is_reducible and progress.literals.are_clauses
 
     def __call__(self) -> float:
         progress, model, work = self._progress, self._progress.model, SLICE
@@ -40,7 +40,7 @@ class ClauseWeighting:
         reduction, flipped, cover = self._search
         base = reduction.offset + reduction.model.cost @ flipped
         if progress.cost < self._own - model.margin and self._idle > 2:
-            # Its other threads' finds count for it, and those come at most one step ahead.
+            # The same method on another thread gets only a little ahead.
             self._own, self.trails = (
                 progress.cost,
                 progress.cost < self._own - 3 * model.margin and self._own < np.inf,
@@ -87,6 +87,7 @@ class PlateauSearch:
         self._progress, model = progress, progress.model
         self.applies = bool(
             1 < model.n <= plateau.MOST_NODES
+            and model.is_reducible
             and not model.pairs.nnz
             and (model.cost == model.cost[0]).all()
             and model.cost[0] < 0

@@ -12,6 +12,7 @@ from lef.kernels.cpu.xorshift import seed_from
 _CHOICES = 4  # of a group, on average
 _HOT, _COLD = 0.075, 0.04  # times the largest regret among them
 _SOFT, _FIRM = 0.02, 0.3  # times the multipliers: what a row's unused or exceeded room costs
+_FAR = 0.01  # of the best cost
 _STAGES = 16  # in a turn
 
 
@@ -36,6 +37,7 @@ class EjectionChains:
         self._groups = None if model.pairs.nnz else assignment_rows(model)
         self._turns, self._left = 4, 0
         self.applies = self._groups is not None
+        self.trails = False  # whether its last run ended far behind, or with no solution
 
     def __call__(self) -> float:
         progress, work = self._progress, 2 * SLICE
@@ -48,6 +50,8 @@ class EjectionChains:
         for heat in (self._left + np.linspace(1, 0, _STAGES)) / self._turns:
             self._run.anneal(heat, SLICE // _STAGES, progress.rng)
         progress.consider(self._run.best())
+        if not self._left:
+            self.trails = not self._run.cost < progress.cost + _FAR * abs(progress.cost) + 1e-9
         return work
 
 
@@ -96,6 +100,10 @@ class _Run:
         choices.price[:] = firmness * (self._worth + fine)
         temperature = self._widest * _COLD * (_HOT / _COLD) ** heat
         shift_and_eject(model.program, point, choices, temperature, work, seed_from(rng))
+
+    @property
+    def cost(self) -> float:
+        return self._point.costs.best
 
     def best(self) -> Bits:
         x = np.zeros(self._n, np.uint8)

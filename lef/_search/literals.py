@@ -9,7 +9,7 @@ from scipy import sparse
 from lef._arrays import Floats
 from lef._search.model import Model, row_maxima
 
-_MOST_PAIRS = 12_000_000  # in the rows that allow one literal
+_MOST_PAIRS, _MOST_REPEATED = 3e6, 3e7  # in the rows that allow one literal
 _ROUNDING = 1e-9
 
 
@@ -42,7 +42,8 @@ class Literals:
         """Whether all are, with a clause for each pair in a row that allows one."""
         pairs = (np.diff(self.rows.indptr)[~self.is_clause].astype(float) ** 2).sum()
         units = np.diff(self.rows.indptr) == 1
-        return bool((self.is_clause | self.allows_one | units).all() and pairs <= _MOST_PAIRS)
+        few = pairs <= _MOST_REPEATED and min(pairs, self.rows.shape[1] ** 2 / 4) <= _MOST_PAIRS
+        return bool(few and (self.is_clause | self.allows_one | units).all())
 
     def clauses(self) -> sparse.csr_array:
         """Those rows, as the literals of which one must be true."""

@@ -17,6 +17,7 @@ from lef.kernels.layout import as_csr
 SLICE = 4_000_000
 """Work between looks at the clock. A unit of work is about one visit to a matrix entry."""
 WORK_A_SECOND = 2e8  # roughly
+_LARGEST_REDUCED = 3_000_000  # in entries
 
 
 def slices(work: float, incumbent: Incumbent) -> Iterator[int]:
@@ -70,6 +71,11 @@ class Model:
     @property
     def size(self) -> int:
         return int(self.n + self.m + self.rows.nnz + self.pairs.nnz)
+
+    @property
+    def is_reducible(self) -> bool:
+        """Whether it can be put into another form without overrunning a deadline."""
+        return self.size <= _LARGEST_REDUCED
 
     @cached_property
     def row_of_entry(self) -> np.ndarray:

@@ -21,7 +21,6 @@ from lef._search.neighbourhoods import ball, core, release
 from lef._search.progress import Progress
 from lef._search.relaxation import FirstOrderRelaxation
 
-_LARGEST_REDUCED = 3_000_000  # in entries; reducing a larger model would overrun a deadline
 _MEMORY = 0.75  # of a method's gains, from one turn to the next
 _FAVOUR = 5  # the extra shares of the method that gains fastest
 
@@ -49,7 +48,7 @@ class Portfolio:
         """`offset` is what the incumbent's costs have beyond the model's."""
         self.progress, self._offset = progress, offset
         model = progress.model
-        linear, reducible = not model.pairs.nnz, model.size <= _LARGEST_REDUCED
+        linear, reducible = not model.pairs.nnz, model.is_reducible
         exact = worker % 2 == 0  # these threads lean to branching, and the others to heuristics
         tree, wedelin = BranchAndBound(progress), Wedelin(progress)
         first_order, learning = FirstOrderRelaxation(progress), ConflictLearning(progress)
@@ -75,7 +74,11 @@ class Portfolio:
             return 0 if not (linear and solved()) else 1 if relaxed() else 0.3
 
         def learning_share() -> float:
-            return 0 if learning.failed else 0.7 * linear if solved() else 4 if exact else 1
+            share = 0.7 * linear if solved() else 4 if exact else 1
+            return share * (reducible and not learning.failed)
+
+        def diving_share() -> float:
+            return (1 if solved() else 1.5) * (linear and reducible and relaxed())
 
         def clause_share() -> float:
             return clauses.applies * (1 if clauses.trails or equalities else 6 if exact else 30)
@@ -83,6 +86,9 @@ class Portfolio:
         def wedelin_share() -> float:
             share = 0.3 if solved() and not linear else 2 if exact else 4
             return share * (reducible and wedelin.applies)
+
+        def chain_share() -> float:
+            return (chains.applies and relaxed()) * (1 if chains.trails else 6 if exact else 30)
 
         def relaxing_share() -> float:
             if first_order.ended or worker:
@@ -94,10 +100,10 @@ class Portfolio:
             _Entry(WeightingSearch(progress), lambda: 1 if exact else 2),
             _Entry(learning, learning_share),
             _Entry(first_order, relaxing_share),
-            _Entry(Diving(progress), lambda: (1 if solved() else 1.5) * (linear and relaxed())),
+            _Entry(Diving(progress), diving_share),
             _Entry(clauses, clause_share),
             _Entry(plateau, lambda: (10 if exact else 0) * plateau.applies),
-            _Entry(chains, lambda: (6 if exact else 30) * (chains.applies and relaxed())),
+            _Entry(chains, chain_share),
             _Entry(Annealing(progress), lambda: 3 * (solved() and not linear)),
             _Entry(wedelin, wedelin_share, late),
             _Entry(tree, tree_share, late),

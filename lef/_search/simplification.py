@@ -13,6 +13,7 @@ from lef.kernels.cpu.search.cliques import clique_cover
 _LEAST_SIZE, _LARGEST = 1000, 3_000_000  # variables and entries
 _WORTHWHILE = 0.85  # of the size, at most, is left
 _MOST_NODES, _LEAST_DEGREE = 6000, 10  # of a graph whose edges are merged into cliques
+_MOST_WORK = 4e9
 
 
 def simplified(problem: Problem) -> Problem:
@@ -77,7 +78,8 @@ def _with_cliques(
     edges = (np.diff(rows.indptr) == 2) & (upper == 1) & (lower <= 0)
     edges[edges] = (rows[edges].data.reshape(-1, 2) == 1).all(axis=1)
     nodes, ends = np.unique(rows[edges].indices, return_inverse=True)
-    if not 0 < nodes.size <= _MOST_NODES or ends.size < _LEAST_DEGREE * nodes.size:
+    affordable = nodes.size <= _MOST_NODES and nodes.size * ends.size <= _MOST_WORK
+    if not (affordable and 0 < _LEAST_DEGREE * nodes.size <= ends.size):
         return rows, lower, upper
     adjacent = np.zeros((nodes.size, nodes.size), np.uint8)
     adjacent[ends[::2], ends[1::2]] = adjacent[ends[1::2], ends[::2]] = 1

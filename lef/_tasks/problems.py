@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 from lef._families import family_of
 from lef._fixing import Observer, Policy
-from lef._solve import Plan, solve_with
+from lef._solve import solve_with
+from lef._stages import Plan
 from lef._task import Outcome, Problems, Split
 
 TEST_SEED = 3_000_000_000  # the first; beyond those of training and validation

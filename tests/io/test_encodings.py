@@ -129,6 +129,7 @@ def test_a_graph_is_for_an_independent_set_or_a_clique(tmp_path):
         ("p wcnf 2 2 9\n3 1 2\n4 1 0\n", "cut short"),
         ("* #variable= 1 #constraint= 1\nmin: +1 x1;\n+1 x1 > 1;\n", "line 3: .*>="),
         ("* #variable= 1 #constraint= 1\nsoft: 6;\n[2] +1 x1 >= 1;\n", "WBO"),
+        ("min: 2 x1 + 3 x2;\nx1 + x2 >= 1.5;\n", "lp_solve"),
         ("p edge 3 1\ne 1 4\n", "line 2: node index '4'"),
         ("0 1\n0 2\n1 2\n2 3\n", "header is missing"),
     ],

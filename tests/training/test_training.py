@@ -121,7 +121,7 @@ def test_every_shipped_recipe_parses(task, capsys):
         main(["train", "--task", task, *recipe, "--print_config"])
     assert ended.value.code == 0
     rate = yaml.safe_load(capsys.readouterr().out)["model"]["learning_rate"]
-    assert rate == (1e-4 if recipe else 1e-3)
+    assert rate == (1e-4 if recipe else 5e-3)
 
 
 def test_the_sweep_names_real_options_and_a_real_metric(trained):

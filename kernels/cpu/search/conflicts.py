@@ -59,7 +59,8 @@ def new_learner(clauses: Csr, rows: Csr, uses: Csr, limit: np.ndarray) -> Learne
     )
     trails: tuple = level, place, reason, trail, levels, granted, np.zeros(n, np.uint8), wishes
     scratch: tuple = order.new_queue(n), np.zeros(n + 1, bool), causes, learnt
-    return Learner(rows, uses, limit, limit.copy(), cells, *literals, *trails, *scratch, state)
+    arrays: tuple = rows, uses, limit, limit.copy(), cells, *literals, *trails, *scratch
+    return Learner._make((*arrays, state))
 
 
 @kernel()

@@ -10,7 +10,7 @@ from lef._evaluation.samples import Sampled
 from lef._evaluation.studies.variants import by_size, compare
 from lef._evaluation.study import Context
 from lef._problem import Problem
-from lef._solve import Plan
+from lef._stages import Plan
 
 _COLUMNS = ("Objective", "Gap", "Gap before repair", "Iterations", "Seconds", "Speed-up")
 

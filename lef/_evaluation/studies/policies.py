@@ -20,7 +20,7 @@ from lef._evaluation.study import Context
 from lef._fixing import Policy
 from lef._problem import Problem
 from lef._runs.dashboard import fetch_checkpoint
-from lef._solve import Plan
+from lef._stages import Plan
 
 _GAPS = ("Gap", "Standard error", "Gap before repair")
 _COLUMNS = (

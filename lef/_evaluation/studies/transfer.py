@@ -15,7 +15,7 @@ from lef._fixing import Policy
 from lef._policies import shipped_names
 from lef._problem import Problem
 from lef._runs.dashboard import fetch_checkpoint
-from lef._solve import Plan
+from lef._stages import Plan
 
 _COLUMNS = ("Gap", "Standard error", "Gap before repair", "Fixed", "Iterations", "Speed-up")
 _POLISH = {"Gap on fast schedule": False, "Gap of default solve": True}

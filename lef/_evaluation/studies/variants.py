@@ -8,7 +8,7 @@ from lef._evaluation.runs import controls, run, warm_up
 from lef._evaluation.samples import Sample
 from lef._evaluation.study import Context
 from lef._problem import Problem
-from lef._solve import Plan
+from lef._stages import Plan
 
 
 def compare(

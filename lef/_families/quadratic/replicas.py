@@ -30,9 +30,8 @@ def _unit(model: Model) -> float:
     """A power of two, so that whole costs keep their ties."""
     reach = abs(model.pairs).sum(axis=1)
     steepest = (abs(model.cost + 0.5 * model.pairs.sum(axis=1)) + 0.5 * reach).max()
-    return float(
-        2 ** np.ceil(np.log2(steepest / (LARGEST - np.diff(model.pairs.indptr).max() / 2)))
-    )
+    room = max(LARGEST - np.diff(model.pairs.indptr).max() / 2, 1)  # each pair is rounded
+    return float(2 ** np.ceil(np.log2(steepest / room)))
 
 
 class Population:

@@ -46,7 +46,7 @@ _FIRST_LINES = {
     "qubo": r"p qubo\b",
     "max-cut": rf"{_NUMBER} {_NUMBER}$",
 }
-_VARTYPE = re.compile(r"^\s*+#.*vartype *+[:=] *+(SPIN|BINARY)", re.MULTILINE | re.IGNORECASE)
+_VARTYPE = re.compile(r"^[^\S\n]*+#.*vartype *+[:=] *+(SPIN|BINARY)", re.MULTILINE | re.IGNORECASE)
 _CLAUSE = re.compile(r"(\d++|h)( -?[1-9]\d*+)++ 0", re.IGNORECASE)
 
 
@@ -95,7 +95,7 @@ def _format_of(text: str, path: Path) -> str:
     by_content = next((k for k, first in _FIRST_LINES.items() if re.match(first, line, re.I)), None)
     suffixes = [suffix[1:].lower() for suffix in path.suffixes]
     by_name = next((_SUFFIXES[suffix] for suffix in suffixes if suffix in _SUFFIXES), None)
-    if opb.is_opb(text, line):
+    if (by_name == "opb" and ";" in text) or opb.is_opb(text, line):
         return "opb"
     if vartype := _VARTYPE.search(text, 0, at):
         return "ising" if vartype[1].upper() == "SPIN" else "qubo"

@@ -23,7 +23,7 @@ from lef._io.readers.model import Entries
 from lef._io.readers.table import Table
 from lef._problem import Problem
 
-_OFFSET = re.compile(r"^\s*+#\s*+ObjectiveOffset[ \t:=]++(\S++)", re.MULTILINE | re.IGNORECASE)
+_OFFSET = re.compile(r"^[^\S\n]*+#\s*+ObjectiveOffset[ \t:=]++(\S++)", re.MULTILINE | re.IGNORECASE)
 
 
 def parse_gset(text: str) -> Problem:

@@ -13,16 +13,16 @@ _NAME = re.compile(r"[^\W\d][^\s;<>=+~*-]*+")
 _WORD = re.compile(rf"[<>]?=|[+-]|[\d.]++(?:[eE][+-]?\d++)?|~?{_NAME.pattern}|[^\s*]")
 _NUMBERED = re.compile(r"[xX]([1-9]\d{0,6})", re.ASCII)
 _OPENING = re.compile(r"((min|max) ?: ?)?([+-] ?)?\d++[ *]++~?x\d|(min|max) ?: ?;", re.IGNORECASE)
-_LP_SOLVE = re.compile(r"^\s*+(int|bin|sec|free)\s|/\*|:", re.MULTILINE | re.IGNORECASE)
+_LP_SOLVE = re.compile(r"(?im)^[^\S\n]*+(int|bin|sec|free)\s|/\*|:|[+-] |; *+\n? *+[a-z]")
 
 
 def is_opb(text: str, first_line: str) -> bool:
-    """By its header, or else as statements that lack lp_solve's labels and declarations."""
+    """By its header, or else as statements that lack lp_solve's labels, declarations and loose terms."""
     if _COUNTS.search(text, 0, 1000):
         return True
     if not (_OPENING.match(first_line) and ";" in text):
         return False
-    return not _LP_SOLVE.search(_COMMENT.sub("", text).partition(";")[2])
+    return not _LP_SOLVE.search(";" + _COMMENT.sub("", text).partition(";")[2])
 
 
 def parse(text: str) -> Polynomials:
@@ -52,7 +52,7 @@ def parse(text: str) -> Polynomials:
 
 
 def _numbers(text: str, variables: int) -> dict[str, int]:
-    if soft := re.search(r"^\s*+soft\s*+:", text[:10_000], re.MULTILINE | re.IGNORECASE):
+    if soft := re.search(r"^[^\S\n]*+soft\s*+:", text[:10_000], re.MULTILINE | re.IGNORECASE):
         raise Fault(soft.end(), "soft constraints (WBO) are not supported")
     words = dict.fromkeys(_WORD.findall(_OBJECTIVE.sub(" ", text, count=1)))
     names = list(dict.fromkeys(w.lstrip("~") for w in words if _NAME.fullmatch(w.lstrip("~"))))

@@ -23,7 +23,8 @@ from lef._policies.architecture import Architecture
 from lef._policies.networks import PolicyNetwork
 from lef._policies.neural import NetworkPolicy
 from lef._policies.rule import ThresholdRule
-from lef._solve import Plan, solve_with
+from lef._solve import solve_with
+from lef._stages import Plan
 from lef.kernels.cpu.admm import mask as cpu_mask
 from lef.kernels.layout import Block
 from tests.kernels.cuda.emulation import state
