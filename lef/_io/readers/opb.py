@@ -17,7 +17,7 @@ _LP_SOLVE = re.compile(r"(?im)^[^\S\n]*+(int|bin|sec|free)\s|/\*|:|[+-] |; *+\n?
 
 
 def is_opb(text: str, first_line: str) -> bool:
-    """By its header, or else as statements that lack lp_solve's labels, declarations and loose terms."""
+    """By its header, or else as statements that lack lp_solve's labels and loose terms."""
     if _COUNTS.search(text, 0, 1000):
         return True
     if not (_OPENING.match(first_line) and ";" in text):
