@@ -11,10 +11,12 @@ from lef._search.model import SLICE, slices
 from lef._search.neighbourhoods import Neighbourhood, vacate
 from lef._search.presolve import reduce
 from lef._search.progress import Progress, Relaxation
-from lef._search.wedelin import has_set_rows, wedelin
+from lef._search.wedelin import has_counting_rows, wedelin
 from lef.kernels.cpu.search.chain import chains
 from lef.kernels.cpu.search.walk import advance, new_walk
 from lef.kernels.cpu.xorshift import seed_from
+
+_LONGEST_RUN = 8e7  # of Wedelin's heuristic at first, in sweeps times entries
 
 
 class WeightingSearch:
@@ -83,7 +85,7 @@ class Wedelin:
 
     def __init__(self, progress: Progress) -> None:
         self._progress, self._runs = progress, 0
-        self.applies = True
+        self.applies, self.failures = True, 0  # in a row
 
     def __call__(self) -> float:
         progress, model, rng = self._progress, self._progress.model, self._progress.rng
@@ -94,13 +96,16 @@ class Wedelin:
         if model.pairs.nnz:  # it sees the slopes at the best point, in part
             model = replace(model, cost=model.cost + rng.random() * (model.pairs @ around.x))
         reduction = reduce(model, around.x, free)
-        if reduction is None or not has_set_rows(reduction.model):
+        if reduction is None or not has_counting_rows(reduction.model):
             self.applies = self._runs > 0
             return work
-        sweeps = int(700 * min(1 + self._runs, 100) ** rng.uniform(0.1, 0.7))
+        sweeps = 700 * min(1 + self._runs, 100) ** rng.uniform(0.1, 0.7)
+        sweeps = min(sweeps, _LONGEST_RUN * (1 + self._runs / 4) / reduction.model.size)
+        nudge = np.exp(rng.uniform(-3.5, -0.3)) if self._runs else 0.1
         self._runs += 1
-        x, spent = wedelin(reduction.model, sweeps, rng, progress.incumbent)
-        progress.consider(None if x is None else reduction.expand(x))
+        x, spent = wedelin(reduction.model, int(sweeps) + 20, nudge, rng, progress.incumbent)
+        self.failures = 0 if reduction.model.is_feasible(x) else self.failures + 1
+        progress.consider(reduction.expand(x))
         return work + spent
 
 

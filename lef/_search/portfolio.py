@@ -85,7 +85,7 @@ class Portfolio:
 
         def wedelin_share() -> float:
             share = 0.3 if solved() and not linear else 2 if exact else 4
-            return share * (reducible and wedelin.applies)
+            return share * (reducible and wedelin.applies) / (1 + wedelin.failures)
 
         def chain_share() -> float:
             return (chains.applies and relaxed()) * (1 if chains.trails else 6 if exact else 30)

@@ -12,7 +12,7 @@ from lef._families.rows.generators import covering, knapsack, partitioning
 from lef._families.rows.search import RowSearch
 from lef._search.base import Incumbent
 from lef._search.model import Model
-from lef._search.wedelin import has_set_rows, wedelin
+from lef._search.wedelin import has_counting_rows, wedelin
 from lef.kernels.cpu import team
 from lef.kernels.cpu.search.walk import advance, new_walk
 from tests.truth import by_highs, enumerated, mixed
@@ -75,26 +75,29 @@ def test_merging_takes_the_better_of_each_part():
 @pytest.mark.parametrize("name", ["covering", "partitioning"])
 def test_wedelins_heuristic_alone_is_near_the_optimum(name):
     problem, rng = FAMILIES[name], np.random.default_rng(0)
-    runs = [wedelin(Model.of(problem), 1000, rng, Incumbent(problem))[0] for _ in range(10)]
-    found = [x for x in runs if x is not None]
-    assert all(map(problem.is_feasible, found))
-    assert min(map(problem.objective, found)) <= 1.03 * by_highs(problem)
+    runs = [wedelin(Model.of(problem), 1000, 0.3, rng, Incumbent(problem))[0] for _ in range(10)]
+    assert min(map(problem.objective, filter(problem.is_feasible, runs))) <= 1.03 * by_highs(
+        problem
+    )
+
+
+@pytest.mark.parametrize("paths", [1, 3])
+def test_wedelins_heuristic_routes_flows(paths):
+    rng, nodes = np.random.default_rng(0), 30
+    tails, heads = np.nonzero(np.triu(rng.random((nodes, nodes)) < 0.5, 1))
+    C = (np.arange(nodes)[:, None] == tails) * 1.0 - (np.arange(nodes)[:, None] == heads)
+    net = paths * (np.eye(nodes)[0] - np.eye(nodes)[-1])
+    problem = lef.Problem((heads - tails) * rng.uniform(1, 2, tails.size), None, C, net, net)
+    x, _ = wedelin(Model.of(problem), 3000, 0.05, rng, Incumbent(problem))
+    assert problem.is_feasible(x) and problem.objective(x) <= 1.03 * by_highs(problem)
 
 
 @pytest.mark.parametrize(
-    ("row", "lower", "upper", "expected"),
-    [
-        ([3, 3, 3], 3, 3, True),
-        ([-1, -1, -1], -np.inf, -1, True),
-        ([2, 2, 2], 0, 3, True),
-        ([1, 1, 1], 2, 3, False),
-        ([1, 1, 1], 0, 2, False),
-        ([1, 1, -1], 1, 1, False),
-    ],
+    ("row", "expected"), [([3, 3, 3], True), ([1, 1, -1], True), ([1, 2, 1], False)]
 )
-def test_set_rows_are_recognised(row, lower, upper, expected):
-    problem = lef.Problem([1, 2, 3], C=[row], lower=lower, upper=upper)
-    assert has_set_rows(Model.of(problem)) == expected
+def test_rows_that_count_are_recognised(row, expected):
+    problem = lef.Problem([1, 2, 3], C=[row], lower=1, upper=3)
+    assert has_counting_rows(Model.of(problem)) == expected
 
 
 @pytest.mark.parametrize("boldness", [0.0, 1.0])

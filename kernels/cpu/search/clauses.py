@@ -16,6 +16,7 @@ from lef.kernels.layout import Csr
 
 _TRUE, _WHO, _WEIGHT = range(3)  # of a clause: its true literals, the xor of their variables
 _COMPARED, _RAISED = 1500, 64  # savings and violated clauses, at most, in a step
+_SAMPLED = 160
 
 
 class Cover(NamedTuple):
@@ -109,7 +110,8 @@ def _begin(cover: Cover) -> None:
 @part
 def _cheapest_saving(cover: Cover, barred: int, random: np.uint64) -> int:
     size = cover.savings.size[0]
-    count = min(size, _COMPARED)
+    # In a large cover many savings are cheap, and more steps gain more than better ones.
+    count = _SAMPLED if _COMPARED < size < 0.75 * cover.x.size else min(size, _COMPARED)
     first = below(random, size - count + 1)
     chosen, least = -1, np.inf
     for j in cover.savings.members[first : first + count]:

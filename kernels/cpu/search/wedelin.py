@@ -1,8 +1,8 @@
-"""Wedelin's heuristic, for rows that want exactly, at most or at least one of their variables.
+"""Wedelin's heuristic, for rows whose coefficients have one size, of either sign.
 
-Each row in turn sets its price midway between its two cheapest variables, which is coordinate
-ascent on the dual. It then pushes those two apart, ever harder, until the variables of negative
-reduced cost are a solution.
+Each row in turn sets its price midway between the last variable that it needs and the first that
+it does not, which is coordinate ascent on the dual. It then pushes the two sides apart, ever
+harder, until the variables of negative reduced cost are a solution.
 """
 
 from typing import NamedTuple
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lef.kernels.cpu.jit import kernel, part
+from lef.kernels.cpu.search.program import signed
 from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
 
@@ -17,12 +18,16 @@ _FAR = 1e6  # beyond any reduced cost, since costs are scaled to a mean of one
 
 
 class Prices(NamedTuple):
-    rows: Csr  # whose values are the pushes
-    needs_one: np.ndarray
-    allows_more: np.ndarray
+    """A row counts its true literals: ones where its value is 1, and zeros where it is -1."""
+
+    rows: Csr
+    push: np.ndarray  # of each entry, towards a true literal
+    fewest: np.ndarray
+    most: np.ndarray
     price: np.ndarray
     reduced: np.ndarray  # each variable's cost, less its rows' prices and pushes
     order: np.ndarray
+    scratch: np.ndarray
 
 
 @kernel()
@@ -45,33 +50,59 @@ def sweep_rows(
 
 @part
 def _reprice(prices: Prices, i: int, strength: float, memory: float, nudge: float) -> None:
-    start, at, push = prices.rows
-    reduced, old = prices.reduced, prices.price[i]
-    least, second, winner = _FAR, _FAR, start[i]
+    start, at, sign = prices.rows
+    reduced, push, old, costs = prices.reduced, prices.push, prices.price[i], prices.scratch
+    first, size, true = start[i], signed(start[i + 1] - start[i]), 0
     for k in range(start[i], start[i + 1]):
-        cost = reduced[at[k]] = reduced[at[k]] + old + (1 - memory) * push[k]
-        if cost < second:
-            second = max(least, cost)
-            if cost < least:
-                least, winner = cost, k
-    price, apart = 0.5 * (least + second), strength * (second - least + nudge)
-    if prices.allows_more[i] if price < 0 else not prices.needs_one[i]:
-        price, apart = 0.0, 1e-30  # not zero, or the pushes would fade to slow denormals
+        cost = costs[k - first] = sign[k] * reduced[at[k]] + old + (1 - memory) * push[k]
+        reduced[at[k]], true = sign[k] * cost, true + (cost < 0)
+    price, apart = 0.0, 1e-30  # not zero, or the pushes would fade to slow denormals
+    if not prices.fewest[i] <= true <= prices.most[i] or prices.fewest[i] == prices.most[i]:
+        last, following = _neighbours(costs, size, max(min(true, prices.most[i]), prices.fewest[i]))
+        price, apart = 0.5 * (last + following), strength * (following - last + nudge)
     prices.price[i] = price
     for k in range(start[i], start[i + 1]):
-        push[k] = memory * push[k] - apart
-        reduced[at[k]] += apart - price
-    push[winner] += 2 * apart
-    reduced[at[winner]] -= 2 * apart
+        cost = sign[k] * reduced[at[k]] - price
+        away = apart if cost < 0 else -apart
+        push[k], reduced[at[k]] = memory * push[k] + away, sign[k] * (cost - away)
+
+
+@part
+def _neighbours(costs: np.ndarray, size: int, count: int) -> tuple[float, float]:
+    """The dearest of the `count` cheapest, and the next. It reorders the costs."""
+    low, high = 0, size - 1
+    while 1 < count < size - 1 and low < high:  # Hoare's selection
+        pivot, left, right = costs[count], low, high
+        while left <= right:
+            while costs[left] < pivot:
+                left += 1
+            while costs[right] > pivot:
+                right -= 1
+            if left <= right:
+                costs[left], costs[right] = costs[right], costs[left]
+                left, right = left + 1, right - 1
+        low, high = (left if right < count else low), (right if count < left else high)
+    if 1 < count < size - 1:
+        last = costs[0]
+        for k in range(count):
+            last = max(last, costs[k])
+        return last, costs[count]
+    side, best, second = 1.0 if count <= 1 else -1.0, _FAR, _FAR
+    for k in range(size):
+        if side * costs[k] < second:
+            best, second = min(best, side * costs[k]), max(best, side * costs[k])
+    if count in (0, size):
+        best, second = best - 1, best
+    return (best, second) if side > 0 else (-second, -best)
 
 
 @part
 def _all_met(prices: Prices) -> bool:
-    start, at, _ = prices.rows
+    start, at, sign = prices.rows
     for i in prices.order:
-        ones = 0
+        true = 0
         for k in range(start[i], start[i + 1]):
-            ones += prices.reduced[at[k]] < 0
-        if (ones == 0 and prices.needs_one[i]) or (ones > 1 and not prices.allows_more[i]):
+            true += (prices.reduced[at[k]] < 0) == (sign[k] > 0)
+        if not prices.fewest[i] <= true <= prices.most[i]:
             return False
     return True
