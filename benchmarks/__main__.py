@@ -25,6 +25,7 @@ _HEADLINE = {"mrf": "VOCdevkit", "auction": "auction", "attack": "cifar10", "sca
 
 
 def main(arguments: list[str]) -> int:
+    _commands.spell_what_cannot_be_encoded()
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("name", choices=(*_STUDIES, *_OWN, "headline"))
     name = parser.parse_args(arguments[:1]).name

@@ -36,10 +36,10 @@ class AttackDataModule(WindowDataModule):
             victim: The shipped network, or one of torchvision's classifiers.
             victim_weights: Its weights, if they are not the shipped ones or in torchvision's cache.
             schedule: The one to record: fast or published.
-            device: Where the masks are updated.
+            device: Where the victim runs and the masks are updated.
         """
         require_at_least(1, train=train, val=val, targets=targets, k=k)
-        classifier = load_classifier(victim, victim_weights)
+        classifier = load_classifier(victim, victim_weights).on(device)
         counts: dict[Split, int] = {"train": train, "val": val}
         images = {split: images_of(path, split, n, classifier.size) for split, n in counts.items()}
         settings = targets, k, schedule_named(schedule), device

@@ -20,7 +20,12 @@ def best_solution(store: WindowStore, problems: Problems, name: str, seconds: fl
         problem = problems.load(name)
         plan = plan_for(problem, policy=None, time_limit=seconds, device="cpu")
         result = solve_with(problem, plan)
-        found = {"bits": np.packbits(result.x), "size": problem.n, "feasible": result.feasible}
+        found = {
+            "bits": np.packbits(result.x > 0.5),
+            "size": problem.n,
+            "feasible": result.feasible,
+        }
+        found |= {} if problem._domains is None else {"values": result.x}
         return {
             key: np.asarray(value) for key, value in {**found, "format_version": VERSION}.items()
         }
@@ -34,4 +39,5 @@ def best_solution(store: WindowStore, problems: Problems, name: str, seconds: fl
 def _read(path: Path) -> tuple[Bits, bool]:
     with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
         check_version(path, int(arrays["format_version"]), VERSION)
-        return np.unpackbits(arrays["bits"], count=int(arrays["size"])), bool(arrays["feasible"])
+        bits = np.unpackbits(arrays["bits"], count=int(arrays["size"]))
+        return arrays.get("values", bits), bool(arrays["feasible"])

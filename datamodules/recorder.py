@@ -68,7 +68,7 @@ class Recorder:
     def _label(self, labels: Bits | None = None) -> None:
         if self._solver is not None and self._unlabelled:
             final = self._solver.solution() if labels is None else labels
-            solution = on_host(final).ravel().astype(np.uint8)
+            solution = (on_host(final).ravel() > 0.5).view(np.uint8)
             self._labelled += [w._replace(label=solution[w.label]) for w in self._unlabelled]
             self._unlabelled = []
 

@@ -114,12 +114,13 @@ def _fit_scout(shards: Sequence[Shard]) -> Policy:
 def _fill(store: WindowStore, jobs: list[Job], title: str, rank: int, ranks: int) -> list[Shard]:
     # A rank does its own share, then goes through the others', which it finds done or in hand.
     # So no rank depends on another: a node with a cache of its own just does more.
-    order = sorted(range(len(jobs)), key=lambda job: (job - rank) % ranks)
-    sizes: dict[int, int] = {}
-    with tqdm(desc=title, total=len(jobs), leave=False, disable=True if rank else None) as bar:
+    distinct = list(dict(jobs).items())  # two copies of an instance would wait for one lock
+    order = sorted(range(len(distinct)), key=lambda job: (job - rank) % ranks)
+    sizes: dict[Path, int] = {}
+    with tqdm(desc=title, total=len(order), leave=False, disable=True if rank else None) as bar:
 
         def ensure(job: int) -> None:
-            sizes[job] = store.ensure(*jobs[job])
+            sizes[distinct[job][0]] = store.ensure(*distinct[job])
             bar.update()
 
         # On a GPU its own runs share launches, and so hold several locks. The others' go singly,
@@ -127,4 +128,4 @@ def _fill(store: WindowStore, jobs: list[Job], title: str, rank: int, ranks: int
         run_together(partial(ensure, job) for job in order if job % ranks == rank)
         for job in order[len(sizes) :]:
             ensure(job)
-    return [Shard(path, sizes[job]) for job, (path, _) in enumerate(jobs)]
+    return [Shard(path, sizes[path]) for path, _ in jobs]

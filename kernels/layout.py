@@ -76,6 +76,7 @@ class Block(NamedTuple):
     cg_steps: int  # at most, for the linear solve; with none it is one damped Jacobi sweep
     row_weight: float  # for the sweep: a row's penalty is ρ times this over its 1-norm
     stretch: float = 500.0  # the most that the projection on the sphere may magnify
+    spherical: int = 2**62  # so many variables, the first, are binary; the others keep to the box
 
 
 MESSAGES = 4  # channels in which a variable or a row speaks to its neighbours

@@ -7,6 +7,7 @@ import numpy as np
 
 from lef._arrays import Bits
 from lef._errors import InputError
+from lef._forms import Form
 from lef._problem import Problem
 
 
@@ -19,9 +20,11 @@ class EncodedProblem(Problem):
         names: Sequence[str] | int,
         encode: Callable[[np.ndarray], np.ndarray],
         decode: Callable[[Bits], np.ndarray],
+        chosen: Any = True,
     ) -> None:
-        """`encode` gives the program's best point for one of the model. `names` may be a count."""
-        self._whole, self._encode, self._decode = program, encode, decode
+        """`names` may be a count. `chosen` marks the variables that do not follow from others."""
+        self._form = Form(program, encode, decode)
+        self._is_chosen, self.tolerance = chosen, program.tolerance
         self.names = None if isinstance(names, int) else tuple(names)
         self.n = names if isinstance(names, int) else len(names)
         self.b, self.A, self.C = program.b, program.A, program.C
@@ -29,22 +32,14 @@ class EncodedProblem(Problem):
         self.sense, self.offset = program.sense, program.offset
 
     def objective(self, x: Any) -> float:
-        return self._whole.objective(self._encoded(x))
+        return self._program.objective(self._encoded(x))
 
     def is_feasible(self, x: Any) -> bool:
         point = self._point(x)
         bits = self._encoded(point)
-        return np.array_equal(self._decode(bits), point) and self._whole.is_feasible(bits)
+        return bool(
+            np.allclose(self._decoded(bits), point, 1e-9, self.tolerance)
+        ) and self._program.is_feasible(bits)
 
     def fix(self, variables: Any, values: Any) -> Problem:
         raise InputError("this model was encoded with other variables, so fix cannot reduce it")
-
-    @property
-    def _program(self) -> Problem:
-        return self._whole
-
-    def _encoded(self, x: Any) -> Bits:
-        return (self._encode(self._point(x)) > 0).view(np.uint8)
-
-    def _decoded(self, bits: Bits) -> np.ndarray:
-        return self._decode(bits)

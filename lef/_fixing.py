@@ -26,6 +26,8 @@ class Window:
     """(2, free): the solver's hints in [-1, 1], positive where they favour a one."""
     _state: Any = field(default=None, repr=False, compare=False)
     """Our own solver's matrices, for the policies that see neighbours."""
+    _whole: "Window | None" = field(default=None, repr=False, compare=False)
+    """With the variables that are not binary too, after the others. None if there are none."""
 
 
 class Solver(Protocol):

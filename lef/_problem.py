@@ -1,14 +1,21 @@
-"""A 0/1 program, and what is left of it once some variables are fixed."""
+"""A 0/1 or mixed program, and what is left of it once some variables are fixed."""
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import Bits, Floats, as_floats, as_matrix, require_finite
+from lef._arrays import Floats, as_floats, as_matrix, require_finite
+from lef._domains import Domains
 from lef._errors import InputError
+
+if TYPE_CHECKING:
+    from lef._forms import Form
+
+TOLERANCE = 1e-6
 
 
 class Problem:
@@ -16,11 +23,18 @@ class Problem:
 
     Arrays may be NumPy's, SciPy's or torch's, dense or sparse, and are copied. `A` need not be
     symmetric. A bound may be one number for all rows; a missing one is infinite.
+
+    With `integrality` or `bounds` the variables are what `scipy.optimize.milp` makes of those two,
+    and `A` may hold only binaries. `tolerance` is how far a solution may miss a row, unless the
+    row's data and variables are all whole.
     """
 
     b: Floats
     A: sparse.csr_array | None  # None when the objective is linear
     C: sparse.csr_array  # has no rows when there are no constraints
+    tolerance = TOLERANCE
+    _domains: Domains | None = None  # unless every variable is binary
+    _is_chosen: Any = True  # which variables do not follow from the others
 
     def __init__(
         self,
@@ -33,6 +47,9 @@ class Problem:
         offset: float = 0.0,
         *,
         names: Sequence[str] | None = None,
+        integrality: Any = None,
+        bounds: Any = None,
+        tolerance: float = TOLERANCE,
     ) -> None:
         if sense not in ("min", "max"):
             raise InputError(f"sense must be 'min' or 'max', not {sense!r}")
@@ -68,6 +85,45 @@ class Problem:
         self.names = None if names is None else tuple(names)
         if self.names is not None and len(self.names) != n:
             raise InputError(f"there are {len(self.names)} names, but b has {n} entries")
+        self.tolerance = checked_tolerance(tolerance)
+        if integrality is not None or bounds is not None:
+            self._restrict_to(Domains.of(integrality, bounds, n))
+
+    def _restrict_to(self, domains: Domains) -> None:
+        bits = domains.within(self.C, self.lower, self.upper).are_bits()
+        if bits.all():
+            rows, lower, upper = domains.fixing_rows()
+            self.C = sparse.vstack([self.C, rows], "csr") if lower.size else self.C
+            self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+            return
+        self._domains = domains
+        if self.A is not None:
+            multiplied = np.union1d(*self.A.nonzero())
+            for j in multiplied[~bits[multiplied]][:1]:
+                name = repr(self.names[j]) if self.names else f"x[{j}]"
+                kind = "a general integer" if domains.integer[j] else "continuous"
+                raise InputError(
+                    f"variable {name} is {kind}, and only binaries may be in quadratic terms"
+                )
+
+    @property
+    def integrality(self) -> np.ndarray:
+        """1 for each integer variable, binaries included, and 0 for each continuous one."""
+        return (
+            np.ones(self.b.size, np.uint8)
+            if self._domains is None
+            else self._domains.integer.astype(np.uint8)
+        )
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        if self._domains is None:
+            return np.zeros(self.b.size), np.ones(self.b.size)
+        return self._domains.low, self._domains.high
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A form holds functions, which do not pickle. It is found again."""
+        return {k: v for k, v in vars(self).items() if not (k == "_form" and v and self._domains)}
 
     def __repr__(self) -> str:
         return f"<Problem: {self.sense}, {self.n} variables, {self.lower.size} rows>"
@@ -79,8 +135,10 @@ class Problem:
         return float((slope * point).sum() + self.offset)
 
     def is_feasible(self, x: Any) -> bool:
-        """Whether `x` is binary and meets every row, in float64."""
+        """Whether `x` takes values that its variables may and meets every row, in float64."""
         point = self._point(x)
+        if self._domains is not None:
+            return self._domains.hold(point, self.tolerance) and self._violated_rows(point) == 0
         bits = (
             point.max(initial=0) <= 1 if point.dtype == np.uint8 else np.isin(point, (0, 1)).all()
         )
@@ -96,11 +154,13 @@ class Problem:
             x[variables], free[variables] = values, False
         except (IndexError, ValueError) as error:
             raise InputError(f"cannot fix these variables: {error}") from error
-        if not np.isin(x, (0, 1)).all():
+        if self._domains is None and not np.isin(x, (0, 1)).all():
             raise InputError("variables can be fixed only to 0 or 1")
+        if self._domains is not None and (self._domains.nearest(x) != x)[~free].any():
+            raise InputError("variables can be fixed only to values that they may take")
         b = self.b if self.A is None else self.b + self.A @ x + x @ self.A
         used = self.C @ x
-        return Problem(
+        left = Problem(
             b[free],
             None if self.A is None else self.A[free][:, free],
             self.C[:, free],
@@ -109,18 +169,36 @@ class Problem:
             self.sense,
             self.objective(x),
             names=self.names and [self.names[i] for i in np.flatnonzero(free)],
+            integrality=self.integrality[free],
+            bounds=tuple(limit[free] for limit in self.bounds),
+            tolerance=self.tolerance,
         )
+        return left._with_tolerances(self._tolerance) if self._domains is None else left
+
+    @cached_property
+    def _form(self) -> "Form | None":
+        """The program that is solved in this one's place, if any."""
+        from lef._forms import form_of  # which builds problems
+
+        return None if self._domains is None else form_of(self)
 
     @property
     def _program(self) -> "Problem":
-        """What is solved. A model with other variables than that one's overrides these three."""
-        return self
+        return self if self._form is None else self._form.program
 
-    def _encoded(self, x: Any) -> Bits:
-        return (self._point(x) > 0).view(np.uint8)
+    def _encoded(self, x: Any) -> np.ndarray:
+        point = self._point(x)
+        point = point if self._form is None else self._form.encode(point)
+        return (
+            (point > 0.5).view(np.uint8) if self._program._domains is None else self._typed(point)
+        )
 
-    def _decoded(self, bits: Bits) -> np.ndarray:
-        return bits
+    def _decoded(self, x: np.ndarray) -> np.ndarray:
+        return x if self._form is None else self._form.decode(x)
+
+    def _typed(self, x: np.ndarray) -> np.ndarray:
+        """A copy, as results hold it."""
+        return x.astype(np.uint8 if self._domains is None else np.float64)
 
     @property
     def _sign(self) -> float:
@@ -151,9 +229,21 @@ class Problem:
 
     @cached_property
     def _tolerance(self) -> Floats:
-        """How far each row may miss its bounds: rounding error, at any scale of the row."""
-        size = abs(self.C) @ np.ones(self.n)
-        return 1e-9 * np.minimum(size, 1.0) + 1e-14 * size
+        """How far each row may miss its bounds. One of small coefficients may miss by less."""
+        C, sides = self.C, np.stack([self.lower, self.upper])
+        size, broken = abs(C) @ np.ones(self.n), np.flatnonzero(C.data != np.rint(C.data))
+        if self._domains is not None:
+            broken = np.union1d(broken, np.flatnonzero(~self._domains.integer[C.indices]))
+        whole = (sides == np.rint(sides)).all(axis=0) & (size < 2**53)
+        whole[np.searchsorted(C.indptr, broken, "right") - 1] = False
+        scale = np.minimum(size, 1.0) if self._domains is None else 1.0
+        rounding = 1e-9 * scale + 1e-14 * size  # of the kernels' running sums
+        return np.where(whole, rounding.clip(max=0.1), np.maximum(self.tolerance * scale, rounding))
+
+    def _with_tolerances(self, of_rows: Floats) -> "Problem":
+        """For a problem that is made from another, and has to agree with it on what is feasible."""
+        self._tolerance = of_rows
+        return self
 
     def _violated_rows(self, x: np.ndarray) -> int:
         if not self.lower.size:
@@ -163,6 +253,8 @@ class Problem:
         if not (below.any() or above.any()):
             return 0
         excess = np.maximum(self.lower - activity, activity - self.upper)
+        if self._domains is not None:
+            excess -= 1e-15 * (abs(self.C) @ abs(x))
         return int(np.count_nonzero(excess > self._tolerance))
 
     def _point(self, x: Any) -> np.ndarray:
@@ -171,6 +263,12 @@ class Problem:
         if point.shape != (self.n,):
             raise InputError(f"x has shape {point.shape}, but the problem has {self.n} variables")
         return point
+
+
+def checked_tolerance(tolerance: Any) -> float:
+    if not (isinstance(tolerance, Real) and 0 <= float(tolerance) < 0.5):
+        raise InputError(f"tolerance must be at least 0 and below 0.5, not {tolerance!r}")
+    return float(tolerance)
 
 
 def _bound(value: Any, name: str, rows: int) -> Floats:

@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from lef._arrays import Bits
+import numpy as np
 
 
 class Status(StrEnum):
     FEASIBLE = "feasible"  # a solution; a better one may exist
     OPTIMAL = "optimal"  # a solution, proved best
     INFEASIBLE = "infeasible"  # proved to have no solution
+    UNBOUNDED = "unbounded"  # a solution, and proof that there are better ones without end
     UNKNOWN = "unknown"  # no solution found; one may exist
 
 
@@ -27,14 +28,14 @@ class Stage:
 class Result:
     """The best point found. It is a solution only if `feasible`."""
 
-    x: Bits
+    x: np.ndarray  # uint8 if every variable is binary
     objective: float
     feasible: bool
     status: Status
     iterations: int
     seconds: float
     device: str
-    stages: dict[str, Stage]  # those that ran, from "admm" to "search"
+    stages: dict[str, Stage]  # those that ran, in order
     fixed: int  # variables that were fixed early
     interrupted: bool  # by Ctrl-C
     bound: float | None = None  # proved: no solution has a better objective

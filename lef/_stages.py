@@ -39,6 +39,7 @@ class Plan:
     time_limit: float | None = None
     repair: bool = False  # even plain ADMM's answer; any other is always repaired
     start: Any = None  # a point in the problem's own variables
+    beside_highs: bool = True  # which solves a whole mixed model, and would hide what a policy does
 
 
 class Solve:
@@ -62,30 +63,40 @@ class Solve:
         self.start = None if start is None else self.simpler._encoded(start)
         deadline = started + limit + compilation.seconds() - compiled
         self.incumbent = Incumbent(self.problem, deadline, on_improvement)
+        self.iterations, self.device, self.fixed = 0, "cpu", 0
         self.stages: dict[str, Stage] = {}
         self.presolve_seconds = perf_counter() - started if self.simpler is not problem else 0.0
         self.clock = started + self.presolve_seconds
 
     def run(self) -> Result:
-        plan, incumbent = self.plan, self.incumbent
-        backend = self.family.backend(self.problem, plan.schedule, plan.device)
+        self._backend = self.family.backend(self.problem, self.plan.schedule, self.plan.device)
         if self.start is not None:
             self._record("start", self.start)
-        with stopping_on_interrupt(incumbent), working_on(backend):
+        with stopping_on_interrupt(self.incumbent):
+            x = self._stages()
+        return self._result(x)
+
+    def _stages(self) -> np.ndarray:
+        plan, incumbent, backend = self.plan, self.incumbent, self._backend
+        with working_on(backend):
             admm = self.family.solver(self.problem, plan.schedule, plan.seed, backend, plan.safe)
             x, ranking = self._relax(admm)
-            incumbent.proved = admm.proved
-            iterations, device = admm.iterations, admm.backend.name
-            fixed = self.problem.n - admm.free_count
+            if admm.proved:
+                incumbent.proved = True
+            self.iterations, self.device = admm.iterations, admm.backend.name
+            self.fixed = self.problem.n - admm.free_count
             repairs = self.problem.lower.size and (plan.repair or plan.policy is not None)
             if (repairs or plan.polish or plan.time_limit) and not incumbent.proved:
                 guide = self._guide(admm, ranking)
-                fixed = fixed if ranking is None else max(fixed, guide.sure_count())
+                self.fixed = max(self.fixed, 0 if ranking is None else guide.sure_count())
                 del admm, ranking  # their arrays are the bulk of the memory
                 if guide.duals.size and self.problem.A is None:
                     prove_bound(self.problem, guide, incumbent)
-                x = self._search(search_for(self.problem, guide, incumbent), x)
-        return self._result(x, iterations, device, fixed)
+                x = self._search(self._searcher(guide), x)
+        return x
+
+    def _searcher(self, guide: Guide) -> Search:
+        return search_for(self.problem, guide, self.incumbent)
 
     def _presolves(self, problem: Problem) -> bool:
         """An observer or a user's policy may count on the columns being the problem's own."""
@@ -94,20 +105,22 @@ class Solve:
         searches = plan.polish or plan.time_limit is not None
         return ours and searches and self.observe is None and self.family.simplifies(problem)
 
-    def _result(self, x: Bits, iterations: int, device: str, fixed: int) -> Result:
+    def _result(self, x: np.ndarray) -> Result:
         incumbent, last = self.incumbent, next(reversed(self.stages.values()))
         objective, feasible, proved = last.objective, last.feasible, incumbent.proved
         x, bound = self.model._decoded(self.simpler._decoded(x)), incumbent.proved_bound()
-        if self.presolve_seconds or self.model._program is not self.model:
+        if self.presolve_seconds or self.model._program is not self.model or x.dtype != np.uint8:
             objective, holds = self.model.objective(x), self.model.is_feasible(x)
             feasible, proved = holds, proved and holds == feasible
-        if feasible:
+        if feasible and incumbent.unbounded:
+            status = Status.UNBOUNDED
+        elif feasible:
             status = Status.OPTIMAL if proved else Status.FEASIBLE
             bound = objective if proved else bound
         else:
             status = Status.INFEASIBLE if proved else Status.UNKNOWN
-        found = x, objective, feasible, status, iterations, perf_counter() - self.started
-        return Result(*found, device, self.stages, fixed, incumbent.interrupted, bound)
+        found = x, objective, feasible, status, self.iterations, perf_counter() - self.started
+        return Result(*found, self.device, self.stages, self.fixed, incumbent.interrupted, bound)
 
     def _relax(self, admm: Admm) -> tuple[Bits, DeviceArray | None]:
         """ADMM's rounded point, and what a ranker makes of its free variables."""
@@ -185,8 +198,14 @@ def _checked_start(model: Problem, start: Any) -> Bits:
     if point.shape != (model.n,):
         raise InputError(f"start has shape {point.shape}, but the problem has {model.n} variables")
     require_finite(point, "start")
-    bits = model._encoded(point.round())
-    if (wrong := abs(model._decoded(bits) - point) > 1e-5).any():
+    if model._domains is None:
+        bits = model._encoded(point.round())
+        wrong = (abs(model._decoded(bits) - point) > 1e-5) & model._is_chosen
+    else:
+        nearest = model._domains.nearest(point)
+        exact = model.is_feasible(point) and not model.is_feasible(nearest)
+        bits, wrong = model._encoded(point if exact else nearest), abs(nearest - point) > 1e-5
+    if wrong.any():
         j = int(wrong.argmax())
         raise InputError(f"start[{j}] is {point[j]:g}, which that variable cannot be")
     return bits

@@ -9,6 +9,8 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numba
@@ -17,23 +19,36 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from lef.kernels.cpu import quota
 from lef.kernels.cpu.jit import FAST, Kernel, kernel
 
 _WORK_PER_THREAD = 400_000  # nanoseconds, roughly; less does not repay starting a thread
 _ARRIVED, _ROUND, _CANCELLED = 0, 16, 17  # in a gate; waiters watch another cache line
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
+_busy = ContextVar("busy cores", default=0)
+
 
 def cores() -> int:
-    """The cores that this process may use, at most `NUMBA_NUM_THREADS`."""
+    """The cores that this process may use, at most its quota and `NUMBA_NUM_THREADS`."""
     allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return min(allowed, numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    return min(allowed, quota.cores(), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 def size_for(nanoseconds: float) -> int:
     """How many threads so much work keeps busy."""
     wanted = int(nanoseconds // _WORK_PER_THREAD)
-    return 1 if wanted < 2 else min(cores(), wanted)
+    return 1 if wanted < 2 else max(min(cores() - _busy.get(), wanted), 1)
+
+
+@contextmanager
+def leaving(count: int) -> Iterator[None]:
+    """Keep kernels off so many busy cores, or threads in step would keep waiting for each other."""
+    token = _busy.set(count)
+    try:
+        yield
+    finally:
+        _busy.reset(token)
 
 
 def run_each(

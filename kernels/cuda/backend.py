@@ -5,6 +5,7 @@ from functools import partial
 import cupy
 
 from lef.kernels.backend import Backend
+from lef.kernels.cpu import compilation
 from lef.kernels.cuda import admm, compaction
 from lef.kernels.cuda.launch import kernel
 
@@ -19,7 +20,7 @@ def current() -> int:
 
 def opened(index: int) -> Backend:
     """Raises whatever CuPy does if the device cannot compile and run a kernel."""
-    with cupy.cuda.Device(index):
+    with cupy.cuda.Device(index), compilation.elsewhere():
         int(cupy.arange(2).sum())  # CuPy's own kernels need headers that ours do not
         kernel("stencil", "advance")
     kernels = admm.advance, admm.advance, compaction.compact_grid, compaction.compact_sparse

@@ -30,7 +30,8 @@ def job_for(state: Grid | Sparse, block: Block, report: Array, blocks: int) -> J
         stages, own = solving + (state.z.size > 0), _sparse_fields(state, block, blocks)
     partials = cupy.empty((1 + iterations) * SUMS * blocks, np.float64)
     shared = (
-        *(n, iterations, stages, float(block.stretch), state.b, state.x, state.z1, state.z2),
+        *(n, iterations, stages, min(n, int(block.spherical)), float(block.stretch)),
+        *(state.b, state.x, state.z1, state.z2),
         *(block.rho, block.gain, block.window, block.signals, partials, report),
     )
     return Job(shared + own, 2 + iterations * stages)

@@ -4,6 +4,7 @@ from functools import cache
 
 import cupy
 
+from lef.kernels.cpu import compilation
 from lef.kernels.cuda.sources import OPTIONS, source
 
 THREADS = 256  # as in common.cuh
@@ -18,7 +19,8 @@ def _module(name: str) -> cupy.RawModule:
 
 @cache
 def _kernel(module: str, name: str, device: int) -> cupy.RawKernel:
-    return _module(module).get_function(name)
+    with compilation.elsewhere():
+        return _module(module).get_function(name)
 
 
 def kernel(module: str, name: str) -> cupy.RawKernel:

@@ -114,7 +114,7 @@ PIECE void start_cg(const SparseJob& job, Index t) {
     const Pace pace = pace_at(block, t);
     float sums[SUMS] = {}, error = 0;
     with_slopes(job, t, sums, [&](Index j, const Local& at) {
-        const float residual = -at.slope - project(at.x, block.z1[j], block.z2[j], pace).pull;
+        const float residual = -at.slope - project(block, j, at.x, pace).pull;
         job.slope[j] = at.slope;
         job.residual[j] = residual;
         job.move[j] = job.direction[j] = 0;

@@ -17,6 +17,7 @@ struct Block {
     Index n;
     Index iterations;
     Index stages;  // phases in an iteration; one more opens the block and one closes it
+    Index spherical;  // so many variables, the first, are binary; the others keep to the box
     double stretch;
     const float* b;
     float* x;
@@ -59,15 +60,16 @@ PIECE const float* iterate_before(const Block& block, Index t) {
 
 PIECE Pace pace_at(const Block& block, Index t) {
     const float squares = total(partials_before(block, t) + SPHERE * gridDim.x);
-    const float shrink = fminf(0.5f * sqrtf(block.n / fmaxf(squares, 1e-20f)), block.stretch);
+    const float shrink = fminf(0.5f * sqrtf(block.spherical / fmaxf(squares, 1e-20f)), block.stretch);
     return {block.rho[t], 1 / block.rho[t], 1 / block.rho[t + 1], block.gain[t], shrink};
 }
 
 PIECE float without_dust(float value) { return fabsf(value) > TINY ? value : 0.0f; }
 
-PIECE Copies project(float x, float z1, float z2, const Pace& pace) {
+PIECE Copies project(const Block& block, Index i, float x, const Pace& pace) {
+    const float z1 = block.z1[i], z2 = block.z2[i], shrink = i < block.spherical ? pace.shrink : 1;
     const float box = clip(x + z1 * pace.inverse, 0, 1);
-    const float sphere = 0.5f + pace.shrink * (x + z2 * pace.inverse - CENTRE);
+    const float sphere = 0.5f + shrink * (x + z2 * pace.inverse - CENTRE);
     return {box, sphere, z1 + z2 + pace.rho * (2 * x - box - sphere)};
 }
 
@@ -82,12 +84,12 @@ PIECE void step(
     const Block& block, Index t, Index i, const Pace& pace, const Local& at, Move move, float* sums
 ) {
     float z1 = block.z1[i], z2 = block.z2[i];
-    const Copies y = project(at.x, z1, z2, pace);
+    const Copies y = project(block, i, at.x, pace);
     const float x = without_dust(at.x + move(y.pull));
     block.window[t * block.n + i] = x;
     block.z1[i] = z1 = without_dust(z1 + pace.gain * pace.rho * (x - y.box));
     block.z2[i] = z2 = z2 + pace.gain * pace.rho * (x - y.sphere);
-    sums[SPHERE] += square(x + z2 * pace.next_inverse - 0.5f);
+    if (i < block.spherical) sums[SPHERE] += square(x + z2 * pace.next_inverse - 0.5f);
     sums[BOX_GAP] += square(x - y.box);
     sums[SPHERE_GAP] += square(x - y.sphere);
     sums[NORM] += square(x);
@@ -105,7 +107,7 @@ PIECE void publish(const Block& block, Index t, const float* sums, int first, in
 
 PIECE void open_block(const Block& block) {
     float sums[SUMS] = {};
-    FOR_EACH(i, block.n)
+    FOR_EACH(i, block.spherical)
         sums[SPHERE] += square(block.x[i] + block.z2[i] / block.rho[0] - 0.5f);
     publish(block, -1, sums, SPHERE, 1);
 }

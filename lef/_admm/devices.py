@@ -1,6 +1,7 @@
 """Choosing where ADMM runs. CuPy is imported only once a GPU is wanted and its driver is there."""
 
 import ctypes
+import logging
 import re
 import sys
 from collections.abc import Iterator
@@ -8,13 +9,18 @@ from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 
+from lef._admm.schedule import Schedule
 from lef._errors import InputError
 from lef.kernels import gathering
 from lef.kernels.backend import CPU, Backend
+from lef.kernels.cpu import compilation
 
 # Variables plus matrix entries. Below this, a CPU ends a block of iterations in about the time
 # that a GPU's launches and waits take. It is an estimate: `python -m benchmarks gpu` tests it.
 _WORTH_A_GPU = 200_000
+# The same, times iterations. A CPU does so much while CuPy is imported and compiles, in about 6 s.
+_WORTH_OPENING = 4e9
+_log = logging.getLogger("lef")
 
 
 def backend_for(device: str) -> Backend:
@@ -27,15 +33,17 @@ def backend_for(device: str) -> Backend:
     if isinstance(found, Backend):
         return found
     if device == "auto":
-        return CPU
+        return _fallen_back(found)
     raise InputError(f"cannot use {device}: {found}")
 
 
-def backend_to_solve(variables: int, entries: int, block: int, device: str) -> Backend:
+def backend_to_solve(variables: int, entries: int, schedule: Schedule, device: str) -> Backend:
     """As `backend_for`, but "auto" keeps to the CPU where a GPU would not pay or not fit."""
     if device != "auto":
         return backend_for(device)
-    if variables + entries < _WORTH_A_GPU and not gathering.is_active():
+    size, is_open = variables + entries, "lef.kernels.cuda.backend" in sys.modules
+    pays = size >= _WORTH_A_GPU and (is_open or size * schedule.cap >= _WORTH_OPENING)
+    if not (pays or gathering.is_active()):
         return CPU
     backend = backend_for(device)
     if backend is CPU:
@@ -43,9 +51,11 @@ def backend_to_solve(variables: int, entries: int, block: int, device: str) -> B
     from lef.kernels.cuda.backend import free_bytes
 
     # The window, and the state and matrices twice over while they are being compacted.
-    needed = variables * (4 * block + 120) + 16 * entries
+    needed = variables * (4 * schedule.block + 120) + 16 * entries
     with backend.selected():
-        return backend if needed < free_bytes() else CPU
+        return (
+            backend if needed < free_bytes() else _fallen_back("the GPU has too little free memory")
+        )
 
 
 @contextmanager
@@ -62,6 +72,14 @@ def working_on(backend: Backend) -> Iterator[None]:
 
 
 @cache
+def _fallen_back(reason: str) -> Backend:
+    """The CPU. Where there is a GPU, this says why, once for each reason."""
+    if _has_driver():
+        _log.warning("lef: using the CPU, because %s", reason)
+    return CPU
+
+
+@cache
 def _obstacle() -> str | None:
     """What rules out every GPU, as far as can be told without importing CuPy."""
     if find_spec("cupy") is None:
@@ -69,6 +87,7 @@ def _obstacle() -> str | None:
     return None if _has_driver() else "no NVIDIA driver was found"
 
 
+@cache
 def _has_driver() -> bool:
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
@@ -81,7 +100,8 @@ def _has_driver() -> bool:
 def _opened(number: str) -> Backend | str:
     """The numbered GPU, by default the one that is current now, or why it does not work."""
     try:
-        from lef.kernels.cuda import backend
+        with compilation.elsewhere():
+            from lef.kernels.cuda import backend
 
         count = backend.count()
         if int(number or 0) >= count:

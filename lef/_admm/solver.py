@@ -18,6 +18,8 @@ FIXED_BEYOND = 0.75
 class Admm:
     """Fixes whatever it is asked to, as in the paper."""
 
+    _binaries: int | None = None  # the first so many free variables, unless all are
+
     def __init__(self, layout: Layout, schedule: Schedule) -> None:
         self.layout, self.backend = layout, layout.backend
         self.iterations = 0
@@ -55,6 +57,8 @@ class Admm:
         block = Block(
             rho, gain, output[2:], output[:2], schedule.cg_steps, float(schedule.row_weight)
         )
+        if self._binaries is not None:
+            block = block._replace(spherical=int(self._binaries))
         if self._has_fixed:
             block = block._replace(stretch=float(schedule.stretch))
         self._ended = self._has_settled(self.layout.advance(block))

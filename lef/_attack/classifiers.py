@@ -1,6 +1,9 @@
 """Victims by name: the shipped CIFAR-10 network, and torchvision's ImageNet classifiers."""
 
+import logging
+import math
 import re
+from collections import OrderedDict
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -10,6 +13,7 @@ import torch
 from torch import Tensor, nn
 
 from lef._attack.networks import paper_network, with_weights
+from lef._attack.victim import in_true_float32
 from lef._errors import InputError
 from lef._io.files import PathLike
 
@@ -18,6 +22,7 @@ _CIFAR_CLASSES = (
     *("airplane", "automobile", "bird", "cat", "deer"),
     *("dog", "frog", "horse", "ship", "truck"),
 )
+_log = logging.getLogger("lef")
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,23 @@ class Classifier:
 
     @torch.no_grad()
     def predict(self, images: Tensor) -> Tensor:
-        return torch.cat([self.model(batch).argmax(1) for batch in images.split(16)])
+        device = next(self.model.parameters()).device
+        with in_true_float32(device):
+            classes = [self.model(batch.to(device)).argmax(1) for batch in images.split(16)]
+        return torch.cat(classes).to(images.device)
+
+    def on(self, device: str) -> "Classifier":
+        """Moved to the GPU that a `device` argument means, if torch has one."""
+        if not re.fullmatch(r"auto|cuda(:[0-9]{1,4})?", device):
+            return self
+        if (
+            int(device.partition(":")[2] or 0) < torch.cuda.device_count()
+            and torch.cuda.is_available()
+        ):
+            self.model.to("cuda" if device == "auto" else device)
+        elif device != "auto":
+            _log.warning("lef: this torch cannot use %s, so the model stays on the CPU", device)
+        return self
 
     def class_index(self, text: str) -> int:
         """A class from its name or its number."""
@@ -74,15 +95,19 @@ def _from_torchvision(name: str, weights: PathLike | None) -> Classifier:
     if name in ("googlenet", "inception_v3"):  # as torchvision builds them for trained weights
         heads = any(key.lower().startswith("aux") for key in state)
         options |= {"transform_input": True, "init_weights": False, "aux_logits": heads}
+    if name.startswith("vit_") and (places := state.get("encoder.pos_embedding")) is not None:
+        options["image_size"] = math.isqrt(places.shape[1] - 1) * int(name.rpartition("_")[2])
     network = models.get_model(name, **options)
+    versioned: Any = OrderedDict(state)
+    versioned._metadata = network.state_dict()._metadata  # MNASNet refuses a state without it
     try:
-        network.load_state_dict(state)
+        network.load_state_dict(versioned)
     except RuntimeError as error:
         raise InputError(f"{path} does not hold the weights of {name}") from error
     preset, classes = release.transforms(), release.meta["categories"]
     model = nn.Sequential(transforms.Normalize(preset.mean, preset.std), network)
     classes = classes if len(classes) == count else map(str, range(count))
-    return Classifier(frozen(model), preset.crop_size[0], tuple(classes))
+    return Classifier(frozen(model), options.get("image_size", preset.crop_size[0]), tuple(classes))
 
 
 def _find_weights(name: str, weights: PathLike | None) -> tuple[Any, Path]:

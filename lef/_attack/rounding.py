@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from lef._attack.pairs import Pairs, in_eight_bits
-from lef._attack.victim import margins_of
+from lef._attack.victim import in_true_float32, margins_of
 
 # Mostly a few thousandths do. A perturbation far below one grey level needs the large ones.
 _STRETCHES = [1.0] + [1 + 0.002 * 1.5**power for power in range(30)]
@@ -17,7 +17,7 @@ def survives(pairs: Pairs, images: Tensor) -> Tensor:
     saved = in_eight_bits(images)
     verdict = torch.ones_like(pairs.targets, dtype=torch.bool)
     for version in [images] if torch.equal(saved, images) else [images, saved]:
-        with torch.no_grad():
+        with torch.no_grad(), in_true_float32(images.device):
             logits = pairs.victim.logits(version)
         largest = logits.nan_to_num(0.0, 0.0, 0.0).abs().amax(1)
         verdict &= margins_of(logits, pairs.targets) < -_LEAD * largest

@@ -1,8 +1,9 @@
 """The attacked model, seen through margins and their gradients."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -98,3 +99,31 @@ def evaluating(model: Model) -> Iterator[None]:
     finally:
         for module, training in modes.items():
             module.training = training
+
+
+@contextmanager
+def in_true_float32(device: torch.device) -> Iterator[None]:
+    """Without TF32 or autocast, either of which moves logits by more than an attack's lead."""
+    backends: Any = torch.backends
+    parts = [
+        getattr(backends.cudnn, "conv", None),
+        getattr(backends.cudnn, "rnn", None),
+        backends.cuda.matmul,
+    ]
+    parts += [getattr(backends.mkldnn, name, None) for name in ("matmul", "conv", "rnn")]
+    with ExitStack() as undo:
+        # Torch has an old set of switches and a new one. It refuses to read the old if they differ.
+        newer = [(part, part.fp32_precision) for part in parts if hasattr(part, "fp32_precision")]
+        for part, precision in newer:
+            undo.callback(setattr, part, "fp32_precision", precision)
+        with suppress(RuntimeError):
+            undo.callback(torch.set_float32_matmul_precision, torch.get_float32_matmul_precision())
+            torch.set_float32_matmul_precision("highest")
+        with suppress(RuntimeError):
+            undo.callback(setattr, backends.cudnn, "allow_tf32", backends.cudnn.allow_tf32)
+            backends.cudnn.allow_tf32 = False
+        for part, _ in newer:
+            part.fp32_precision = "ieee"
+        if torch.amp.is_autocast_available(device.type):
+            undo.enter_context(torch.autocast(device.type, enabled=False))
+        yield

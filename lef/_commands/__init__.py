@@ -1,21 +1,25 @@
 """The `lef` command. Each subcommand is a module here with a `main(arguments) -> exit code`."""
 
 import argparse
+import codecs
+import io
 import sys
+import unicodedata
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from lef import __version__
 from lef._errors import InputError
 
 _COMMANDS = {
-    "solve": "solve a 0/1 program in an LP, MPS, CATS, QUBO or Gset file",
+    "solve": "solve the 0/1 or mixed program in an LP, MPS or other model file",
     "segment": "segment a photograph",
     "attack": "change a few values of an image so that a classifier errs",
     "train": "train a fixing policy",
     "eval": "compare policies and baselines, and write a report",
 }
+_SIGNS = {"×": "x", "−": "-", "∞": "inf", "≤": "<=", "≥": ">="}
 
 
 class Parser(argparse.ArgumentParser):
@@ -25,7 +29,23 @@ class Parser(argparse.ArgumentParser):
         raise InputError(f"{message} (see {self.prog} --help)")
 
 
+def spell_what_cannot_be_encoded() -> None:
+    """Output that is redirected on Windows has a code page without Greek letters."""
+    codecs.register_error("lef.spell", _spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":
+            stream.reconfigure(errors="lef.spell")
+
+
+def _spelled(error: Any) -> tuple[str, int]:
+    letter = error.object[error.start]
+    greek = unicodedata.name(letter, "").partition("GREEK SMALL LETTER ")[2].lower()
+    plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+    return _SIGNS.get(letter) or greek or plain or "?", error.start + 1
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
+    spell_what_cannot_be_encoded()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     parser = Parser(
         prog="lef",

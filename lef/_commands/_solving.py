@@ -77,12 +77,12 @@ def loading() -> Iterator[None]:
 
 
 def solve(problem: "Problem", flags: argparse.Namespace, start: Any = None) -> "Result":
-    from lef._solve import plan_for
-    from lef._stages import Solve
+    from lef._solve import plan_for, prepared
 
     started, policy = perf_counter(), None if flags.policy.lower() == "none" else flags.policy
     options = flags.time_limit, flags.seed, flags.device, flags.threshold
-    run = Solve(problem, replace(plan_for(problem, policy, True, *options), start=start), started)
+    plan = replace(plan_for(problem, policy, True, *options), start=start)
+    run = prepared(problem, plan, started)
     with _live_log(run.incumbent, started):
         return run.run()
 
@@ -119,9 +119,10 @@ def _live_log(incumbent: "Incumbent", started: float) -> Iterator[None]:
 
 def report(problem: "Problem", result: "Result", as_json: bool) -> int:
     """Print the result and give the exit code. An infeasible point's value is not shown."""
+    solved = result.feasible and result.status != "unbounded"
     if as_json:
         summary = {
-            "objective": result.objective if result.feasible else None,
+            "objective": result.objective if solved else None,
             "bound": result.bound,
             "gap": result.gap,
             "feasible": result.feasible,
@@ -143,13 +144,14 @@ def report(problem: "Problem", result: "Result", as_json: bool) -> int:
             "feasible": "a solution; a better one may exist",
             "optimal": "proved",
             "infeasible": "proved to have no solution",
+            "unbounded": "solutions get better without end: a bound or a row may be missing",
             "unknown": "no feasible solution found; one may exist: try a longer --time-limit",
         }
         print(f"status     {result.status} ({meaning[result.status]})")
-        if result.feasible:
+        if solved:
             print(f"objective  {result.objective:.12g} ({problem.sense})")
         if result.bound is not None and result.status != "optimal":
             gap = "" if result.gap is None else f" (gap {result.gap:.2%})"
             print(f"bound      {result.bound:.12g}{gap}")
         print(f"seconds    {result.seconds:.2f}" + (" (interrupted)" if result.interrupted else ""))
-    return 0 if result.feasible else 1
+    return 0 if solved else 1

@@ -29,7 +29,7 @@ def main(arguments: list[str]) -> int:
     add("--policy", default="auto", metavar="P", help="auto, none, or a checkpoint's path")
     add("--threshold", type=float, metavar="P", help="how sure the policy must be, 0.5 to 1")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add("--device", default="auto", metavar="D", help="of the mask's updates: auto, cpu or cuda")
+    add("--device", default="auto", metavar="D", help="auto, cpu, cuda or cuda:N")
     flags = parser.parse_args(arguments)
 
     if (kind := _LOSSLESS.get(Path(flags.out).suffix.lower())) is None:
@@ -48,7 +48,7 @@ def main(arguments: list[str]) -> int:
     from lef._attack.images import as_pixels, as_tensor, fitted, norms
     from lef._io.files import atomic_path
 
-    classifier = load_classifier(flags.model, flags.weights)
+    classifier = load_classifier(flags.model, flags.weights).on(flags.device)
     target = classifier.class_index(flags.target)
     image = as_tensor(fitted(picture, classifier.size)[None])
     policy = None if flags.policy.lower() == "none" else flags.policy

@@ -9,7 +9,7 @@ from lef._commands import Parser, _solving
 def main(arguments: list[str]) -> int:
     parser = Parser(
         prog="lef solve",
-        description="Find a good solution of a 0/1 program. Ctrl-C stops with the best so far.",
+        description="Solve a 0/1 or mixed program well. Ctrl-C stops with the best so far.",
         epilog="Exits 0 with a solution, 1 without one, and 2 on bad input.",
     )
     parser.add_argument("file", help="LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset")
@@ -17,6 +17,9 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--out", metavar="SOLUTION", help="a file that SCIP and HiGHS read back")
     parser.add_argument(
         "--start", metavar="SOLUTION", help="a point to start from, as --out writes"
+    )
+    parser.add_argument(
+        "--tolerance", type=float, default=1e-6, metavar="T", help="by which a row may miss; 1e-6"
     )
     senses = parser.add_mutually_exclusive_group()
     for flag, sense in (("--maximize", "max"), ("--minimize", "min")):
@@ -33,12 +36,12 @@ def main(arguments: list[str]) -> int:
         from lef._io.readers.solution import read_solution, write_solution
 
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
-            problem = read(flags.file, flags.sense, format=flags.format)
+            problem = read(flags.file, flags.sense, format=flags.format, tolerance=flags.tolerance)
         start = None if flags.start is None else read_solution(flags.start, problem)
     for remark in remarks:
         print(f"lef: warning: {remark.message}", file=sys.stderr)
     result = _solving.solve(problem, flags, start)
-    if flags.out is not None and result.feasible:
+    if flags.out is not None and result.status in ("feasible", "optimal"):
         write_solution(flags.out, problem, result.x)
     elif flags.out is not None:
         print(f"lef: no solution, so {flags.out} was not written", file=sys.stderr)

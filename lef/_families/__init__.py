@@ -8,6 +8,7 @@ from lef._admm.solver import Admm
 from lef._families.base import Family
 from lef._families.image.family import IMAGE
 from lef._families.labels.family import LABELS
+from lef._families.mixed.family import MIXED
 from lef._families.packing.family import PACKING
 from lef._families.quadratic.family import QUADRATIC
 from lef._families.rows.family import ROWS
@@ -18,7 +19,7 @@ from lef._search.widening import Finishing, Widening
 
 def family_of(problem: Problem) -> Family:
     """The narrowest that holds the problem."""
-    return next(f for f in (IMAGE, LABELS, PACKING, QUADRATIC, ROWS) if f.holds(problem))
+    return next(f for f in (MIXED, IMAGE, LABELS, PACKING, QUADRATIC, ROWS) if f.holds(problem))
 
 
 def admm_for(

@@ -66,4 +66,4 @@ class Family:
     def backend(self, problem: Problem, schedule: Schedule, device: str) -> Backend:
         if device == "auto" and not self.has_gpu_kernels:
             return CPU
-        return backend_to_solve(problem.n, 2 * problem._entries, schedule.block, device)
+        return backend_to_solve(problem.n, 2 * problem._entries, schedule, device)

@@ -1,4 +1,4 @@
-"""`scipy.optimize.milp`, for programs whose variables are all binary."""
+"""`scipy.optimize.milp`, by `lef.solve`."""
 
 import sys
 import warnings
@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult
+from scipy.optimize import LinearConstraint, OptimizeResult
 
-from lef._arrays import Floats, as_floats
+from lef._arrays import as_floats
 from lef._errors import InputError
-from lef._io.readers.bounds import FixingRows, fixing_rows, is_binary
-from lef._problem import Problem
+from lef._problem import TOLERANCE, Problem
 from lef._result import Status
 from lef._solve import solve
 
-_OPTIONS = {"time_limit", "seed", "disp"}
+_OPTIONS = {"time_limit", "seed", "disp", "mip_feasibility_tolerance"}
 _BRANCH_AND_BOUND_OPTIONS = {"presolve", "node_limit", "mip_rel_gap"}
 _OUTCOMES = {  # SciPy's codes
     Status.OPTIMAL: (0, "The solution is proved optimal."),
     Status.FEASIBLE: (1, "A feasible solution was found; a better one may exist."),
     Status.UNKNOWN: (1, "No feasible solution was found; one may exist."),
     Status.INFEASIBLE: (2, "The problem is proved infeasible."),
+    Status.UNBOUNDED: (3, "The problem is unbounded."),
 }
 
 
@@ -36,7 +36,8 @@ def milp(
     """Minimise cᵀx, with the arguments and the result of `scipy.optimize.milp`.
 
     As there, `success` and status 0 mean proved optimal. A solution without a proof has status 1,
-    like SciPy's at a time limit, so test `x is not None`. `options` are time_limit, seed and disp.
+    like SciPy's at a time limit, so test `x is not None`. `options` are time_limit, seed, disp
+    and mip_feasibility_tolerance.
     """
     options = options or {}
     if unknown := set(options) - _OPTIONS - _BRANCH_AND_BOUND_OPTIONS:
@@ -44,12 +45,15 @@ def milp(
     cost = np.atleast_1d(as_floats(c, "c"))
     if cost.ndim != 1:
         raise InputError(f"c must be a vector, but has shape {cost.shape}")
-    rows = [*_constraints(constraints, cost.size), _fixed_by(bounds, integrality, cost.size)]
+    rows = [*_constraints(constraints, cost.size), LinearConstraint(np.empty((0, cost.size)))]
     problem = Problem(
         cost,
         C=sparse.vstack([sparse.csr_array(row.A) for row in rows]),
         lower=np.concatenate([row.lb for row in rows]),
         upper=np.concatenate([row.ub for row in rows]),
+        integrality=0 if integrality is None else integrality,
+        bounds=bounds,
+        tolerance=options.get("mip_feasibility_tolerance", TOLERANCE),
     )
     result = solve(
         problem,
@@ -58,9 +62,10 @@ def milp(
         on_improvement=_show if options.get("disp") else None,
     )
     status, message = _OUTCOMES[result.status]
+    solved = result.feasible and result.status != Status.UNBOUNDED
     return OptimizeResult(
-        x=result.x.astype(np.float64) if result.feasible else None,
-        fun=result.objective if result.feasible else None,
+        x=result.x.astype(np.float64) if solved else None,
+        fun=result.objective if solved else None,
         status=status,
         success=status == 0,
         message=message,
@@ -100,29 +105,3 @@ def _is_one_constraint(triple: Any) -> bool:
     except (TypeError, ValueError):
         return False
     return True
-
-
-def _fixed_by(bounds: Any, integrality: Any, n: int) -> FixingRows:
-    """A row for each variable that its bounds fix, once all are known to be binary."""
-    if bounds is None:
-        bounds = (0, np.inf)
-    limits = (bounds.lb, bounds.ub) if isinstance(bounds, Bounds) else bounds
-    try:
-        lower, upper = limits
-    except (TypeError, ValueError) as error:
-        raise InputError("bounds must be a Bounds or a pair (lb, ub)") from error
-    lower, upper = _for_each(lower, "bounds", n), _for_each(upper, "bounds", n)
-    integer = _for_each(0 if integrality is None else integrality, "integrality", n) == 1
-    binary = is_binary(lower, upper, integer)
-    if not binary.all():
-        first = int(binary.argmin())
-        kind = "a general integer" if integer[first] else "continuous"
-        raise InputError(f"x[{first}] is {kind}; LEF needs integrality=1 and bounds=(0, 1)")
-    return fixing_rows(lower, upper)
-
-
-def _for_each(value: Any, name: str, n: int) -> Floats:
-    array = as_floats(value, name)
-    if array.shape not in ((), (1,), (n,)) or np.isnan(array).any():
-        raise InputError(f"{name} must be one number, or one for each of the {n} variables")
-    return np.broadcast_to(array, n)

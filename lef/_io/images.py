@@ -1,21 +1,23 @@
 """Pictures as a viewer shows them, and masks written back."""
 
 import io
+import logging
 import math
 import os
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, ImageOps, ImageSequence, UnidentifiedImageError
 
 from lef._errors import InputError
+from lef._io.deep import MAX_PIXELS, ORIENTATION, pages_error, read_deep, require_size
+from lef._io.depth import Pixels as Pixels
+from lef._io.depth import as_pixels, in_eight_bits
 from lef._io.files import PathLike, atomic_path
-
-Pixels = NDArray[np.uint8]  # H×W grey or H×W×3 RGB
-
-MAX_PIXELS = 100_000_000
 
 _SUFFIXES = {
     *(".avif", ".bmp", ".gif", ".jfif", ".jp2", ".jpe", ".jpeg", ".jpg"),
@@ -23,13 +25,37 @@ _SUFFIXES = {
 }
 _MASK_FORMATS = {".png": "PNG", ".bmp": "BMP", ".pgm": "PPM", ".tif": "TIFF", ".tiff": "TIFF"}
 _GREY_MODES = {"1", "L", "LA", "La"}
+_KIND_OF_PAGE, _PHOTOMETRIC = 254, 262  # TIFF tags
+_log = logging.getLogger("lef")
 
 
 def load_image(path: PathLike) -> Pixels:
     """The picture upright, in 8 bits, over white where it is transparent."""
-    image = open_image(path)
+    with _reading(path):
+        deep = read_deep(Path(path))
+    image = None if deep else open_image(path)
+    try:
+        return deep.pixels() if deep else _shown(image)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def pixels_of(image: Any) -> Pixels:
+    """The same for a path, a PIL image or an array."""
+    if isinstance(image, str | os.PathLike):
+        return load_image(image)
+    if isinstance(image, Image.Image):
+        return _shown(image if image.getexif().get(ORIENTATION, 1) == 1 else _upright(image.copy()))
+    return as_pixels(np.asarray(image))
+
+
+def _shown(image: Any) -> Pixels:
     if image.mode == "F" or image.mode.startswith("I"):
-        return _in_eight_bits(image, path)
+        values = np.asarray(image)
+        grey = in_eight_bits(values)
+        grey[values == image.info.get("transparency", np.nan)] = 255
+        is_negative = getattr(image, "tag_v2", {}).get(_PHOTOMETRIC) == 0
+        return 255 - grey if is_negative else grey
     mode = "L" if image.mode in _GREY_MODES else "RGB"
     if image.mode == "CMYK":
         image = _through_profile(image)
@@ -40,24 +66,44 @@ def load_image(path: PathLike) -> Pixels:
 
 
 def open_image(path: PathLike) -> Image.Image:
-    """The first frame, decoded and upright, in the file's own mode."""
-    too_large = f"{path}: the picture has more than {MAX_PIXELS:,} pixels, which is the limit"
+    """Decoded and upright, in the file's own mode."""
     # Only raster formats: Pillow would hand PostScript to an outside interpreter.
     formats = sorted({kind for s, kind in Image.registered_extensions().items() if s in _SUFFIXES})
-    try:
-        with warnings.catch_warnings(action="ignore"), Path(path).open("rb") as file:
+    with _reading(path), Path(path).open("rb") as file:
+        with warnings.catch_warnings(action="ignore"):
             image = Image.open(file, formats=formats)
-            if image.width * image.height > MAX_PIXELS:
-                raise Image.DecompressionBombError
+        require_size(image.width * image.height)
+        _require_one_page(image, path)
+        with warnings.catch_warnings(action="ignore"):
             image.load()
             return _upright(image)
+
+
+@contextmanager
+def _reading(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
     except Image.DecompressionBombError as error:
-        raise InputError(too_large) from error
+        limit = f"the picture has more than {MAX_PIXELS:,} pixels, which is the limit"
+        raise InputError(f"{path}: {limit}") from error
     except UnidentifiedImageError as error:
         raise InputError(f"{path}: not a picture in a format that can be read") from error
     except Exception as error:  # each decoder has its own way to report a damaged file
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot read the picture {path}: {cause}") from error
+
+
+def _require_one_page(image: Any, path: PathLike) -> None:
+    """A TIFF's thumbnails are no pages, and a phone's JPEG holds extras that no viewer shows."""
+    if image.format == "TIFF":
+        kinds = [page.tag_v2.get(_KIND_OF_PAGE, 0) for page in ImageSequence.Iterator(image)]
+        if (pages := sum(not kind & 5 for kind in kinds)) > 1:
+            raise pages_error(path, pages)
+        image.seek(next((k for k, kind in enumerate(kinds) if not kind & 5), 0))
+    elif image.format != "MPO" and getattr(image, "is_animated", False):
+        _log.warning("lef: %s is animated, and only its first frame is read", path)
 
 
 def _upright(image: Image.Image) -> Image.Image:
@@ -78,17 +124,6 @@ def _through_profile(image: Image.Image) -> Image.Image:
     except ImageCms.PyCMSError:
         return image
     return seen or image
-
-
-def _in_eight_bits(image: Image.Image, path: PathLike) -> Pixels:
-    """Integers are 16-bit and floats lie in [0, 1]; values that do not fit are stretched."""
-    values = np.array(image, np.float32)
-    if not np.isfinite(values).all():
-        raise InputError(f"{path}: the picture contains NaN or infinity")
-    black = min(0.0, float(values.min()))
-    white = max(1.0 if image.mode == "F" else 65535.0, float(values.max()))
-    values[values == image.info.get("transparency", np.nan)] = white
-    return np.rint((values - black) * (255 / (white - black))).astype(np.uint8)
 
 
 def to_grey(image: Pixels) -> Pixels:

@@ -68,6 +68,7 @@ def logits(ops: Ops, layers: Iterable[Any], graph: Graph) -> DeviceArray:
 
 
 def graph_of(ops: Ops, xp: Any, window: Window, s: Sparse) -> Graph:
+    window = window._whole or window
     assert window.signals is not None
     one, unit = xp.ones(s.x.size, np.float32), xp.ones(s.z.size, np.float32)
     sums = ops.gathered(s.W, xp.ones((MESSAGES, s.x.size), np.float32))

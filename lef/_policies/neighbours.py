@@ -40,6 +40,7 @@ class NeighbourPolicy(Ranker):
         if isinstance(state, Grid):
             return of_pixels(pixels_of(window, state), weights)
         logits = graph.logits(ops, weights, graph.graph_of(ops, xp, window, state))
+        logits = logits[: window.iterates.shape[1]]
         return 1 / (1 + xp.exp(-logits.clip(-16, 16)))
 
 

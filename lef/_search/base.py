@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -47,10 +47,11 @@ class Incumbent:
         deadline: float = math.inf,
         on_improvement: Callable[[float], None] | None = None,
     ) -> None:
-        self.x: Bits | None = None
+        self.x: np.ndarray | None = None
         self.cost = math.inf  # the objective, signed so that lower is better
         self.bound = -math.inf  # proved of every solution's cost, or else of all that beat `x`
         self.proved = False  # that nothing better exists; with no `x`, that nothing is feasible
+        self.unbounded = False  # what is proved is that solutions get better without end
         self.interrupted = False
         self.deadline = deadline
         self._problem = problem
@@ -66,14 +67,14 @@ class Incumbent:
     def deadline(self, when: float) -> None:
         self._deadline = when - compilation.seconds()
 
-    def offer(self, x: Bits) -> bool:
+    def offer(self, x: Any) -> bool:
         """Keep a copy of `x` if the original problem finds it feasible and better."""
         objective = self._problem.objective(x)
         cost = self._problem._sign * objective
         with self._lock:
             if not (cost < self.cost and self._problem.is_feasible(x)):
                 return False
-            self.x, self.cost = x.astype(np.uint8), cost
+            self.x, self.cost = self._problem._typed(x), cost
             if self._on_improvement is not None:
                 self._on_improvement(objective)
         return True
@@ -88,7 +89,7 @@ class Incumbent:
     def proved_bound(self) -> float | None:
         """As an objective."""
         bound = self.cost if self.proved else min(self.bound, self.cost)
-        return self._problem._sign * bound if math.isfinite(bound) else None
+        return self._problem._sign * bound if math.isfinite(bound) and not self.unbounded else None
 
     def left(self) -> float:
         return self.deadline - perf_counter()
@@ -105,13 +106,13 @@ class Search(Protocol):
     50 ms of the incumbent's expiry, and none changes the array that it is given.
     """
 
-    def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
+    def repair(self, x: Any, rng: np.random.Generator) -> np.ndarray:
         """A feasible point near `x`, or else the least infeasible one found."""
 
-    def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
+    def polish(self, x: Any, rng: np.random.Generator) -> np.ndarray:
         """A feasible point no worse than the feasible `x`."""
 
-    def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
+    def improve(self, x: Any, rng: np.random.Generator, worker: int) -> None:
         """From `x`, feasible or not, offer better points to the incumbent until it expires.
 
         One thread per core runs this at once, numbered by `worker`, so kernels release the GIL.

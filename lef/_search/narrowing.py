@@ -47,5 +47,5 @@ def narrowed(problem: Problem, variables: np.ndarray, probability: np.ndarray) -
         (problem.upper - used)[rows],
         problem.sense,
         problem.objective(held),
-    )
+    )._with_tolerances(slack[rows])
     return Narrowed(left, free, rows, held)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import Bits
+from lef._arrays import Bits, Floats
 from lef._encoded import EncodedProblem
 from lef._problem import Problem
 from lef._search.model import Model
@@ -27,12 +27,14 @@ def simplified(problem: Problem) -> Problem:
     if reduction is None or not reduction.model.n:  # the stages that follow will show as much
         return problem
     model, sign = reduction.model, problem._sign
-    rows, lower, upper = _with_cliques(model.rows, model.lower, model.upper)
+    rows, lower, upper, tolerance = _with_cliques(model)
     if model.n + rows.nnz > _WORTHWHILE * size:
         return problem
     offset = inner.offset + sign * reduction.offset
     return EncodedProblem(
-        Problem(sign * model.cost, None, rows, lower, upper, problem.sense, offset),
+        Problem(
+            sign * model.cost, None, rows, lower, upper, problem.sense, offset
+        )._with_tolerances(tolerance),
         problem.n,
         lambda x: tied._encoded(x)[reduction.free],
         lambda x: tied._decoded(reduction.expand(x)),
@@ -64,6 +66,7 @@ def _without_twins(problem: Problem) -> Problem:
     used, offset = C @ flipped, problem.objective(flipped)
     sides = problem.lower - used, problem.upper - used
     smaller = Problem(problem.b @ spread, None, C @ spread, *sides, problem.sense, offset)
+    smaller._with_tolerances(problem._tolerance)
 
     def decode(x: Bits) -> Bits:
         return x[owner] ^ flipped
@@ -71,16 +74,15 @@ def _without_twins(problem: Problem) -> Problem:
     return EncodedProblem(smaller, n, lambda x: x[kept], decode)
 
 
-def _with_cliques(
-    rows: sparse.csr_array, lower: np.ndarray, upper: np.ndarray
-) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+def _with_cliques(model: Model) -> tuple[sparse.csr_array, Floats, Floats, Floats]:
     """Rows x + y ≤ 1 are a graph's edges, and one row for a clique is both shorter and tighter."""
+    rows, lower, upper, tolerance = model.rows, model.lower, model.upper, model.tolerance
     edges = (np.diff(rows.indptr) == 2) & (upper == 1) & (lower <= 0)
     edges[edges] = (rows[edges].data.reshape(-1, 2) == 1).all(axis=1)
     nodes, ends = np.unique(rows[edges].indices, return_inverse=True)
     affordable = nodes.size <= _MOST_NODES and nodes.size * ends.size <= _MOST_WORK
     if not (affordable and 0 < _LEAST_DEGREE * nodes.size <= ends.size):
-        return rows, lower, upper
+        return rows, lower, upper, tolerance
     adjacent = np.zeros((nodes.size, nodes.size), np.uint8)
     adjacent[ends[::2], ends[1::2]] = adjacent[ends[1::2], ends[::2]] = 1
     starts, members = clique_cover(adjacent, ends.size)
@@ -90,4 +92,5 @@ def _with_cliques(
         sparse.vstack([rows[~edges], cliques], "csr"),
         np.append(lower[~edges], np.full(shape[0], -np.inf)),
         np.append(upper[~edges], np.ones(shape[0])),
+        np.append(tolerance[~edges], np.full(shape[0], 1e-9)),
     )

@@ -8,7 +8,7 @@ from lef._arrays import require_count
 from lef._errors import InputError
 from lef._families.image.problem import GridProblem
 from lef._families.labels.problem import LabelProblem
-from lef._io.images import Pixels, load_image, to_grey
+from lef._io.images import Pixels, pixels_of, to_grey
 from lef._segmentation.annotations import user_costs, user_marks
 from lef._segmentation.appearance import colour_links, costs_by_colour
 from lef.kernels.cpu.image_energy import link
@@ -41,7 +41,7 @@ def segmentation(
     scribbles: Any = None,
     unary: Any = None,
 ) -> GridProblem | LabelProblem:
-    """The MRF of a uint8 array or a path. By default it has two labels, and one means dark.
+    """The MRF of a path, a PIL image or an array. By default it has two labels, and one means dark.
 
     With two labels `x.reshape(problem.shape)` is the mask. With more it is K×H×W and one-hot.
 
@@ -53,7 +53,7 @@ def segmentation(
             picture with strokes in one colour per label. Marked pixels keep their label.
         unary: H×W×K costs, or the path of a .npy file, in place of those from colours.
     """
-    pixels = _pixels(image)
+    pixels = pixels_of(image)
     if labels is not None:
         require_count(labels, "labels", 2, MAX_LABELS)
     if labels in (None, 2) and not colour and scribbles is None and unary is None:
@@ -124,14 +124,3 @@ def _weight_of_contrast(counts: np.ndarray) -> np.ndarray:
     mean = counts @ _LEVELS / counts.sum()
     deviation = np.sqrt(counts @ (_LEVELS - mean) ** 2 / counts.sum())
     return np.rint(_SMOOTHNESS * np.exp(-(_LEVELS**2) / max(deviation, 1e-12))).astype(np.uint16)
-
-
-def _pixels(image: Any) -> Pixels:
-    if isinstance(image, str) or hasattr(image, "__fspath__"):
-        return load_image(image)
-    pixels = np.asarray(image)
-    if pixels.dtype != np.uint8:
-        raise InputError(f"an image must be a path or a uint8 array, not {pixels.dtype}")
-    if not pixels.size or pixels.ndim < 2 or pixels.shape[2:] not in ((), (3,)):
-        raise InputError(f"an image must be H×W or H×W×3, but has shape {pixels.shape}")
-    return pixels

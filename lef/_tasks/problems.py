@@ -36,7 +36,9 @@ class AdmmTask:
         schedule = family_of(problem).schedules[self.schedule]
         polish = recorded and self.polished_labels
         # A solve with a policy is repaired, so the one that it is compared with has to be too.
-        plan = Plan(policy, schedule, polish, repair=not recorded, device=self.device)
+        plan = Plan(
+            policy, schedule, polish, repair=not recorded, device=self.device, beside_highs=False
+        )
         result = solve_with(problem, plan, observe)
         labels = result.x if polish and result.feasible else None
         return Outcome(problem._sign * result.objective, result.seconds, result.feasible, labels)

@@ -1,8 +1,12 @@
 """`lef train` on LightningCLI."""
 
 import logging
+import signal
+import sys
+import threading
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -31,11 +35,17 @@ _NOT_NEWS = (
     "The number of training batches .* is smaller than the logging interval",
     ".*`isinstance\\(treespec, LeafSpec\\)` is deprecated",
 )
+_OTHER_PACKAGE = (
+    "LEF trains with lightning.pytorch, which takes no class of pytorch_lightning; "
+    "write lightning.pytorch in its place, in class paths and in your own imports"
+)
 
 
 class _Parser(LightningArgumentParser):
     def error(self, message: str, ex: Exception | None = None) -> NoReturn:
-        raise InputError(message[:400]) from ex
+        if "pytorch_lightning" in sys.modules and "subclass" in message:
+            message = f"{_OTHER_PACKAGE}: {message}"
+        raise InputError(message[:500]) from ex
 
 
 class _Cli(LightningCLI):
@@ -56,6 +66,7 @@ def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> N
     first = runs.is_first_process()
     folder = out or (folders.new_folder(task) if first else folders.latest_folder(task))
     with ExitStack() as stack:
+        stack.enter_context(_ending_on_sigterm(folder))
         dashboard = None
         if first:
             stack.enter_context(runs.claimed(folder, resume=resume))
@@ -72,6 +83,29 @@ def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> N
         )
         trainer = _trainer(cli, folder, export, runs.RunLogger(folder, dashboard))
         trainer.fit(cli.model, datamodule=cli.datamodule, ckpt_path=state)
+
+
+@contextmanager
+def _ending_on_sigterm(folder: Path) -> Iterator[None]:
+    """Lightning's own handler exits with 0, and only between batches. It calls this one too."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def end(*_: object) -> NoReturn:
+        if runs.is_first_process():
+            state = (
+                "before a policy was written" if not (folder / runs.POLICY).exists() else "early"
+            )
+            advice = f"carry on with --resume --out {folder}"
+            print(f"lef: SIGTERM ended training {state}; {advice}", file=sys.stderr, flush=True)
+        raise SystemExit(128 + signal.SIGTERM)
+
+    before = signal.signal(signal.SIGTERM, end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def _parse(options: list[str]) -> _Cli:
@@ -109,10 +143,10 @@ def _trainer(cli: _Cli, folder: Path, export: Export, logger: runs.RunLogger) ->
     saving = ModelCheckpoint(
         folder, Path(runs.STATE).stem, enable_version_counter=False, save_on_train_epoch_end=True
     )
-    ours = [export, saving] if given["enable_checkpointing"] is not False else [export]
+    last = [saving] if given["enable_checkpointing"] is not False else []
     try:
         return cli.instantiate_trainer(
-            callbacks=[*_listed(given["callbacks"]), *ours],
+            callbacks=[export, *_listed(given["callbacks"]), *last],  # the others read its metrics
             logger=[logger, *_listed(given["logger"])],
             plugins=[runs.StateIO(), *_listed(given["plugins"])],
             default_root_dir=folder,

@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import torch
 from lightning.pytorch import Callback, Trainer
 
 from lef._fixing import Policy
@@ -63,6 +64,7 @@ class Export(Callback):
                 self._best[network] = merit, {k: v.to("cpu", copy=True) for k, v in state.items()}
         for logger in trainer.loggers:
             logger.log_metrics(metrics, trainer.global_step)
+        trainer.callback_metrics.update({name: torch.tensor(v) for name, v in metrics.items()})
         losses = ", ".join(f"{n} {metrics[f'val/loss/{n}']:.4f}" for n in NETWORKS)
         trainer.print(f"epoch {trainer.current_epoch + 1}: validation loss {losses}")
 

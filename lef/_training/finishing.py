@@ -58,7 +58,8 @@ def _solves(cases: Sequence[Labelled], policy: NeighbourPolicy | None, seeds: in
     for problem, label in cases:
         best = Outcome(problem._sign * problem.objective(label), 0)
         for seed in range(seeds):
-            result = solve_with(problem, plan_for(problem, policy, seed=seed, device="cpu"))
+            plan = plan_for(problem, policy, seed=seed, device="cpu")
+            result = solve_with(problem, replace(plan, beside_highs=False))
             outcome = Outcome(problem._sign * result.objective, result.seconds, result.feasible)
             runs.append((max(problem.n, 1), outcome.gap(best), result.seconds, result.fixed))
     return np.transpose(runs)

@@ -124,7 +124,7 @@ class PolicyModule(LightningModule):
         weight = self._loss_weight(batch)
         losses = {
             f"train/loss/{name}": binary_cross_entropy_with_logits(
-                getattr(self, name)(batch.iterates), batch.label, weight
+                getattr(self, name)(batch.iterates).float(), batch.label, weight
             )
             for name in LARGE
         }

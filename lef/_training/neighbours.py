@@ -179,4 +179,4 @@ def _examples(
     run_with_fixing(admm, None, schedule.block)
     if admm.window is not None:
         kind = ImageNetwork if family.name == "image" else GraphNetwork
-        yield from kind.examples(admm.window, label, rng)
+        yield from kind.examples(admm.window, label[admm.free].astype(np.uint8), rng)

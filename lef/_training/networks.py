@@ -39,9 +39,9 @@ class Network(nn.Module):
 
     def loss(self, examples: list[Example]) -> Tensor:
         inputs, labels, _ = zip(*examples, strict=True)
-        return functional.binary_cross_entropy_with_logits(
-            self(inputs), torch.stack(labels).float()
-        )
+        truth = torch.stack(labels).float()
+        logits = self(inputs)[..., : truth.shape[-1]]  # variables that are not binary come last
+        return functional.binary_cross_entropy_with_logits(logits, truth)
 
     def varied(self, example: Example, rng: np.random.Generator) -> Example:
         """Another example that is just as true."""
@@ -69,6 +69,7 @@ class GraphNetwork(Network):
 
     @staticmethod
     def examples(window: Window, label: Bits, rng: np.random.Generator) -> Iterator[Example]:
+        """`label` has a value for each of the window's columns."""
         state = window._state
         found = graph.graph_of(CPU_OPS, np, window, state)
         found = graph.Graph(
@@ -81,7 +82,7 @@ class GraphNetwork(Network):
             columns=(state.columns, state.C),
         )
         size = state.x.size + state.W.value.size + state.C.value.size
-        yield Example(found, torch.from_numpy(label[state.variables]), size)
+        yield Example(found, torch.from_numpy(label), size)
 
 
 class ImageNetwork(Network):

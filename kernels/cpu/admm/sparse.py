@@ -12,7 +12,17 @@ from lef.kernels.cpu import team
 from lef.kernels.cpu.admm import update
 from lef.kernels.cpu.admm.update import CHUNK, DAMPING, ONE, TINY, TWO, ZERO, Pace
 from lef.kernels.cpu.jit import FAST, FUSED, kernel
-from lef.kernels.layout import OBJECTIVE, SPHERE, SUMS, Block, Csr, Sparse
+from lef.kernels.layout import (
+    BOX_GAP,
+    NORM,
+    OBJECTIVE,
+    SPHERE,
+    SPHERE_GAP,
+    SUMS,
+    Block,
+    Csr,
+    Sparse,
+)
 
 _CG_REDUCTION = 1e-2  # of the squared residual; the next iteration starts from what is left
 
@@ -96,7 +106,7 @@ def _advance(
     _weigh_rows(s.C, rows, block, per_row.weight)
     _move_rows(s, rows, s.x, ZERO, block.rho[0], per_row)
     for chunk in range(*chunks):
-        at = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
+        at = slice(chunk * CHUNK, min((chunk + 1) * CHUNK, block.spherical))
         sums[1, chunk, SPHERE] = update.sphere_sum(s.x[at], s.z2[at], block.rho[0])
     team.wait(gate, size)
     _curvatures(s, mine, block, per_column)
@@ -110,11 +120,12 @@ def _advance(
             now[chunk, OBJECTIVE] = _slopes(s, span, old, per_row.pull, pace[0], per_column)
         if block.cg_steps:
             crew = gate, size, chunks, rows
-            _solve(crew, s, old, new, pace, block.cg_steps, per_column, per_row.activity, dots)
+            _solve(crew, s, old, new, pace, block, per_column, per_row.activity, dots)
         for chunk in range(*chunks):
             at = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
             x, z1, z2 = old[at], s.z1[at], s.z2[at]
-            update.step(x, new[at], z1, z2, aimed[at], curvature[at], pace, now[chunk])
+            binary = max(block.spherical - chunk * CHUNK, 0)
+            _step(x, new[at], z1, z2, aimed[at], curvature[at], binary, pace, now[chunk])
             if t == iterations - 1:
                 held, wanted = block.signals[0][at], block.signals[1][at]
                 diagonal, reach = s.diagonal[at], s.reach[at]
@@ -128,6 +139,30 @@ def _advance(
             team.wait(gate, size)
         old = new
     update.copy(old[mine[0] : mine[1]], s.x[mine[0] : mine[1]])
+
+
+@kernel(FAST)
+def _step(
+    old: np.ndarray,
+    new: np.ndarray,
+    z1: np.ndarray,
+    z2: np.ndarray,
+    slope: np.ndarray,
+    curvature: np.ndarray,
+    binary: int,
+    pace: Pace,
+    sums: np.ndarray,
+) -> None:
+    """`update.step`, with only the first `binary` variables on the sphere."""
+    box_gap = sphere_gap = norm = 0.0
+    if binary < old.size:
+        at, loose = slice(binary, old.size), update.off_sphere(pace)
+        update.step(old[at], new[at], z1[at], z2[at], slope[at], curvature[at], loose, sums)
+        box_gap, sphere_gap, norm = sums[BOX_GAP], sums[SPHERE_GAP], sums[NORM]
+    update.step(old[:binary], new, z1, z2, slope, curvature, pace, sums)
+    sums[BOX_GAP] += box_gap
+    sums[SPHERE_GAP] += sphere_gap
+    sums[NORM] += norm
 
 
 @kernel(FAST)
@@ -221,7 +256,7 @@ def _solve(
     old: np.ndarray,
     new: np.ndarray,
     pace: Pace,
-    steps: int,
+    block: Block,
     per_column: _PerColumn,
     activity: np.ndarray,
     dots: np.ndarray,
@@ -231,7 +266,7 @@ def _solve(
     The answer is left as the slope that makes the sweep land on it. `new` is scratch.
     """
     gate, size, chunks, rows = crew
-    rho = pace[0]
+    rho, loose = pace[0], update.off_sphere(pace)
     mine = slice(chunks[0] * CHUNK, chunks[1] * CHUNK)
     first = chunks[0] * CHUNK
     move, x, z1, z2, diagonal = new[mine], old[mine], s.z1[mine], s.z2[mine], s.diagonal[mine]
@@ -240,9 +275,10 @@ def _solve(
     whole_direction, direction = per_column.direction, per_column.direction[mine]
     for i in range(x.size):
         move[i] = direction[i] = ZERO
-        residual[i] = -slope[i] - update.projections(x[i], z1[i], z2[i], pace)[2]
+        own = pace if first + i < block.spherical else loose
+        residual[i] = -slope[i] - update.projections(x[i], z1[i], z2[i], own)[2]
     initial = previous = 0.0
-    for taken in range(steps):
+    for taken in range(block.cg_steps):
         for i in range(x.size):
             image[i] = residual[i] / (curvature[i] + TWO * rho)
         error = _team_dot(gate, size, chunks, residual, image, dots[0])
@@ -267,7 +303,8 @@ def _solve(
             residual[i] -= length * image[i]
     aimed = per_column.aimed[mine]
     for i in range(x.size):
-        pull = update.projections(x[i], z1[i], z2[i], pace)[2]
+        own = pace if first + i < block.spherical else loose
+        pull = update.projections(x[i], z1[i], z2[i], own)[2]
         aimed[i] = -move[i] * (curvature[i] + TWO * rho) - pull
 
 

@@ -43,8 +43,14 @@ def total(sums: np.ndarray, column: int) -> float:
 
 @kernel(FAST)
 def pace_at(t: int, block: Block, n: int, sums: np.ndarray) -> Pace:
-    shrink = 0.5 * np.sqrt(n / max(total(sums, SPHERE), 1e-20))
+    shrink = 0.5 * np.sqrt(min(n, block.spherical) / max(total(sums, SPHERE), 1e-20))
     return block.rho[t], block.rho[t + 1], block.gain[t], np.float32(min(shrink, block.stretch))
+
+
+@inlined
+def off_sphere(pace: Pace) -> Pace:
+    """That projection then leaves a variable where it is, and its multiplier at zero."""
+    return pace[0], pace[1], pace[2], ONE
 
 
 @kernel(FAST)

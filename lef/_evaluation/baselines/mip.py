@@ -6,10 +6,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from scipy import sparse
 
 from lef._errors import InputError
 from lef._evaluation.baselines import Answer, is_installed, missing
+from lef._forms import linearised
 from lef._problem import Problem
 
 SOLVERS = ("SCIP", "HiGHS", "CP-SAT", "Local-MIP")
@@ -41,32 +41,19 @@ def solve_mip(solver: str, problem: Problem, time_limit: float, workers: int = 2
             status = f"failed: {cause or f'exit code {ended.returncode}'}"
             return Answer.checked(problem, None, float("nan"), status)
         with np.load(reply) as got:
-            x = (got["x"][: problem.n] > 0.5).astype(np.uint8) if "x" in got else None
+            x = _point(problem, got["x"]) if "x" in got else None
             return Answer.checked(problem, x, float(got["seconds"]), str(got["status"]))
 
 
 def _linear_model(problem: Problem) -> dict[str, np.ndarray]:
-    """A minimisation, with a variable y = xᵢxⱼ after the problem's own for each product."""
-    cost, C, lower, upper = problem._sign * problem.b, problem.C, problem.lower, problem.upper
-    if problem.A is not None:
-        A = problem._sign * problem.A
-        pairs = sparse.triu(A + A.T, k=1, format="coo")
-        unit = sparse.eye_array(problem.n, format="csr")
-        first, second = unit[pairs.row], unit[pairs.col]
-        y = sparse.eye_array(pairs.nnz, format="csr")
-        # A costly product has only to be held up, and a gainful one down.
-        costly, gainful = np.flatnonzero(pairs.data > 0), np.flatnonzero(pairs.data < 0)
-        C = sparse.block_array(
-            [
-                [C, None],
-                [(first + second)[costly], -y[costly]],
-                [-first[gainful], y[gainful]],
-                [-second[gainful], y[gainful]],
-            ],
-            format="csr",
-        )
-        cost = np.concatenate([cost + A.diagonal(), pairs.data])
-        upper = np.concatenate([upper, np.ones(costly.size), np.zeros(2 * gainful.size)])
-        lower = np.concatenate([lower, np.full(upper.size - lower.size, -np.inf)])
-    rows = {"starts": C.indptr, "columns": C.indices, "values": C.data}
-    return {"cost": cost, "lower": lower, "upper": upper, **rows}
+    """A minimisation, with any products after the problem's own variables."""
+    linear = problem if problem.A is None else linearised(problem).program
+    rows = {"starts": linear.C.indptr, "columns": linear.C.indices, "values": linear.C.data}
+    domains = {"low": linear.bounds[0], "high": linear.bounds[1], "integer": linear.integrality}
+    sides = {"lower": linear.lower, "upper": linear.upper}
+    return {"cost": linear._sign * linear.b, **sides, **domains, **rows}
+
+
+def _point(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """Mixed answers are taken as they are, since rounding their integers could break a row."""
+    return x[: problem.n] if problem._domains else (x[: problem.n] > 0.5).astype(np.uint8)

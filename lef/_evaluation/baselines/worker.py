@@ -1,6 +1,6 @@
 """The script that `mip.solve_mip` runs: worker.py SOLVER MODEL REPLY SECONDS WORKERS.
 
-It minimises cost · x over binary x with lower ≤ Cx ≤ upper, and imports nothing of LEF.
+It minimises cost · x with lower ≤ Cx ≤ upper and low ≤ x ≤ high, and imports nothing of LEF.
 """
 
 import sys
@@ -21,7 +21,15 @@ def scip(model: Model, time_limit: float, workers: int) -> Reply:
     solver = pyscipopt.Model()
     solver.hideOutput()
     solver.setParam("limits/time", time_limit)
-    x = [solver.addVar(vtype="B", obj=cost) for cost in model["cost"].tolist()]
+    x = [
+        solver.addVar(
+            vtype=kind,
+            lb=low if low > -np.inf else None,
+            ub=high if high < np.inf else None,
+            obj=cost,
+        )
+        for cost, low, high, kind in _variables(model)
+    ]
     for columns, values, lower, upper in _rows(model):
         total = pyscipopt.quicksum(v * x[j] for j, v in zip(columns, values.tolist(), strict=True))
         sides = [side if np.isfinite(side) else None for side in (lower, upper)]
@@ -42,9 +50,9 @@ def highs(model: Model, time_limit: float, workers: int) -> Reply:
         solver.setOptionValue(name, value)
     lp = highspy.HighsLp()
     lp.num_col_, lp.num_row_ = n, model["lower"].size
-    lp.col_cost_, lp.col_lower_, lp.col_upper_ = model["cost"], np.zeros(n), np.ones(n)
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = model["cost"], model["low"], model["high"]
     lp.row_lower_, lp.row_upper_ = model["lower"], model["upper"]
-    lp.integrality_ = [highspy.HighsVarType.kInteger] * n
+    lp.integrality_ = list(map(highspy.HighsVarType, model["integer"].tolist()))
     matrix: Any = lp.a_matrix_
     matrix.format_ = highspy.MatrixFormat.kRowwise
     matrix.start_, matrix.index_, matrix.value_ = model["starts"], model["columns"], model["values"]
@@ -91,8 +99,9 @@ def local_mip(model: Model, time_limit: float, workers: int) -> Reply:
     import localmip_py as lm
 
     builder = lm.ModelBuilder()
-    for j, cost in enumerate(model["cost"].tolist()):
-        builder.add_var(f"x{j}", 0, 1, cost, lm.VarType.binary)
+    kinds = {"B": lm.VarType.binary, "I": lm.VarType.general_integer, "C": lm.VarType.real}
+    for j, (cost, low, high, kind) in enumerate(_variables(model)):
+        builder.add_var(f"x{j}", low, high, cost, kinds[kind])
     for columns, values, lower, upper in _rows(model):
         builder.add_con(lower, upper, columns, values.tolist())
     started, prepared = perf_counter(), builder.prepare()
@@ -107,6 +116,15 @@ def local_mip(model: Model, time_limit: float, workers: int) -> Reply:
         filter(lm.LocalMIP.is_feasible, solvers), key=lm.LocalMIP.get_obj_value, default=None
     )
     return best and best.get_solution(), perf_counter() - started, ""
+
+
+def _variables(model: Model) -> Iterator[tuple[float, float, float, str]]:
+    """The cost, the bounds, and B, I or C for the kind."""
+    binary = (model["low"] == 0) & (model["high"] == 1)
+    kinds = np.where(model["integer"], np.where(binary, "B", "I"), "C")
+    return zip(
+        *(v.tolist() for v in (model["cost"], model["low"], model["high"], kinds)), strict=True
+    )
 
 
 def _rows(model: Model) -> Iterator[tuple[list[int], np.ndarray, float, float]]:

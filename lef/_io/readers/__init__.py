@@ -12,11 +12,12 @@ from lef._errors import InputError
 from lef._io.files import PathLike
 from lef._io.readers import dimacs, lists, lp, mps, opb, uai
 from lef._io.readers.fields import Fault, quoted, records
+from lef._io.readers.model import Model
 from lef._io.readers.polynomial import Polynomials
 from lef._io.readers.source import read_text
-from lef._problem import Problem
+from lef._problem import TOLERANCE, Problem, checked_tolerance
 
-_PARSERS: dict[str, Callable[[str], Problem | Polynomials]] = {
+_PARSERS: dict[str, Callable[[str], Problem | Polynomials | Model]] = {
     "lp": lp.parse,
     "mps": mps.parse,
     "opb": opb.parse,
@@ -37,7 +38,7 @@ _SUFFIXES = {kind: kind for kind in ("lp", "mps", "opb", "wcnf", "uai", "cats", 
 }
 _NUMBER = r"[-+]?\.?\d[^ ]*+"
 _FIRST_LINES = {
-    "lp": lp.OPENING.pattern,
+    "lp": f"{lp.OPENING.pattern}|{lp.NO_OBJECTIVE.pattern}",
     "mps": r"(NAME|ROWS|OBJSENSE?|OBJNAME)( |$)",
     "wcnf": r"p w?cnf\b|h( -?\d++)++$",
     "independent-set": r"p (edges?|col|clq)\b",
@@ -50,11 +51,18 @@ _VARTYPE = re.compile(r"^[^\S\n]*+#.*vartype *+[:=] *+(SPIN|BINARY)", re.MULTILI
 _CLAUSE = re.compile(r"(\d++|h)( -?[1-9]\d*+)++ 0", re.IGNORECASE)
 
 
-def read(path: PathLike, sense: str | None = None, *, format: str | None = None) -> Problem:
+def read(
+    path: PathLike,
+    sense: str | None = None,
+    *,
+    format: str | None = None,
+    tolerance: float = TOLERANCE,
+) -> Problem:
     """The model in an LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset file.
 
     The file may be compressed. `sense` is "min" or "max" to override its own. `format` says what
-    it holds, where the content leaves a choice: "clique", "qubo", "ising" or "max-cut". Variables
+    it holds, where the content leaves a choice: "clique", "qubo", "ising" or "max-cut".
+    `tolerance` is that of `Problem`. Variables
     keep their names, in `problem.names`, and their order. A file that cannot be used raises
     `InputError`.
     """
@@ -64,7 +72,7 @@ def read(path: PathLike, sense: str | None = None, *, format: str | None = None)
         raise InputError(f"format must be one of {', '.join(_PARSERS)}, not {format!r}")
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path must be a file's path, not {type(path).__name__}")
-    text = ""
+    text, tolerance = "", checked_tolerance(tolerance)
     try:
         text = read_text(path)
         if next(records(text), None) is None:
@@ -73,11 +81,12 @@ def read(path: PathLike, sense: str | None = None, *, format: str | None = None)
         if kind == "lp":
             text = lp.without_comments(text)
         parsed = _PARSERS[kind](text)
-        problem = parsed.problem(sense) if isinstance(parsed, Polynomials) else parsed
+        problem = parsed if isinstance(parsed, Problem) else parsed.problem(sense)
     except Fault as fault:
         raise InputError(f"{path}, {_located(fault, text)}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
+    problem.tolerance = problem._program.tolerance = tolerance
     problem.sense = problem._program.sense = sense or problem.sense
     return problem
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from lef._io.readers.fields import Fault, quoted
 from lef._io.readers.lp_draft import Draft
 from lef._io.readers.lp_terms import NAME, Cursor
-from lef._problem import Problem
+from lef._io.readers.model import Entries, Model
 
 # Patterns that start with a given character are searched for many times sooner.
 _COMMENT = re.compile(r"\\[^\n]*+")
@@ -21,15 +21,24 @@ _HEADING = re.compile(
             |semi-continuous|semis?)
         |(?P<bounds>bounds?)|(?P<binary>binary|binaries|bin)
         |(?P<integer>generals?|gen|integers?)|(?P<end>end)
-    )(?!\S)(?![^\S\n]*+[:<>=*^])""",
+    )(?!\S)(?![^\S\n]*+(?:[:<>=*^]|free(?!\S)))""",
     re.IGNORECASE | re.VERBOSE,
 )
+_HEADING_IN_A_LINE = re.compile(
+    r"""(?<![-+*:\[])[^\S\n](?=(?:subject\ to|such\ that|s\.t\.|st|bounds?|binary|binaries|bin
+        |generals?|gen|integers?|end|sos|semi-continuous):?(?!\S))""",
+    re.IGNORECASE | re.VERBOSE,
+)
+NO_OBJECTIVE = re.compile(
+    r"\s*+(?:subject\s++to|such\s++that|s\.t\.|st)(?![^\s:]):?", re.IGNORECASE
+)
+_SHORT, _KEYWORD = ("bin", "gen", "st"), "{} is a keyword, so rename any variable of that name"
+_TERM_FOLLOWS = re.compile(r"[^\S\n]*+[+-]")
 _LABEL = re.compile(r"\s*+(?:[^\s:<>=]++\s*+)?:")
 _NAME = re.compile(rf"\s*+({NAME})")
 _FREE = re.compile(r"[^\S\n]++free(?!\S)", re.IGNORECASE)
 _LINE_END = re.compile(r"[^\S\n]*+(?:\n|\Z)")
 _SIGN = re.compile(r"\s*+[+-]")
-_BRACKET = re.compile(r"[\s+-]*+\[")
 _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
 
@@ -38,17 +47,27 @@ def without_comments(text: str) -> str:
     return _FOREIGN_COMMENT.sub("\n", "\n" + _COMMENT.sub("", text))[1:]
 
 
-def parse(text: str) -> Problem:
-    opening = OPENING.match(text)
+def parse(text: str) -> Model:
+    opening = OPENING.match(text) or NO_OBJECTIVE.match(text)
     if opening is None:
         raise Cursor(text, 0, len(text)).expected("Minimize or Maximize")
     if text.rstrip().endswith(";"):
         raise Fault(opening.end(), "this is lp_solve's LP dialect; export it as MPS or CPLEX LP")
-    model = Draft(opening[1].lower())
-    kind, heading = "objective", opening
+    model = Draft(opening[1].lower() if opening.re is OPENING else "min")
+    kind, heading = "objective" if opening.re is OPENING else "rows", opening
+    model.is_one_line = "\n" not in text.strip()
+    if model.is_one_line:
+        text = _HEADING_IN_A_LINE.sub("\n", text)  # every position stays as it was
     for following in _headings(text, opening.end(), model):
         stop = following.start() if following else len(text)
         cursor = Cursor(text, heading.end(), stop)
+        if (
+            model.is_one_line
+            and heading[0].strip().lower() in _SHORT
+            and kind != "end"
+            and not cursor.more()
+        ):
+            raise Fault(heading.end(), _KEYWORD.format(quoted(heading[0].strip())))
         if kind in _READERS:
             plainly, carefully = _READERS[kind]
             if not plainly(model, cursor):
@@ -56,18 +75,37 @@ def parse(text: str) -> Problem:
                     carefully(cursor, model)
         elif cursor.more():
             section = f"the section {quoted(heading[0].strip())} is not supported"
-            raise Fault(cursor.upcoming()[0], "text follows End" if kind == "end" else section)
+            late = f"text follows End; {_KEYWORD.format(quoted(heading[0].strip()))}"
+            raise Fault(cursor.upcoming()[0], late if kind == "end" else section)
         if following:
             kind, heading = str(following.lastgroup), following
-    return model.model(text).problem(
-        "" if kind == "end" else " (there is no End: is the file cut short?)"
-    )
+    whole = model.model()
+    if kind != "end":
+        _require_kinds(whole, len(text.rstrip()))
+    return whole
+
+
+def _require_kinds(model: Model, at: int) -> None:
+    """Without End, only a kind for every variable shows that the file is whole."""
+    known = model.binary | model.integer | (model.lower == model.upper)
+    if not known.all():
+        name = quoted(model.names[known.argmin()])
+        raise Fault(
+            at, f"there is no End, and variable {name} is continuous: is the file cut short?"
+        )
 
 
 def _headings(text: str, start: int, model: Draft) -> Iterator[re.Match[str] | None]:
-    """Each section's heading, then None. An indented `bin` or `end` may be a known variable."""
+    """Each section's heading, then None. A word such as `bin` or `end` may also be a variable."""
+    kind, listed = "", set[str]()
     for heading in _HEADING.finditer(text, start):
-        if not (heading["indent"] and heading[0].strip() in model.variables):
+        word, found = heading[0].strip(), str(heading.lastgroup)
+        in_a_list = kind in ("binary", "integer") and word not in listed
+        is_last = found == "end" and not text[heading.end() :].strip()
+        if word in model.variables and (heading["indent"] or in_a_list) and not is_last:
+            listed |= {word} if in_a_list else set()
+        elif found in ("rows", "bounds") or not _TERM_FOLLOWS.match(text, heading.end()):
+            kind = found
             yield heading
     yield None
 
@@ -78,13 +116,13 @@ def _objective(cursor: Cursor, model: Draft) -> None:
     while cursor.more():
         before = cursor.at
         if before == start or cursor.peek(_SIGN):
-            for value, name, at in cursor.terms():
+            for value, name in cursor.terms():
                 if name is None:
                     model.offset += value
                 else:
-                    model.cost.add(0, model.variable(name, at), value)
-        for value, left, right, at in cursor.products(first=cursor.at == start) or ():
-            model.quadratic.add(model.variable(left, at), model.variable(right, at), value)
+                    model.cost.add(0, model.variable(name), value)
+        for value, left, right in cursor.products(first=cursor.at == start) or ():
+            model.quadratic.add(model.variable(left), model.variable(right), value)
         if cursor.at == before:
             raise cursor.expected("a term" if cursor.take(_SIGN) else "a sign or Subject To")
 
@@ -100,20 +138,25 @@ def _row(cursor: Cursor, model: Draft) -> None:
         cursor.at = start
 
     row, constant = len(model.lower), 0.0
-    for value, name, at in cursor.terms():
-        if name is None:
-            constant += value
-        else:
-            model.constraints.add(row, model.variable(name, at), value)
-    if cursor.peek(_BRACKET):
-        raise Fault(cursor.upcoming()[0], "quadratic constraints are not supported")
+    start, before = cursor.at, -1
+    while before < cursor.at and (cursor.at == start or cursor.peek(_SIGN)):
+        before = cursor.at
+        for value, name in cursor.terms():
+            if name is None:
+                constant += value
+            else:
+                model.constraints.add(row, model.variable(name), value)
+        at = cursor.upcoming()[0]
+        for value, left, right in cursor.products(first=cursor.at == start) or ():
+            products, _ = model.row_products.setdefault(row, (Entries(), at))
+            products.add(model.variable(left), model.variable(right), value)
     if (relation := cursor.relation()) is None:
         raise cursor.expected("a term" if cursor.take(_SIGN) else "a sign, <=, >= or =")
     if (value := cursor.value()) is None:
         raise cursor.expected("a number on the right-hand side")
     if cursor.upcoming()[1].startswith(("->", "<->")):
         raise Fault(cursor.at, "indicator constraints are not supported")
-    if not (cursor.peek(_LINE_END) or cursor.peek(_LABEL)):
+    if not (cursor.peek(_LINE_END) or cursor.peek(_LABEL) or model.is_one_line):
         raise cursor.expected("the constraint to end after its right-hand side")
     if limits and {limits[0][0], relation} != {"<", ">"}:
         raise Fault(cursor.at, "the two comparisons of a range must both be <= or both be >=")
@@ -157,9 +200,7 @@ def _limit(model: Draft, variable: int, relation: str, value: float) -> None:
 def _named(cursor: Cursor, model: Draft) -> int:
     if (name := cursor.take(_NAME)) is None:
         raise cursor.expected("a variable's name")
-    variable = model.variable(name[1], cursor.at)
-    model.at[variable] = cursor.at
-    return variable
+    return model.variable(name[1])
 
 
 def _binary(cursor: Cursor, model: Draft) -> None:

@@ -22,26 +22,22 @@ class Draft:
     """Each `plain_` method reads a whole section, or else reads nothing and returns False."""
 
     def __init__(self, sense: str) -> None:
-        self.sense, self.offset = sense, 0.0
+        self.sense, self.offset, self.is_one_line = sense, 0.0, False
         self.variables: dict[str, int] = {}  # in order of first appearance
-        self.at: dict[int, int] = {}
         self.bounds: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
         self.kinds: dict[str, list] = {"binary": [], "integer": []}
         self.cost, self.quadratic, self.constraints = Entries(), Entries(), Entries()
+        self.row_products: dict[int, tuple[Entries, int]] = {}  # and where they stand
         self.lower: list[float] = []
         self.upper: list[float] = []
 
-    def variable(self, name: str, at: int) -> int:
+    def variable(self, name: str) -> int:
         """The variable of that name, new if need be."""
-        if (known := self.variables.get(name)) is None:
-            known = self.variables[name] = len(self.variables)
-            self.at[known] = at
-        return known
+        return self.variables.setdefault(name, len(self.variables))
 
-    def model(self, text: str) -> Model:
+    def model(self) -> Model:
         model, n = Model.of_columns(list(self.variables), self.sense), len(self.variables)
-        given: dict[str, dict] = {**self.bounds, "at": self.at}
-        for name, values in given.items():
+        for name, values in self.bounds.items():
             getattr(model, name)[list(values)] = list(values.values())
         for name, members in self.kinds.items():
             getattr(model, name)[members] = True
@@ -49,10 +45,8 @@ class Draft:
         model.quadratic = self.quadratic.matrix(n, n) if self.quadratic else None
         model.rows = self.constraints.matrix(len(self.lower), n)
         model.row_lower, model.row_upper = np.array(self.lower), np.array(self.upper)
-        # Plain sections keep no places, and only the first that is not binary is ever named.
-        for j in np.flatnonzero(~model.binary & (model.at == 0))[:1]:
-            found = re.search(rf"(?<![\w.]){re.escape(model.names[j])}(?![\w.])", text)
-            model.at[j] = found.end() if found else 0
+        for row, (products, at) in self.row_products.items():
+            model.quadratic_rows[row] = products.matrix(n, n), at
         return model
 
     def plain_objective(self, cursor: Cursor) -> bool:

@@ -67,8 +67,8 @@ class Cursor:
         match = self.take(_VALUE)
         return None if match is None else _sign(match[1]) * bound(match[2], match.start(2))
 
-    def terms(self) -> Iterator[tuple[float, str | None, int]]:
-        """Coefficient, name (None for a constant) and position, for as long as a sum goes on."""
+    def terms(self) -> Iterator[tuple[float, str | None]]:
+        """Coefficient and name (None for a constant), for as long as a sum goes on."""
         first = True
         while term := _TERM.match(self.text, self.at, self.stop):
             signs, number, name = term.groups()
@@ -77,25 +77,25 @@ class Cursor:
             first = False
             value = coefficient(number, term.start(2)) if number else 1.0
             self.at = term.end(3 if name else 2)
-            yield _sign(signs) * value, name, self.at
+            yield _sign(signs) * value, name
 
-    def products(self, first: bool) -> list[tuple[float, str, str, int]] | None:
+    def products(self, first: bool) -> list[tuple[float, str, str]] | None:
         """The terms of `[ 2 x * y + z ^ 2 ] / 2`, if such a bracket is next."""
         opening = self.peek(_OPEN)
         if opening is None or not (first or opening[1]):
             return None
         self.at = opening.end()
         found = []
-        for value, name, at in self.terms():
+        for value, name in self.terms():
             if name is None or (product := self.take(_PRODUCT)) is None:
                 raise self.expected("'* name' or '^ 2'")
-            found.append((value, name, product[1] or name, at))
+            found.append((value, name, product[1] or name))
         if (closing := self.take(_CLOSE)) is None:
             raise self.expected("a sign or ']'")
         divisor = coefficient(closing[1], self.at) if closing[1] else 1.0
         if divisor == 0:
             raise Fault(self.at, "division by zero")
-        return [(_sign(opening[1]) * value / divisor, *rest) for value, *rest in found]  # type: ignore[misc]
+        return [(_sign(opening[1]) * value / divisor, left, right) for value, left, right in found]
 
 
 def _sign(signs: str) -> float:

@@ -1,15 +1,15 @@
-"""A model with named variables, as an LP or MPS file gives it, and its check for 0/1."""
+"""A model with named variables, as an LP or MPS file gives it."""
 
 from array import array
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
 from lef._arrays import Floats
+from lef._encoded import EncodedProblem
 from lef._errors import InputError
-from lef._io.readers.bounds import fixing_rows, is_binary
-from lef._io.readers.fields import Fault, quoted
+from lef._io.readers.fields import Fault
 from lef._problem import Problem
 
 
@@ -40,7 +40,6 @@ class Entries:
 class Model:
     names: list[str]
     sense: str
-    at: np.ndarray  # where the file last said something about each variable's kind
     cost: Floats
     lower: Floats
     upper: Floats
@@ -51,6 +50,8 @@ class Model:
     row_upper: Floats
     quadratic: sparse.csr_array | None = None
     offset: float = 0.0
+    quadratic_rows: dict[int, tuple[sparse.csr_array, int]] = field(default_factory=dict)
+    """By row: its products, and where the file has them."""
 
     @staticmethod
     def of_columns(names: list[str], sense: str) -> "Model":
@@ -58,30 +59,73 @@ class Model:
         n = len(names)
         cost, lower, upper = np.zeros(n), np.zeros(n), np.full(n, np.inf)
         kinds, rows = np.zeros((2, n), bool), (sparse.csr_array((0, n)), *np.empty((2, 0)))
-        return Model(names, sense, np.zeros(n, np.int64), cost, lower, upper, *kinds, *rows)
+        return Model(names, sense, cost, lower, upper, *kinds, *rows)
 
-    def problem(self, hint: str = "") -> Problem:
-        """The 0/1 program. A variable that its bounds fix gets a row, after the file's own."""
+    def problem(self, sense: str | None) -> Problem:
         if not self.names:
-            raise InputError(f"the model is empty: it has no variables{hint}")
-        binary = self.binary | is_binary(self.lower, self.upper, self.integer)
-        if not binary.all():
-            j = int(binary.argmin())
-            name = quoted(self.names[j])
-            raise Fault(int(self.at[j]), f"variable {name} is {self._refusal(j)}{hint}")
-        fixing = fixing_rows(self.lower, self.upper)
+            raise InputError("the model is empty: it has no variables")
+        if self.quadratic_rows:
+            return self._with_objective_from_row(sense or self.sense)
         return Problem(
             self.cost,
             self.quadratic,
-            sparse.vstack([self.rows, fixing.A]),
-            np.concatenate([self.row_lower, fixing.lb]),
-            np.concatenate([self.row_upper, fixing.ub]),
-            self.sense,
+            self.rows,
+            self.row_lower,
+            self.row_upper,
+            sense or self.sense,
             self.offset,
             names=self.names,
+            integrality=self.integer | self.binary,
+            bounds=(
+                np.where(self.binary, self.lower.clip(0), self.lower),
+                np.where(self.binary, self.upper.clip(max=1), self.upper),
+            ),
         )
 
-    def _refusal(self, j: int) -> str:
-        span = f"from {self.lower[j]:g} to {self.upper[j]:g}"
-        kind = f"a general integer, {span}" if self.integer[j] else "continuous"
-        return f"{kind}; only binary variables are supported"
+    def _with_objective_from_row(self, sense: str) -> Problem:
+        """SCIP writes a quadratic objective as a row that holds up a free variable."""
+        (row, (products, at)), *others = self.quadratic_rows.items()
+        refusal = Fault(
+            others[0][1][1] if others else at, "quadratic constraints are not supported"
+        )
+        line = self.rows[[row]].toarray().ravel()
+        free = np.isneginf(self.lower) & np.isposinf(self.upper) & ~self.integer & ~self.binary
+        free &= (line != 0) & (self.cost != 0) & (self.rows.count_nonzero(axis=0) == 1)
+        free[np.union1d(*products.nonzero())] = False
+        if others or not free.any():
+            raise refusal
+        t = int(free.argmax())
+        price, kept = self.cost[t] / line[t], np.arange(line.size) != t
+        side = (self.row_lower if (price > 0) == (sense == "min") else self.row_upper)[row]
+        if not np.isfinite(side) or (
+            self.quadratic is not None and t in np.union1d(*self.quadratic.nonzero())
+        ):
+            raise refusal
+        quadratic = -price * products + (0 if self.quadratic is None else self.quadratic)
+        rest, of_columns = (
+            np.arange(self.row_lower.size) != row,
+            ("lower", "upper", "integer", "binary"),
+        )
+        inner = replace(
+            self,
+            names=[name for j, name in enumerate(self.names) if j != t],
+            cost=(self.cost - price * line)[kept],
+            rows=self.rows[rest][:, kept],
+            row_lower=self.row_lower[rest],
+            row_upper=self.row_upper[rest],
+            quadratic=quadratic[kept][:, kept],
+            offset=self.offset + price * side,
+            quadratic_rows={},
+            **{name: getattr(self, name)[kept] for name in of_columns},
+        ).problem(sense)
+        if inner._program._domains is not None:
+            raise refusal
+
+        def decode(bits: np.ndarray) -> Floats:
+            x = np.insert(inner._decoded(bits).astype(np.float64), t, 0)
+            x[t] = (side - line @ x - x @ products @ x) / line[t] + 0.0
+            return x
+
+        return EncodedProblem(
+            inner._program, self.names, lambda x: inner._encoded(x[kept]), decode, kept
+        )

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -12,20 +13,19 @@ from scipy import sparse
 from lef._io.readers.fields import Fault, bound, quoted
 from lef._io.readers.model import Model
 from lef._io.readers.table import Column, Table, is_first
-from lef._problem import Problem
 
 _COMMENT = re.compile(r"\*|#++$")
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})\s*+")
 _SENSE = re.compile(r"(min|max)(?:imi[sz]e)?", re.IGNORECASE)
 _PULP_MAXIMISES = "*SENSE:Maximize"  # the only trace of the sense in PuLP's files
-_UNSUPPORTED = ["SOS", "SETS", "INDICATORS", "QCMATRIX", "CSECTION", "GENCONS", "PWLOBJ"]
+_UNSUPPORTED = ["SOS", "SETS", "INDICATORS", "CSECTION", "GENCONS", "PWLOBJ"]
 _TAKES_A_NAME = {"OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX"}
 _ROW_KINDS = ["N", "L", "G", "E"]
 _FREE, _AT_MOST, _AT_LEAST, _EQUAL = range(4)
 _WITH_VALUE, _WITHOUT_VALUE = ["UP", "LO", "FX", "UI", "LI"], ["BV", "FR", "MI", "PL"]
 
 
-def parse(text: str) -> Problem:
+def parse(text: str) -> Model:
     """Fields are split at blanks. If that fails, names may contain blanks: go by columns."""
     table, sense = Table.of(text), "max" if text.startswith(_PULP_MAXIMISES) else "min"
     table = table[~table.opening_with("*#", _COMMENT.match)]
@@ -36,7 +36,7 @@ def parse(text: str) -> Problem:
             model = _Reader(sense).read(_by_columns(table, text))
         except Fault as fixed:
             raise max(free, fixed, key=lambda fault: fault.position) from None
-    return model.problem()
+    return model
 
 
 def _by_columns(table: Table, text: str) -> Table:
@@ -60,15 +60,18 @@ class _Reader:
         self.kinds = np.empty(0, np.int64)  # of the rows
         self.columns: dict[str, int] = {}
         self.entries = sparse.coo_array((0, 0))
-        self.marked, self.at = np.empty(0, bool), np.empty(0, np.int64)  # of the columns
+        self.marked = np.empty(0, bool)  # of the columns
         self.vectors: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
         self.bounds: list[Table] = []
         self.products: list[tuple[Table, bool]] = []  # and whether they are one triangle
+        self.row_products: dict[str, Table] = {}
+        self.subject = ""  # the name that follows the section's
         self.sections: dict[str, Callable[[Table], None]] = {
             **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._rows),
             **dict.fromkeys(("OBJSENSE", "OBJSENS"), self._sense),
             **dict.fromkeys(("QUADOBJ", "QSECTION"), lambda t: self.products.append((t, True))),
             "QMATRIX": lambda lines: self.products.append((lines, False)),
+            "QCMATRIX": lambda lines: self.row_products.update({self.subject: lines}),
             "OBJNAME": self._objective,
             "COLUMNS": self._columns,
             "RHS": lambda lines: self._vector(lines, "RHS"),
@@ -86,7 +89,7 @@ class _Reader:
             self._section(section, table[start:place])
             if word == "ENDATA":
                 return self._model(at, whole=True)
-            section, start = word, place + 1
+            section, start, self.subject = word, place + 1, " ".join(words[1:])
             if word == "QSECTION" and words[1:] not in ([], [self.objective]):
                 raise Fault(at, "quadratic constraints are not supported")
             if word.startswith("OBJ") and words[1:]:
@@ -189,7 +192,7 @@ class _Reader:
         if self.entries.tocsr().nnz < rows.size:
             once = is_first(columns * len(self.rows) + rows)
             pairs.require(once, "this column has two entries in row {}")
-        self.marked, self.at = inside[opens], heads.at
+        self.marked = inside[opens]
 
     def _between_markers(self, lines: Table) -> tuple[Table, np.ndarray]:
         """The other lines, and which of them are of integer columns."""
@@ -225,9 +228,8 @@ class _Reader:
         self.entries.resize((len(self.rows), len(self.columns)))
         entries, kept = self.entries.tocsr(), self.kinds != _FREE
         model = Model.of_columns(list(self.columns), self.sense)
-        model.at[: self.at.size] = self.at
         # By the format's convention, a marked column with no bounds is binary.
-        model.integer[: self.at.size] = model.binary[: self.at.size] = self.marked
+        model.integer[: self.marked.size] = model.binary[: self.marked.size] = self.marked
         bounded = np.zeros(len(self.columns), bool)
         for records in bounds:
             bounded[records[0]] = True
@@ -237,7 +239,12 @@ class _Reader:
         if objective >= 0:
             model.cost = entries[[objective]].toarray().ravel()
         model.offset -= self.vectors["RHS"].get(objective, 0.0)
-        model.rows, model.quadratic = entries[kept], self._quadratic()
+        model.rows, model.quadratic = entries[kept], self._quadratic(self.products)
+        for name, lines in self.row_products.items():
+            if name not in self.rows or not kept[self.rows[name]]:
+                raise Fault(int(lines.at[0]), f"row {quoted(name)} is not declared in ROWS")
+            row, products = int(kept[: self.rows[name]].sum()), self._quadratic([(lines, False)])
+            model.quadratic_rows[row] = 2 * products, int(lines.at[0])  # these are not halved
         model.row_lower, model.row_upper = (side[kept] for side in self._limits())
         return model
 
@@ -253,7 +260,7 @@ class _Reader:
         return np.where(downwards, low, side), np.where(downwards, side, high)
 
     def _bounds(self, lines: Table) -> tuple[np.ndarray, ...]:
-        """Each record's column, kind, value and place. A record is: kind [set] column [value]."""
+        """Each record's column, kind and value. A record is: kind [set] column [value]."""
         first = lines.column(0)
         first.require(
             first.keywords(["SC", "SI"]) < 0, "semi-continuous variables are not supported"
@@ -275,12 +282,12 @@ class _Reader:
         for k in np.flatnonzero(columns < 0):  # OR-Tools names an unused variable here alone
             columns[k] = self.columns.setdefault(names.words[k], len(self.columns))
         values[valued] = lines[valued].column(2 + named[valued]).numbers(bound)
-        return columns, kinds, values, lines.at
+        return columns, kinds, values
 
-    def _quadratic(self) -> sparse.csr_array | None:
+    def _quadratic(self, sections: list[tuple[Table, bool]]) -> Any:
         """The entries are of Q in ½xᵀQx; in a triangle, each stands for its mirror image too."""
         total, n = None, len(self.columns)
-        for lines, triangular in self.products:
+        for lines, triangular in sections:
             lines.require(lines.count == 3, "expected two columns and a number")
             complaint = "column {} is not declared in COLUMNS"
             i, j = (lines.column(k).looked_up(self.columns, complaint) for k in (0, 1))
@@ -310,14 +317,12 @@ def _apply(
     columns: np.ndarray,
     kinds: np.ndarray,
     values: np.ndarray,
-    at: np.ndarray,
 ) -> None:
     """A later bound replaces an earlier one. BV only narrows: Gurobi writes it after a fixing."""
 
     def among(*words: str) -> np.ndarray:
         return np.isin(kinds, [(_WITH_VALUE + _WITHOUT_VALUE).index(word) for word in words])
 
-    model.at[columns] = at
     model.binary[columns] = False
     model.binary[columns[among("BV")]] = True
     model.integer[columns[among("BV", "UI", "LI")]] = True

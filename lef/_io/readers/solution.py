@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from lef._arrays import Bits, Floats
+from lef._arrays import Floats
 from lef._errors import InputError
 from lef._io.files import PathLike, atomic_path
 from lef._io.readers.fields import Fault, coefficient, lines, quoted
@@ -43,10 +43,10 @@ def _names(problem: Problem) -> tuple[str, ...]:
     return problem.names or tuple(f"x{i}" for i in range(problem.n))
 
 
-def write_solution(path: PathLike, problem: Problem, x: Bits) -> None:
+def write_solution(path: PathLike, problem: Problem, x: np.ndarray) -> None:
     names = _names(problem)
     # Indented, because SCIP skips a line that starts like one of its headers, such as "name".
-    values = (f" {name} {value}\n" for name, value in zip(names, x.tolist(), strict=True))
+    values = (f" {name} {value:.17g}\n" for name, value in zip(names, x.tolist(), strict=True))
     text = f"=obj= {problem.objective(x)!r}\n" + "".join(values)
     with atomic_path(path) as draft:
         draft.write_bytes(text.encode("utf-8", "surrogateescape"))

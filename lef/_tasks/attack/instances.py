@@ -63,7 +63,7 @@ class AttackTask:
     def key(self, instance: str) -> str:
         digest = hashlib.sha256()
         for tensor in (*self._pairs(instance), *self.classifier.model.state_dict().values()):
-            digest.update(tensor.numpy().tobytes())
+            digest.update(tensor.cpu().numpy().tobytes())
         return f"{digest.hexdigest()} {self.k} {self.schedule}"
 
     def run(self, instance: str, policy: Policy | None, observe: Observer | None) -> Outcome:

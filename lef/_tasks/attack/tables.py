@@ -104,7 +104,7 @@ class Attack:
         yield Table("The default attack by policy", columns, rows, note)
 
     def _sample(self, context: Context) -> _Sample:
-        classifier = load_classifier(self.victim, self.victim_weights)
+        classifier = load_classifier(self.victim, self.victim_weights).on(context.device)
         images = images_of(context.data, "test", self.count, classifier.size)
         pairs = with_targets(classifier, images, self.targets, context.seed)
         return _Sample(classifier, *pairs, self.k, context)

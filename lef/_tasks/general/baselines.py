@@ -15,6 +15,8 @@ from lef.kernels.cpu.team import cores
 
 def solve_by(peer: str, problem: Problem, limit: float) -> Answer | None:
     """None if the peer is not made for such a problem."""
+    if problem._domains is not None and peer in ("CP-SAT", "dwave-samplers"):
+        return None
     if peer != "dwave-samplers":
         return solve_mip(peer, problem, limit, cores()) if problem.A is None else None
     return None if problem.A is None or problem.lower.size else dwave_annealing(problem, limit)

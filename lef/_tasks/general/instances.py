@@ -8,6 +8,7 @@ from statistics import fmean
 from lef._errors import InputError
 from lef._evaluation.samples import Instance, Sample, by_name
 from lef._evaluation.study import Context
+from lef._families.mixed.generators import facility_location, network_design
 from lef._families.packing.generators import auction, independent_set
 from lef._families.quadratic.generators import max_cut, qubo, sparse_qubo
 from lef._families.rows.generators import covering, knapsack, partitioning, sparse_covering
@@ -28,6 +29,11 @@ FAMILIES: dict[str, Callable[[int, int], Problem]] = {
     "partitioning": lambda n, seed: partitioning(n, n // (20, 10)[seed % 2], seed=seed),
     "knapsack": lambda n, seed: knapsack(n, (5, 10, 30)[seed % 3], (0.25, 0.5)[seed % 2], seed),
 }
+MIXED_FAMILIES: dict[str, Callable[[int, int], Problem]] = {  # not generated unless asked for
+    "facility-location": lambda n, seed: facility_location(n // 25, seed),
+    "network-design": lambda n, seed: network_design(n // 2, seed),
+}
+_EVERY = FAMILIES | MIXED_FAMILIES
 
 _LARGE_VARIABLES = 50_000
 _LARGE: dict[str, tuple[float, Callable[[int, int], Problem]]] = {  # with a multiple of the size
@@ -45,8 +51,8 @@ class Generated:
     variables: int
 
     def __post_init__(self) -> None:
-        if self.family not in FAMILIES:
-            raise InputError(f"the families are {', '.join(FAMILIES)}, not {self.family!r}")
+        if self.family not in _EVERY:
+            raise InputError(f"the families are {', '.join(_EVERY)}, not {self.family!r}")
         if self.variables < 100:
             raise InputError(f"variables must be at least 100, not {self.variables}")
 
@@ -57,7 +63,7 @@ class Generated:
         return f"{self.family} {self.variables} {name}"
 
     def load(self, name: str) -> Problem:
-        return FAMILIES[self.family](self.variables, int(name))
+        return _EVERY[self.family](self.variables, int(name))
 
 
 def samples(context: Context, sizes: Sequence[int], count: int) -> list[Sample]:

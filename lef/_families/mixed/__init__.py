@@ -1,0 +1,1 @@
+"""Linear problems that also have integer or continuous variables."""
