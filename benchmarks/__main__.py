@@ -19,6 +19,7 @@ _STUDIES = {  # the task and the config
     "attack": ("attack", "benchmark"),
     "instances": ("general", "benchmark"),
     "hard": ("general", "hard"),
+    "mixed": ("general", "mixed"),
     "labels": ("mrf", "labels"),
 }
 _HEADLINE = {"mrf": "VOCdevkit", "auction": "auction", "attack": "cifar10", "scale": "VOCdevkit"}

@@ -76,9 +76,9 @@ def plan_for(
     family = family_of(problem)
     if schedule is None and policy is None and not polish:
         schedule = "published"
-    if schedule is not None and schedule not in family.schedules:
+    if schedule is not None and not (isinstance(schedule, str) and schedule in family.schedules):
         raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
-    left_to_us = isinstance(policy, str) and (policy, threshold, schedule) == ("auto", None, None)
+    left_to_us = isinstance(policy, str) and policy == "auto" and threshold is schedule is None
     if left_to_us and polish and time_limit is None and not family.repays_a_policy(problem):
         policy = None
     chosen = chosen_policy(policy, threshold, family.policy)
@@ -90,7 +90,7 @@ def plan_for(
         pace = family.ranking_schedule(chosen.iterations)
     else:
         pace = family.default_schedule(polish, fixing=chosen is not None)
-    if device == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
+    if str(device) == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
         device = "cpu"  # a policy written for NumPy should not fail because a GPU is there
     return Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit)
 

@@ -13,7 +13,7 @@ import numpy as np
 from lef._admm.devices import working_on
 from lef._admm.schedule import Schedule
 from lef._admm.solver import FIXED_BEYOND, Admm
-from lef._arrays import Bits, DeviceArray, as_floats, require_finite
+from lef._arrays import DeviceArray, as_floats, require_finite
 from lef._errors import InputError
 from lef._families import family_of, search_for
 from lef._fixing import Observer, Policy, Ranker, run_with_fixing
@@ -122,7 +122,7 @@ class Solve:
         found = x, objective, feasible, status, self.iterations, perf_counter() - self.started
         return Result(*found, self.device, self.stages, self.fixed, incumbent.interrupted, bound)
 
-    def _relax(self, admm: Admm) -> tuple[Bits, DeviceArray | None]:
+    def _relax(self, admm: Admm) -> tuple[np.ndarray, DeviceArray | None]:
         """ADMM's rounded point, and what a ranker makes of its free variables."""
         incumbent, kept_back = self.incumbent, _KEPT_FROM_ADMM * (self.plan.time_limit or 0)
         left = math.nan  # so the first block always runs: searches need a start
@@ -164,7 +164,7 @@ class Solve:
             threshold = FIXED_BEYOND if ranking is None else plan.policy.threshold
         return Guide(admm.duals(), admm.belief(ranking), threshold, started=self.start is not None)
 
-    def _search(self, search: Search, x: Bits) -> Bits:
+    def _search(self, search: Search, x: np.ndarray) -> np.ndarray:
         plan, incumbent = self.plan, self.incumbent
         rng = np.random.default_rng(plan.seed)
         if self.problem.lower.size:
@@ -176,7 +176,7 @@ class Solve:
             x = self._record("search", x)
         return x
 
-    def _record(self, name: str, x: Bits) -> Bits:
+    def _record(self, name: str, x: np.ndarray) -> np.ndarray:
         """Close a stage that ended at `x`, and give the best point so far."""
         incumbent, sign = self.incumbent, self.problem._sign
         if x is not incumbent.x:
@@ -192,7 +192,7 @@ class Solve:
         return x if incumbent.x is None else incumbent.x
 
 
-def _checked_start(model: Problem, start: Any) -> Bits:
+def _checked_start(model: Problem, start: Any) -> np.ndarray:
     """As a point of the model's program. Other solvers' answers are whole only within rounding."""
     point = as_floats(start, "start")
     if point.shape != (model.n,):

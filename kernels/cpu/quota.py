@@ -35,5 +35,6 @@ def _groups(root: Path) -> set[Path]:
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, path = line.split(":", 2)
             if not controllers or "cpu" in controllers.split(","):
-                groups |= {(own := Path(path.lstrip("/"))), *own.parents}
+                own = Path(path.lstrip("/"))
+                groups |= {own, *own.parents}
     return groups

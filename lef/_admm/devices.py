@@ -39,7 +39,7 @@ def backend_for(device: str) -> Backend:
 
 def backend_to_solve(variables: int, entries: int, schedule: Schedule, device: str) -> Backend:
     """As `backend_for`, but "auto" keeps to the CPU where a GPU would not pay or not fit."""
-    if device != "auto":
+    if str(device) != "auto":
         return backend_for(device)
     size, is_open = variables + entries, "lef.kernels.cuda.backend" in sys.modules
     pays = size >= _WORTH_A_GPU and (is_open or size * schedule.cap >= _WORTH_OPENING)

@@ -105,7 +105,7 @@ def evaluating(model: Model) -> Iterator[None]:
 def in_true_float32(device: torch.device) -> Iterator[None]:
     """Without TF32 or autocast, either of which moves logits by more than an attack's lead."""
     backends: Any = torch.backends
-    parts = [
+    parts: list[Any] = [
         getattr(backends.cudnn, "conv", None),
         getattr(backends.cudnn, "rnn", None),
         backends.cuda.matmul,

@@ -13,7 +13,7 @@ def main(arguments: list[str]) -> int:
         epilog="Exits 0 with a solution, 1 without one, and 2 on bad input.",
     )
     parser.add_argument("file", help="LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset")
-    parser.add_argument("--format", metavar="F", help="clique, qubo, ising or max-cut, if in doubt")
+    parser.add_argument("--format", metavar="F", help="clique, qubo, qs, ising or max-cut")
     parser.add_argument("--out", metavar="SOLUTION", help="a file that SCIP and HiGHS read back")
     parser.add_argument(
         "--start", metavar="SOLUTION", help="a point to start from, as --out writes"

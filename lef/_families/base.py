@@ -64,6 +64,6 @@ class Family:
         return replace(fast, cap=iterations, block=min(fast.block, iterations))
 
     def backend(self, problem: Problem, schedule: Schedule, device: str) -> Backend:
-        if device == "auto" and not self.has_gpu_kernels:
+        if str(device) == "auto" and not self.has_gpu_kernels:
             return CPU
         return backend_to_solve(problem.n, 2 * problem._entries, schedule, device)

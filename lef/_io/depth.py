@@ -46,11 +46,9 @@ def _ends(samples: np.ndarray, least: float, most: float) -> tuple[float, float]
     if kind == "b" or (kind == "f" and 1 - _OVERSHOOT < least <= most <= _OVERSHOOT):
         return 0, 1
     if kind != "f" and size > 1 and most < 2**16:
+        whole: np.ndarray = samples.astype(np.int32)
         for black in (0, -(2**15)):  # 8 bits, widened
-            if (
-                0 <= least - black <= most - black < 2**16
-                and not ((samples.astype(np.int32) - black) % 257).any()
-            ):
+            if 0 <= least - black <= most - black < 2**16 and not ((whole - black) % 257).any():
                 return black, black + 2**16 - 1
     if least < 0:
         return least, max(most, least + 1e-9)

@@ -98,7 +98,7 @@ def _reading(path: PathLike) -> Iterator[None]:
 def _require_one_page(image: Any, path: PathLike) -> None:
     """A TIFF's thumbnails are no pages, and a phone's JPEG holds extras that no viewer shows."""
     if image.format == "TIFF":
-        kinds = [page.tag_v2.get(_KIND_OF_PAGE, 0) for page in ImageSequence.Iterator(image)]
+        kinds = [page.getexif().get(_KIND_OF_PAGE, 0) for page in ImageSequence.Iterator(image)]
         if (pages := sum(not kind & 5 for kind in kinds)) > 1:
             raise pages_error(path, pages)
         image.seek(next((k for k, kind in enumerate(kinds) if not kind & 5), 0))

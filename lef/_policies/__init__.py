@@ -29,6 +29,8 @@ def load_policy(
     `network` is "compact", the paper's "attention", or "mlp", which is the paper's without
     attention. Those two need torch at the paper's width. `threshold` replaces the calibrated δ.
     """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a policy is loaded by its name or path, not a {type(source).__name__}")
     if network not in NETWORKS:
         raise InputError(f"network must be one of {', '.join(NETWORKS)}, not {network!r}")
     load = _load_shipped if source in shipped_names() else _load

@@ -83,7 +83,7 @@ def stored(ranker: NeighbourPolicy) -> dict[str, Any]:
 
 
 def check_threshold(threshold: float) -> None:
-    if not 0.5 <= threshold <= 1:
+    if not (isinstance(threshold, int | float | np.number) and 0.5 <= threshold <= 1):
         raise InputError(f"the threshold must be from 0.5 to 1, not {threshold}")
 
 

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -139,4 +140,9 @@ def _start(folder: Path, job: str, config: Mapping[str, Any], mode: str) -> Any:
 
 
 def _one_line(error: Exception) -> str:
-    return " ".join(str(error).split())[:200] or type(error).__name__
+    text = " ".join(str(error).replace("<no message>", "").split())[:200].strip(": ")
+    if type(error).__name__ == "AuthenticationError" or re.search(r"\b40[13]\b", text):
+        return f"the key was refused, so run `wandb login --relogin` ({text or 'no reason given'})"
+    return (
+        text or f"{type(error).__name__} with no reason; check the key with `wandb login --verify`"
+    )

@@ -12,11 +12,15 @@ _MOST_VARIABLES = 14
 _ROWS_AT_ONCE = 32
 
 
+def is_tiny(variables: int) -> bool:
+    return variables <= _MOST_VARIABLES
+
+
 def settle_if_tiny(
     model: Model, incumbent: Incumbent, outward: Callable[[Bits], Bits] = np.copy
 ) -> bool:
     """Whether the incumbent now holds the optimum, or the proof that there is no solution."""
-    if model.n > _MOST_VARIABLES:
+    if not is_tiny(model.n):
         return False
     points = (np.arange(2**model.n) >> np.arange(model.n)[:, None] & 1).astype(np.float64)
     for first in range(0, model.lower.size, _ROWS_AT_ONCE):

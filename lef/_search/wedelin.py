@@ -44,6 +44,6 @@ def _prices(model: Model, cost: np.ndarray) -> Prices:
     negatives = (lengths - rows.sum(axis=1)) / 2
     fewest = np.ceil((model.lower - model.tolerance) / unit) + negatives
     most = np.floor((model.upper + model.tolerance) / unit) + negatives
-    counts = (side.clip(0, lengths).astype(np.int64) for side in (fewest, most))
+    fewest, most = (side.clip(0, lengths).astype(np.int64) for side in (fewest, most))
     state = np.zeros(unit.size), cost, np.arange(unit.size), np.empty(lengths.max())
-    return Prices(as_csr(rows), np.zeros(rows.nnz), *counts, *state)
+    return Prices(as_csr(rows), np.zeros(rows.nnz), fewest, most, *state)

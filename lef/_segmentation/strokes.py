@@ -75,7 +75,8 @@ def _soft_strokes(
     rgb: np.ndarray, core: np.ndarray, labels: int, name: object
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The labels' colours, each the densest that is left, and the pixels that are near each."""
-    left, palette, members = core.copy(), [], []
+    left, members = core.copy(), []
+    palette: list[np.ndarray] = []
     while len(palette) < labels and left.any():
         seen = rgb[left]
         sample = seen[:: 1 + len(seen) // 500]

@@ -140,6 +140,8 @@ def _check_fits(state: Path, model: PolicyModule) -> None:
 
 def _trainer(cli: _Cli, folder: Path, export: Export, logger: runs.RunLogger) -> Trainer:
     given = cli.config_init["trainer"]
+    if str(given["precision"]) in ("16-true", "bf16-true", "64-true", "64"):
+        raise InputError("trainer.precision must keep the weights in float32, as bf16-mixed does")
     saving = ModelCheckpoint(
         folder, Path(runs.STATE).stem, enable_version_counter=False, save_on_train_epoch_end=True
     )

@@ -38,7 +38,7 @@ def calibrate_finish(
         return policy.threshold, []
     for each in (None, policy):  # loads the kernels
         _solves(next(iter(held_out.values()))[:1], each, seeds=1)
-    seeds = {name: math.ceil(_LEAST_SOLVES / len(cases)) for name, cases in held_out.items()}
+    seeds = {name: _seeds(cases) for name, cases in held_out.items()}
     unfixed = {name: _solves(cases, None, seeds[name]) for name, cases in held_out.items()}
     trials: list[Trial] = []
     for threshold in _THRESHOLDS:
@@ -50,6 +50,11 @@ def calibrate_finish(
         else:
             break
     return threshold, trials
+
+
+def _seeds(cases: Sequence[Labelled]) -> int:
+    """A pass of HiGHS on a mixed model takes seconds, and owes little to chance."""
+    return 1 if cases[0][0]._domains else math.ceil(_LEAST_SOLVES / len(cases))
 
 
 def _solves(cases: Sequence[Labelled], policy: NeighbourPolicy | None, seeds: int) -> np.ndarray:

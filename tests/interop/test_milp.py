@@ -56,9 +56,7 @@ def test_infeasible():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({}, r"x\[0\] is continuous"),
-        ({"integrality": 1}, "general integer"),
-        ({"integrality": [1, 0], "bounds": (0, 1)}, r"x\[1\] is continuous"),
+        ({"integrality": [1, 3], "bounds": (0, 1)}, r"x\[1\] is semi-integer"),
         ({"integrality": 1, "bounds": (0, [1, 1, 1])}, "bounds"),
         ({**BINARY, "constraints": ([1, 1, 1], 0, 1)}, "3 columns"),
         ({**BINARY, "constraints": 3}, "constraints"),
@@ -67,3 +65,12 @@ def test_infeasible():
 def test_refusals(arguments, message):
     with pytest.raises(lef.InputError, match=message):
         lef.milp([1, 2], **arguments)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{}, {"integrality": 1}, {"integrality": [1, 0], "bounds": (0, 1)}]
+)
+def test_other_variables_are_scipys(arguments):
+    rows = {"constraints": ([[2, 3], [3, 1]], -np.inf, [4.5, 7.5])}
+    ours, theirs = (solver([-2, -2.5], **rows, **arguments) for solver in (lef.milp, optimize.milp))
+    assert ours.success and ours.x == pytest.approx(theirs.x, abs=1e-5)

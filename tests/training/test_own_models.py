@@ -96,3 +96,16 @@ def test_generated_problems_race_without_data(tmp_path, monkeypatch):
     (section,) = evaluate(tmp_path, *flags)
     assert len({row["Problems"] for row in section["tables"][0]["rows"]}) == 4
     assert main(["eval", *map(str, flags), "--limits", "0"]) == 2
+
+
+def test_a_folder_of_mixed_models(tmp_path):
+    write_plant = runpy.run_path(ROOT / "examples/facilities.py")["write_model"]
+    for seed in range(7):
+        write_plant(tmp_path / "models" / f"{seed}.lp", 25, seed)
+    changes = {"data.solves": 1, "neighbours.label_seconds": 2}
+    words = "--task", "general", "--data", tmp_path / "models"
+    assert train(tmp_path / "run", *words, changes=changes, base=BRIEF) == 0
+    assert list(read_header(tmp_path / "run/policy.ckpt").neighbours) == ["mixed"]
+    problem = lef.read(tmp_path / "models/2.lp")
+    result = lef.solve(problem, tmp_path / "run", polish=False, threshold=0.6)
+    assert result.feasible and 0 < result.fixed <= 25

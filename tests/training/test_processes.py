@@ -126,3 +126,14 @@ def test_a_damaged_training_state_gets_one_line(trained, tmp_path, capsys):
     (tmp_path / "config.yaml").write_bytes((trained / "config.yaml").read_bytes())
     (tmp_path / "last.ckpt").write_bytes((trained / "last.ckpt").read_bytes()[:-1000])
     assert "damaged" in refusal(capsys, train(tmp_path, "--resume", base={}))
+
+
+def test_sigterm_is_a_failure_with_a_message(tmp_path):
+    run = command(tmp_path, changes={"trainer.max_epochs": 500})
+    process = subprocess.Popen(**run, stderr=subprocess.PIPE, text=True)
+    ends = time.monotonic() + PATIENCE
+    while not (tmp_path / "last.ckpt").exists():
+        assert process.poll() is None and time.monotonic() < ends
+        time.sleep(0.05)
+    process.terminate()
+    assert "--resume" in process.communicate(timeout=PATIENCE)[1] and process.returncode == 143

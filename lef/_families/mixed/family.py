@@ -9,7 +9,7 @@ from lef._families.mixed.relaxation import MixedAdmm
 from lef._families.mixed.search import MixedSearch
 from lef._policies.rule import MeanRule
 
-_schedule = partial(Schedule, 0.1, block=20, start=0, jitter=0.1)
+_schedule = partial(Schedule, 0.4, block=20, start=0, jitter=0.1)
 
 MIXED = Family(
     name="mixed",
@@ -17,7 +17,7 @@ MIXED = Family(
     policy="all",
     schedules={
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
-        "fast": _schedule(1.004, 1, cap=400, tolerance=1e-2, cg_steps=3),
+        "fast": _schedule(1.002, 1, cap=400, tolerance=1e-2, cg_steps=3),
     },
     search=lambda problem, guide, incumbent: MixedSearch(Finisher(problem, incumbent), guide),
     solver=MixedAdmm,

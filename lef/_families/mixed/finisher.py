@@ -13,6 +13,7 @@ from lef._problem import Problem
 from lef._search.base import Incumbent
 
 _NODE_WORK = 3e6  # nodes times size: about a second of HiGHS on an easy model
+_SLOWEST = 3  # times that, and more for a large model
 _SMALLEST = 1e-9  # HiGHS takes a smaller coefficient for zero
 SAME = 1e-6  # a share of the cost that rounding may account for
 
@@ -30,10 +31,14 @@ class Finisher:
         return self.incumbent.cost - self.offset
 
     def request(self, seconds: float, size: int) -> Request:
-        """Without a time limit effort is counted in nodes, so that a seed gives one answer."""
+        """Without a time limit effort is counted in nodes, so that a seed gives one answer.
+
+        A few nodes can take minutes, though, so the clock ends a run that is far too slow.
+        """
         request, left = Request(tolerance=self.problem.tolerance), self.incumbent.left()
         if left == math.inf:
-            return replace(request, nodes=1 + int(min(seconds, 1e3) * _NODE_WORK / (size + 150)))
+            nodes = 1 + int(min(seconds, 1e3) * _NODE_WORK / (size + 150))
+            return replace(request, nodes=nodes, seconds=seconds * (_SLOWEST + size / 20_000))
         return replace(request, seconds=min(seconds, left))
 
     def ask(self, mip: Mip, request: Request) -> Answer:
@@ -59,7 +64,7 @@ class Finisher:
         if onwards:
             request = replace(request, start=x[free])
         elif (cost := self.best_cost) < math.inf:
-            held = self.mip.cost @ np.where(free, 0, x)
+            held = float(self.mip.cost @ np.where(free, 0, x))
             request = replace(request, cutoff=cost - held + SAME * max(abs(cost), 1))
         answer = self.ask(part, request)
         if answer.x is None:

@@ -15,7 +15,12 @@ from lef._search.model import WORK_A_SECOND
 
 _FAVOUR, _MEMORY = 6, 0.6  # the extra shares of a method that always gains; of its record
 _MANY_CONTINUOUS = 2000
-_BRISK = {"mip_heuristic_run_feasibility_jump": False, "mip_detect_symmetry": False}
+_BRISK: dict[str, object] = {  # what pays in a proof does not pay in a fifth of a second
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 @dataclass

@@ -51,7 +51,7 @@ class MixedAdmm(Admm):
 
     @property
     def free(self) -> DeviceArray:
-        return self.backend.xp.asarray(self._order)[self.layout.variables[: self._binaries]]
+        return self.backend.xp.asarray(self._order)[self.layout.variables][: self._binaries]
 
     @property
     def converged(self) -> bool:

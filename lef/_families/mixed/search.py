@@ -20,6 +20,7 @@ from lef._search.narrowing import narrowed
 from lef.kernels.cpu import team
 
 _LEAST_FREE, _GROWTH = 10, 2
+_ROUNDING, _FOR_ROUNDING = 0.06, 0.12  # of the binaries are free when ADMM is rounded; of the time
 _JUMPS, _STEPS = 0.04, 0.3  # shares of the time left: for first jumps, and for the policy's steps
 # HiGHS on the whole keeps its core at first, near a proof, and while no other method gains.
 _LEAST_WHOLE, _NEARLY_PROVED, _LATELY = 1.5, 0.003, 0.1  # seconds; a gap; a share of the time
@@ -29,7 +30,7 @@ class MixedSearch:
     def __init__(self, finisher: Finisher, guide: Guide, whole: Whole | None = None) -> None:
         self._whole = whole
         self._finisher, self._incumbent, self._guide = finisher, finisher.incumbent, guide
-        self._count = np.count_nonzero(finisher.domains.binary)
+        self._count = int(finisher.domains.binary.sum())
         self._free = max(self._count - guide.sure_count(), _LEAST_FREE)
         self._timed = self._incumbent.left() < math.inf
         self._jumpers: dict[int, Jumping] = {}
@@ -41,6 +42,11 @@ class MixedSearch:
                 _JUMPS * incumbent.left() * WORK_A_SECOND, 25 * SLICE + 100 * finisher.mip.size
             )
             self._jumping(0, x, rng).run(work, first_only=True)
+        few = int(_ROUNDING * self._count)
+        if few < self._free / 2 and not incumbent.expired():
+            finisher.solve_part(
+                *self._step(few), _FOR_ROUNDING * incumbent.left() if self._timed else 1.0
+            )
         if incumbent.x is None:
             self._widen(until_solved=True)
         if incumbent.x is None and not (self._timed or incumbent.expired()):
@@ -51,7 +57,7 @@ class MixedSearch:
         finisher, incumbent = self._finisher, self._incumbent
         exhausted = self._widen()
         if not (self._timed or incumbent.expired()):
-            if exhausted:
+            if exhausted and self._whole is None:
                 solve_whole(finisher, 1.0)
             if not incumbent.expired():
                 Improvement(finisher, self._guide.belief, self._jumping(0, x, rng), rng).one_round()
@@ -96,7 +102,7 @@ class MixedSearch:
             seconds = stop - perf_counter() if self._timed else 1.0
             if seconds <= 0:
                 return False
-            answer = finisher.solve_part(*self._step(), seconds)
+            answer = finisher.solve_part(*self._step(self._free), seconds)
             self._free *= _GROWTH if incumbent.x is not None else _GROWTH**2
             if not answer.exhausted:
                 self._free = self._count
@@ -105,11 +111,11 @@ class MixedSearch:
                 break
         return True
 
-    def _step(self) -> tuple[np.ndarray, Floats]:
-        """The free variables, and the others' values."""
+    def _step(self, count: int) -> tuple[np.ndarray, Floats]:
+        """The free variables, with so many binaries at most, and the others' values."""
         problem, binaries = self._binaries
         belief = self._guide.belief[binaries]
-        surest = np.argpartition(abs(belief - 0.5), self._free)[self._free :]
+        surest = np.argpartition(abs(belief - 0.5), count)[count:]
         part = narrowed(problem, surest, belief[surest])
         free, x = ~self._finisher.domains.binary, np.zeros(self._finisher.problem.n)
         free[binaries[part.variables]], x[binaries] = True, part.held

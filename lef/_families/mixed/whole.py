@@ -18,7 +18,8 @@ class Whole:
         self._finisher, self._incumbent = finisher, finisher.incumbent
         self._known = finisher.incumbent.x
         request = finisher.request(seconds, finisher.mip.size)
-        self._request = replace(request, seconds=math.inf, start=self._known)  # the deadline moves
+        patience = request.seconds if seconds < math.inf else seconds  # compiling moves a deadline
+        self._request = replace(request, seconds=patience, start=self._known)
         self._closing = False
         self.overtaken = -math.inf  # when another method last found a better point
         self._errors: list[BaseException] = []
@@ -64,7 +65,7 @@ class Whole:
     def _hear(self, answer: Answer) -> None:
         finisher = self._finisher
         x = None if answer.x is None else finisher.offer(answer.x)
-        if x is not None and _agree(finisher.mip.cost @ x, finisher.best_cost):
+        if x is not None and _agree(float(finisher.mip.cost @ x), finisher.best_cost):
             self._known = self._incumbent.x
         if finisher.is_faithful and abs(answer.bound) < math.inf:
             bound = answer.bound - SAME * max(abs(answer.bound), 1)

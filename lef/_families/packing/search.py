@@ -10,6 +10,7 @@ from lef._problem import Problem
 from lef._search.base import POLISH_SHARE, Guide, Incumbent
 from lef._search.branch_and_bound import SearchTree
 from lef._search.crossover import gaining_parts
+from lef._search.enumeration import is_tiny, settle_if_tiny
 from lef._search.model import SLICE, Model
 from lef._search.portfolio import Portfolio
 from lef._search.presolve import reduce
@@ -72,6 +73,8 @@ class PackingSearch:
         return self._completed(self._ranking[x[self._ranking] == 1])
 
     def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
+        if is_tiny(self._problem.n) and settle_if_tiny(Model.of(self._problem), self._incumbent):
+            return x if self._incumbent.x is None else self._incumbent.x
         plan = self._within(_POLISH, x, POLISH_SHARE * self._incumbent.left())
         x = self._annealed(x, plan, rng)
         if self._narrowed:

@@ -27,12 +27,13 @@ _PARSERS: dict[str, Callable[[str], Problem | Polynomials | Model]] = {
     "uai": uai.parse,
     "cats": lists.parse_cats,
     "qubo": lists.parse_qubo,
+    "qs": lists.parse_mirrored_qubo,
     "ising": lists.parse_ising,
     "max-cut": lists.parse_gset,
 }
-_SUFFIXES = {kind: kind for kind in ("lp", "mps", "opb", "wcnf", "uai", "cats", "qubo")} | {
+_SUFFIXES = {kind: kind for kind in ("lp", "mps", "opb", "wcnf", "uai", "cats", "qubo", "qs")} | {
     "cnf": "wcnf",
-    "qs": "qubo",
+    "bqp": "qubo",
     "gset": "max-cut",
     **dict.fromkeys(("mis", "col", "clq"), "independent-set"),
 }
@@ -61,7 +62,7 @@ def read(
     """The model in an LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset file.
 
     The file may be compressed. `sense` is "min" or "max" to override its own. `format` says what
-    it holds, where the content leaves a choice: "clique", "qubo", "ising" or "max-cut".
+    it holds, where the content leaves a choice: "clique", "qubo", "qs", "ising" or "max-cut".
     `tolerance` is that of `Problem`. Variables
     keep their names, in `problem.names`, and their order. A file that cannot be used raises
     `InputError`.
@@ -108,11 +109,11 @@ def _format_of(text: str, path: Path) -> str:
         return "opb"
     if vartype := _VARTYPE.search(text, 0, at):
         return "ising" if vartype[1].upper() == "SPIN" else "qubo"
-    if by_content == "max-cut" and by_name in ("qubo", "wcnf"):
+    if by_content == "max-cut" and by_name in ("qs", "wcnf"):
         return by_name
-    if by_content == "max-cut" and lists.has_loops(text):
-        choice = "--format qubo, ising or max-cut (format= in Python)"
-        raise Fault(at, f"this has a graph's header but a QUBO's diagonal: say {choice}")
+    if by_content == "max-cut" and (by_name == "qubo" or lists.may_be_a_qubo(text)):
+        choice = "--format qubo (entries count once), qs (mirrored), ising or max-cut"
+        raise Fault(at, f"this has a graph's header but may be a QUBO: say {choice}")
     if kind := by_content or by_name:
         return kind
     if _is_clauses(text):

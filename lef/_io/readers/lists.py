@@ -20,7 +20,7 @@ from lef._io.readers.fields import (
     whole,
 )
 from lef._io.readers.model import Entries
-from lef._io.readers.table import Table
+from lef._io.readers.table import Table, is_first
 from lef._problem import Problem
 
 _OFFSET = re.compile(r"^[^\S\n]*+#\s*+ObjectiveOffset[ \t:=]++(\S++)", re.MULTILINE | re.IGNORECASE)
@@ -50,17 +50,25 @@ def parse_gset(text: str) -> Problem:
     return Problem(weights.sum(axis=1), -weights, sense="max", names=numbered(nodes))
 
 
-def has_loops(text: str) -> bool:
-    """Whether a list under a header has a diagonal, as a QUBO has and a graph has not."""
+def may_be_a_qubo(text: str) -> bool:
+    """Whether a list under a header has a diagonal or a constant, which a graph has not."""
     entries = Table.records(text)[1:]
     entries = entries[entries.count == 3]
-    return bool((entries.column(0).whole() == entries.column(1).whole()).any())
+    return bool(
+        _OFFSET.search(text) or (entries.column(0).whole() == entries.column(1).whole()).any()
+    )
 
 
 def parse_qubo(text: str) -> Problem:
     """Σ q·xᵢxⱼ over the entries, each counted once in whichever triangle it lies."""
     names, diagonal, pairs, offset = _entries(text)
     return Problem(diagonal, pairs, offset=offset, names=names)
+
+
+def parse_mirrored_qubo(text: str) -> Problem:
+    """xᵀQx for a symmetric Q of which one triangle is listed, as in .qs and OR-Library files."""
+    names, diagonal, pairs, offset = _entries(text, one_triangle=True)
+    return Problem(diagonal, 2 * pairs, offset=offset, names=names)
 
 
 def parse_ising(text: str) -> Problem:
@@ -71,7 +79,9 @@ def parse_ising(text: str) -> Problem:
     return EncodedProblem(program, names, lambda s: s > 0, lambda x: 2 * x.astype(np.int8) - 1)
 
 
-def _entries(text: str) -> tuple[list[str], np.ndarray, sparse.csr_array, float]:
+def _entries(
+    text: str, one_triangle: bool = False
+) -> tuple[list[str], np.ndarray, sparse.csr_array, float]:
     """Under qbsolv's header, under 'variables entries', or under none as dimod writes them."""
     table = Table.records(text)
     at, header = table.line(0)
@@ -94,6 +104,11 @@ def _entries(text: str) -> tuple[list[str], np.ndarray, sparse.csr_array, float]
     values, names = entries.column(2).numbers(), numbered(variables)
     require_count(len(entries), count, int(table.at[-1]), "entries")
     upper = np.minimum(i, j), np.maximum(i, j)
+    if one_triangle:
+        once = is_first(upper[0].astype(np.int64) * len(names) + upper[1])
+        entries.require(
+            once, "this pair comes twice; if both triangles are listed, say --format qubo"
+        )
     matrix = sparse.csr_array((values, upper), shape=(len(names),) * 2)
     given = _OFFSET.search(text, 0, at)
     offset = coefficient(given[1], given.end()) if given else 0.0

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 
+from lef._domains import Domains
 from lef._io.readers.fields import Fault, quoted
 from lef._io.readers.lp_draft import Draft
 from lef._io.readers.lp_terms import NAME, Cursor
@@ -86,12 +87,12 @@ def parse(text: str) -> Model:
 
 
 def _require_kinds(model: Model, at: int) -> None:
-    """Without End, only a kind for every variable shows that the file is whole."""
-    known = model.binary | model.integer | (model.lower == model.upper)
+    """Without End, only a model that is all binary shows that the file is whole."""
+    known = model.binary | Domains(model.lower, model.upper, model.integer).are_bits()
     if not known.all():
         name = quoted(model.names[known.argmin()])
         raise Fault(
-            at, f"there is no End, and variable {name} is continuous: is the file cut short?"
+            at, f"there is no End, and variable {name} is not binary: is the file cut short?"
         )
 
 

@@ -10,6 +10,7 @@ import lef
 from lef._admm import devices
 from lef._commands import main
 from lef._errors import InputError
+from lef._families.image.family import IMAGE
 from tests.kernels.cuda.emulation import state
 from tests.kernels.cuda.twins import image, trusting_policy
 
@@ -21,6 +22,8 @@ def device_used(device="auto", policy=None):
 @pytest.fixture
 def any_size(monkeypatch):
     monkeypatch.setattr(devices, "_WORTH_A_GPU", 0)
+    monkeypatch.setattr(devices, "_WORTH_OPENING", 0)
+    devices._fallen_back.cache_clear()
 
 
 def test_a_real_gpu_runs_this_suite_too():
@@ -53,9 +56,13 @@ def fail(*_):
         (lambda cupy: (state, "largest_allocation", 200), "too little memory"),
     ],
 )
-def test_an_unusable_gpu(emulated, any_size, monkeypatch, tmp_path, capsys, breaking, reason):
+def test_an_unusable_gpu(
+    emulated, any_size, monkeypatch, tmp_path, capsys, caplog, breaking, reason
+):
     monkeypatch.setattr(*breaking(emulated))
     assert device_used("auto") == "cpu"
+    assert ("using the CPU" in caplog.text) == ("driver" not in reason)
+    capsys.readouterr()
 
     terms = " + ".join(f"{i + 1} x{i}" for i in range(99))
     names = " ".join(f"x{i}" for i in range(99))
@@ -76,7 +83,10 @@ def test_a_numbered_gpu(emulated):
 def test_auto_takes_the_gpu_only_for_large_problems(emulated):
     assert device_used() == "cpu"
     assert "lef.kernels.cuda" not in sys.modules
-    assert devices.backend_to_solve(500 * 500, 0, 10, "auto").name == "cuda:0"
+    brief = IMAGE.default_schedule(polish=True)
+    assert devices.backend_to_solve(10**6, 0, brief, "auto").name == "cpu"  # not worth compiling
+    assert devices.backend_to_solve(10**6, 0, IMAGE.schedules["published"], "auto").name == "cuda:0"
+    assert devices.backend_to_solve(10**6, 0, brief, "auto").name == "cuda:0"
 
 
 def test_auto_gives_a_users_policy_numpy_arrays(emulated, any_size):

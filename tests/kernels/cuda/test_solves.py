@@ -15,7 +15,8 @@ from lef._admm.devices import backend_for
 from lef._arrays import on_host
 from lef._attack.mask import MaskAdmm, kernels_on
 from lef._attack.schedule import schedule_named
-from lef._families import admm_for
+from lef._families import admm_for, family_of
+from lef._families.mixed.generators import facility_location
 from lef._families.quadratic.generators import max_cut
 from lef._families.rows.generators import covering
 from lef._fixing import Window, run_with_fixing
@@ -25,6 +26,9 @@ from lef._policies.neural import NetworkPolicy
 from lef._policies.rule import ThresholdRule
 from lef._solve import solve_with
 from lef._stages import Plan
+from lef._tasks.problems import AdmmTask
+from lef.datamodules.source import Source
+from lef.datamodules.store import WindowStore
 from lef.kernels.cpu.admm import mask as cpu_mask
 from lef.kernels.layout import Block
 from tests.kernels.cuda.emulation import state
@@ -194,3 +198,30 @@ def test_a_window_past_four_billion_entries(emulated, tmp_path):
     (tmp_path / "window").unlink()
     assert iterates.size > 2**32
     assert_close(probability, random_policy()(Window(sampled)))
+
+
+@pytest.mark.parametrize("schedule", ["published", "fast"])
+def test_continuous_variables_keep_off_the_sphere_on_both(cupy, schedule):
+    problem = facility_location(13)
+    pace = family_of(problem).schedules[schedule]
+    ours, theirs = (admm_for(problem, pace, device=name) for name in ("cuda", "cpu"))
+    for _ in range(2):
+        windows = [solver.advance(5) for solver in (ours, theirs)]
+        assert_close(*(window._whole.iterates for window in windows))
+        for solver in (ours, theirs):
+            first = solver.backend.xp.arange(solver.free.size) < 3
+            solver.fix(first, first.astype(np.float32))
+    assert on_host(ours.free).tolist() == list(range(6, 13))
+
+
+def test_two_copies_of_an_instance_are_recorded_once(cupy, tmp_path):
+    class Copies:
+        names, identity = (
+            staticmethod(lambda split: [f"{split} a", f"{split} b"]),
+            staticmethod(lambda _: "same"),
+        )
+        load = staticmethod(lambda _: image(9, 11))
+
+    task = AdmmTask("copies", Copies(), "fast", device="cuda")
+    shards = Source(task, 2, 50, 50, 0, 0, 0, 1).generate(WindowStore(tmp_path), 0, 1)
+    assert len(shards["train"]) == 2 and len(list(tmp_path.rglob("*.npz"))) == 1

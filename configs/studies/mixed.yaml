@@ -1,0 +1,2 @@
+tasks:
+  general: {study: lef._tasks.general.mixed.BesideHighs}

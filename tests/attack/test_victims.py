@@ -1,0 +1,50 @@
+"""Victims by name, and the precision that they are judged in."""
+
+import pytest
+import torch
+from torchvision import models
+
+import lef
+from lef._attack.classifiers import load_classifier
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "size"), [("mnasnet0_5", {}, 224), ("vit_b_32", {"image_size": 384}, 384)]
+)
+def test_weights_that_need_more_than_their_name(tmp_path, name, options, size):
+    torch.save(models.get_model(name, **options).state_dict(), tmp_path / "weights.pth")
+    classifier = load_classifier(name, tmp_path / "weights.pth")
+    assert classifier.size == size and classifier.predict(torch.rand(1, 3, size, size)).shape == (
+        1,
+    )
+
+
+def test_success_is_judged_without_tf32_or_autocast(monkeypatch):
+    """This victim's shortcuts favour the target, by far more than real ones do."""
+    monkeypatch.setattr(torch.backends.cudnn, "allow_tf32", True)
+    monkeypatch.setattr(torch.backends.cuda.matmul, "allow_tf32", True)
+    torch.manual_seed(0)
+    weights, images = torch.randn(48, 3), torch.rand(4, 3, 4, 4)
+
+    def model(batch):
+        shortcuts = torch.backends.cudnn.allow_tf32 or torch.backends.cuda.matmul.allow_tf32
+        lead = torch.tensor([0, 0, 0.1]) * (shortcuts or torch.is_autocast_enabled("cpu"))
+        return (batch.flatten(1) - 0.5) @ weights + lead
+
+    with torch.autocast("cpu"):
+        result = lef.attack(model, images, 2, k=20)
+    truth = ((result.adversarial.flatten(1) - 0.5) @ weights).argmax(1)
+    assert result.success.all() and (truth == 2).all()
+    assert torch.backends.cudnn.allow_tf32 and torch.backends.cuda.matmul.allow_tf32
+
+
+@pytest.mark.parametrize(
+    ("device", "gpus", "moved"),
+    [("auto", 1, ["cuda"]), ("cuda:1", 2, ["cuda:1"]), ("cpu", 1, []), ("auto", 0, [])],
+)
+def test_the_victim_follows_the_device(monkeypatch, device, gpus, moved):
+    classifier, seen = load_classifier(), []
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: gpus)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: gpus > 0)
+    monkeypatch.setattr(classifier.model, "to", seen.append)
+    assert classifier.on(device) is classifier and seen == moved
