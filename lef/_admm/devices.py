@@ -20,6 +20,7 @@ from lef.kernels.cpu import compilation
 _WORTH_A_GPU = 200_000
 # The same, times iterations. A CPU does so much while CuPy is imported and compiles, in about 6 s.
 _WORTH_OPENING = 4e9
+_NO_DRIVER = "no NVIDIA driver was found"
 _log = logging.getLogger("lef")
 
 
@@ -74,7 +75,7 @@ def working_on(backend: Backend) -> Iterator[None]:
 @cache
 def _fallen_back(reason: str) -> Backend:
     """The CPU. Where there is a GPU, this says why, once for each reason."""
-    if _has_driver():
+    if reason != _NO_DRIVER:
         _log.warning("lef: using the CPU, because %s", reason)
     return CPU
 
@@ -82,12 +83,13 @@ def _fallen_back(reason: str) -> Backend:
 @cache
 def _obstacle() -> str | None:
     """What rules out every GPU, as far as can be told without importing CuPy."""
+    if not _has_driver():
+        return _NO_DRIVER
     if find_spec("cupy") is None:
         return "CuPy is not installed; in LEF's folder, pip install '.[cuda12]' or '.[cuda13]'"
-    return None if _has_driver() else "no NVIDIA driver was found"
+    return None
 
 
-@cache
 def _has_driver() -> bool:
     try:
         ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")

@@ -143,6 +143,4 @@ def _one_line(error: Exception) -> str:
     text = " ".join(str(error).replace("<no message>", "").split())[:200].strip(": ")
     if type(error).__name__ == "AuthenticationError" or re.search(r"\b40[13]\b", text):
         return f"the key was refused, so run `wandb login --relogin` ({text or 'no reason given'})"
-    return (
-        text or f"{type(error).__name__} with no reason; check the key with `wandb login --verify`"
-    )
+    return text or "no reason was given, as when a key is refused: try `wandb login --relogin`"

@@ -19,10 +19,10 @@ def test_weights_that_need_more_than_their_name(tmp_path, name, options, size):
     )
 
 
-def test_success_is_judged_without_tf32_or_autocast(monkeypatch):
+def test_success_is_judged_without_tf32_or_autocast(request):
     """This victim's shortcuts favour the target, by far more than real ones do."""
-    monkeypatch.setattr(torch.backends.cudnn, "allow_tf32", True)
-    monkeypatch.setattr(torch.backends.cuda.matmul, "allow_tf32", True)
+    request.addfinalizer(lambda: torch.set_float32_matmul_precision("highest"))
+    torch.backends.cudnn.allow_tf32 = torch.backends.cuda.matmul.allow_tf32 = True
     torch.manual_seed(0)
     weights, images = torch.randn(48, 3), torch.rand(4, 3, 4, 4)
 

@@ -75,5 +75,6 @@ def test_a_refused_key_is_named(tmp_path, monkeypatch, caplog):
         finally:
             wandb.teardown()
             server.shutdown()
-    assert "wandb login" in caplog.text and "<no message>" not in caplog.text
+    (said,) = (record.getMessage() for record in caplog.records if record.name == "lef")
+    assert "wandb login" in said and "<no message>" not in said
     assert list(tmp_path.glob("wandb/offline-*"))

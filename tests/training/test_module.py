@@ -31,7 +31,9 @@ def test_the_epoch_that_is_kept(keep, best, tmp_path, monkeypatch):
     module = PolicyModule(layers=1, keep=keep, tolerance=None)
     data = SimpleNamespace(sources=[SimpleNamespace(solves=1, network_solves=1)])
     export = Export(tmp_path / "policy.ckpt", data, None, None)
-    trainer = SimpleNamespace(sanity_checking=False, loggers=[], print=print, is_global_zero=False)
+    trainer = SimpleNamespace(
+        sanity_checking=False, loggers=[], print=print, is_global_zero=False, callback_metrics={}
+    )
     for epoch, (loss, gap) in enumerate([(0.3, 0.02), (0.2, 0.01), (0.1, 0.05), (0.4, 0.03)]):
         trainer.current_epoch = epoch
         module.validation = {f"val/loss/{n}": loss for n in ("compact", "attention", "mlp")}
