@@ -11,6 +11,7 @@ import queue
 import signal
 import sys
 import threading
+import traceback
 from importlib import import_module, util
 from pathlib import Path
 from typing import Any
@@ -112,4 +113,8 @@ class Worker:
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
-    Worker(bindings("--bundled" in sys.argv)).serve()
+    try:
+        Worker(bindings("--bundled" in sys.argv)).serve()
+    except Exception:
+        traceback.print_exc()
+        os._exit(1)  # an orderly exit would abort, on the input that the other thread is reading

@@ -124,9 +124,9 @@ def test_names_and_order_are_kept(tmp_path, name):
 
 def test_qubo_with_a_bare_header_is_not_taken_for_a_graph(tmp_path):
     text = "3 4\n1 1 -1\n3 3 1.5\n1 2 2\n2 3 -4\n"
-    assert meaning(read(tmp_path, text, "model.qubo")) == MEANINGS["qubo"]
-    with pytest.raises(lef.InputError, match="--format qubo"):
-        read(tmp_path, text)
+    for name in ("model.qubo", "model"):
+        with pytest.raises(lef.InputError, match="--format qubo"):
+            read(tmp_path, text, name)
     assert meaning(lef.read(tmp_path / "model", format="qubo")) == MEANINGS["qubo"]
 
 
