@@ -1,2 +1,2 @@
 tasks:
-  general: {study: lef._tasks.general.mixed.BesideHighs}
+  general: {study: lef._tasks.general.mixed.BesideHighs, count: 3}

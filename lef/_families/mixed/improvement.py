@@ -14,7 +14,7 @@ from lef._families.mixed.jumping import Jumping
 from lef._search.model import WORK_A_SECOND
 
 _FAVOUR, _MEMORY = 6, 0.6  # the extra shares of a method that always gains; of its record
-_MANY_CONTINUOUS = 2000
+_MANY_CONTINUOUS, _PATCH = 2000, 6000  # variables; the size of a first patch
 _BRISK: dict[str, object] = {  # what pays in a proof does not pay in a fifth of a second
     "mip_heuristic_run_feasibility_jump": False,
     "mip_detect_symmetry": False,
@@ -50,8 +50,11 @@ class Improvement:
         self._seen: np.ndarray | None = None
         self._nearest: Floats | None = None  # to a solution, while there is none
         kinds = [hoods.disputed, hoods.ball, hoods.release, hoods.support, hoods.stretch]
-        kinds += [hoods.patch] if np.count_nonzero(~mip.integer) > _MANY_CONTINUOUS else []
         self._improving = [_Method(partial(self._search, kind)) for kind in kinds]
+        if (continuous := np.count_nonzero(~mip.integer)) > _MANY_CONTINUOUS:
+            # The others solve for all of these, which leaves them ever less time to branch.
+            weight, share = continuous / _MANY_CONTINUOUS, min(0.15, _PATCH / mip.size)
+            self._improving.insert(0, _Method(partial(self._search, hoods.patch), weight, share))
         self._improving.append(_Method(self._jump, 0.7))
         self._finding = [_Method(self._jump), _Method(self._mend), _Method(self._ignore_cost)]
 

@@ -20,7 +20,7 @@ from lef._search.narrowing import narrowed
 from lef.kernels.cpu import team
 
 _LEAST_FREE, _GROWTH = 10, 2
-_ROUNDING, _FOR_ROUNDING = 0.06, 0.12  # of the binaries are free when ADMM is rounded; of the time
+_ROUNDING, _ROUGHLY = 0.04, 0.01  # of the binaries are free when ADMM is rounded; that part's gap
 _JUMPS, _STEPS = 0.04, 0.3  # shares of the time left: for first jumps, and for the policy's steps
 # HiGHS on the whole keeps its core at first, near a proof, and while no other method gains.
 _LEAST_WHOLE, _NEARLY_PROVED, _LATELY = 1.5, 0.003, 0.1  # seconds; a gap; a share of the time
@@ -42,11 +42,7 @@ class MixedSearch:
                 _JUMPS * incumbent.left() * WORK_A_SECOND, 25 * SLICE + 100 * finisher.mip.size
             )
             self._jumping(0, x, rng).run(work, first_only=True)
-        few = int(_ROUNDING * self._count)
-        if few < self._free / 2 and not incumbent.expired():
-            finisher.solve_part(
-                *self._step(few), _FOR_ROUNDING * incumbent.left() if self._timed else 1.0
-            )
+        self._round()
         if incumbent.x is None:
             self._widen(until_solved=True)
         if incumbent.x is None and not (self._timed or incumbent.expired()):
@@ -93,6 +89,18 @@ class MixedSearch:
     @cached_property
     def _binaries(self) -> tuple[Problem, np.ndarray]:
         return of_binaries(self._finisher.problem)
+
+    def _round(self) -> None:
+        """Complete the rounded point roughly. More is freed for as long as that is infeasible."""
+        incumbent, free = self._incumbent, int(_ROUNDING * self._count) + 1
+        stop = perf_counter() + _STEPS * incumbent.left()
+        free = min(free, self._free // 2)
+        while free < min(self._free, self._count / 2) and not incumbent.expired():
+            seconds = stop - perf_counter() if self._timed else 1.0
+            answer = self._finisher.solve_part(*self._step(free), seconds, mip_rel_gap=_ROUGHLY)
+            if answer.x is not None or not answer.exhausted:
+                return
+            free = _GROWTH * free + 1
 
     def _widen(self, until_solved: bool = False) -> bool:
         """Free more binaries, the least certain first. False once a part is not exhausted."""
