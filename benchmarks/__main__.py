@@ -20,6 +20,7 @@ _STUDIES = {  # the task and the config
     "instances": ("general", "benchmark"),
     "hard": ("general", "hard"),
     "mixed": ("general", "mixed"),
+    "cutouts": ("mrf", "cutouts"),
     "labels": ("mrf", "labels"),
 }
 _HEADLINE = {"mrf": "VOCdevkit", "auction": "auction", "attack": "cifar10", "scale": "VOCdevkit"}

@@ -1,5 +1,7 @@
 """Samples of any depth, as the 8-bit greys and colours that they stand for."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -46,7 +48,7 @@ def _ends(samples: np.ndarray, least: float, most: float) -> tuple[float, float]
     if kind == "b" or (kind == "f" and 1 - _OVERSHOOT < least <= most <= _OVERSHOOT):
         return 0, 1
     if kind != "f" and size > 1 and most < 2**16:
-        whole: np.ndarray = samples.astype(np.int32)
+        whole: Any = samples.astype(np.int32)
         for black in (0, -(2**15)):  # 8 bits, widened
             if 0 <= least - black <= most - black < 2**16 and not ((whole - black) % 257).any():
                 return black, black + 2**16 - 1

@@ -24,6 +24,7 @@ _SUFFIXES = {
     *(".pbm", ".pgm", ".png", ".pnm", ".ppm", ".tif", ".tiff", ".webp"),
 }
 _MASK_FORMATS = {".png": "PNG", ".bmp": "BMP", ".pgm": "PPM", ".tif": "TIFF", ".tiff": "TIFF"}
+_CUTOUT_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF"}
 _GREY_MODES = {"1", "L", "LA", "La"}
 _KIND_OF_PAGE, _PHOTOMETRIC = 254, 262  # TIFF tags
 _log = logging.getLogger("lef")
@@ -167,3 +168,19 @@ def save_mask(path: PathLike, mask: np.ndarray, labels: int = 2) -> None:
     kind = mask_format(path)
     with atomic_path(path) as draft:
         Image.fromarray(greys[mask.astype(np.uint8, copy=False)]).save(draft, kind)
+
+
+def cutout_format(path: PathLike) -> str:
+    kind = _CUTOUT_FORMATS.get(Path(path).suffix.lower())
+    if kind is None:
+        raise InputError(
+            f"{path}: a cut-out's name must end in one of {', '.join(_CUTOUT_FORMATS)}"
+        )
+    return kind
+
+
+def save_cutout(path: PathLike, image: Pixels, mask: np.ndarray) -> None:
+    """The picture where the mask is not zero. The rest is transparent, and keeps no colour."""
+    layers = np.dstack([image, np.full(mask.shape, 255, np.uint8)]) * (mask > 0)[..., None]
+    with atomic_path(path) as draft:
+        Image.fromarray(layers).save(draft, cutout_format(path))

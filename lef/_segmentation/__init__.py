@@ -1,16 +1,18 @@
 """The segmentation energy of a photograph."""
 
+from numbers import Real
 from typing import Any, overload
 
 import numpy as np
 
 from lef._arrays import require_count
 from lef._errors import InputError
-from lef._families.image.problem import GridProblem
+from lef._families.image.problem import GridProblem, WeightedGrid
 from lef._families.labels.problem import LabelProblem
 from lef._io.images import Pixels, pixels_of, to_grey
-from lef._segmentation.annotations import user_costs, user_marks
+from lef._segmentation.annotations import user_costs, user_links, user_marks, with_box
 from lef._segmentation.appearance import colour_links, costs_by_colour
+from lef._segmentation.cutout import cutout_energy
 from lef.kernels.cpu.image_energy import link
 
 _MEANS, _SIGMA = (0.6, 0.2), 0.1  # of the grey under label 0 and label 1
@@ -32,6 +34,9 @@ def segmentation(
     colour: bool | None = None,
     scribbles: Any = None,
     unary: Any = None,
+    box: Any = None,
+    smoothness: float = 1.0,
+    links: Any = None,
 ) -> GridProblem | LabelProblem: ...
 def segmentation(
     image: Any,
@@ -40,6 +45,9 @@ def segmentation(
     colour: bool | None = None,
     scribbles: Any = None,
     unary: Any = None,
+    box: Any = None,
+    smoothness: float = 1.0,
+    links: Any = None,
 ) -> GridProblem | LabelProblem:
     """The MRF of a path, a PIL image or an array. By default it has two labels, and one means dark.
 
@@ -52,12 +60,20 @@ def segmentation(
         scribbles: H×W integers, 0 where unmarked and else the label plus one, or the path of a
             picture with strokes in one colour per label. Marked pixels keep their label.
         unary: H×W×K costs, or the path of a .npy file, in place of those from colours.
+        box: (left, top, right, bottom) around an object. All else has label 0, and the object 1.
+        smoothness: how much an outline counts. The pixels' costs are divided by it.
+        links: H×W×4 weights, or the path of a .npy file, in place of those from contrast: to the
+            right, down and left, down, and down and right.
     """
     pixels = pixels_of(image)
     if labels is not None:
         require_count(labels, "labels", 2, MAX_LABELS)
-    if labels in (None, 2) and not colour and scribbles is None and unary is None:
-        return _dark_or_light(np.require(to_grey(pixels), requirements=["C", "W"]))
+    if not (isinstance(smoothness, Real) and 1e-6 <= float(smoothness) <= 1e6):
+        raise InputError(f"smoothness must be from 1e-6 to 1e6, not {smoothness!r}")
+    weights = None if links is None else user_links(links, pixels.shape[:2])
+    if labels in (None, 2) and not colour and scribbles is unary is box is None:
+        plain = _dark_or_light(np.require(to_grey(pixels), requirements=["C", "W"]), smoothness)
+        return plain if weights is None else WeightedGrid(plain.unary, weights, plain.offset)
 
     costs = None if unary is None else user_costs(unary, pixels.shape[:2])
     if costs is not None:
@@ -65,36 +81,47 @@ def segmentation(
             raise InputError(f"labels is {labels}, but unary has costs for {len(costs)}")
         labels = len(costs)
     marks = None if scribbles is None else user_marks(scribbles, pixels, labels)
-    labels = _label_count(labels, marks, pixels, learnt=costs is None)
+    marks = marks if box is None else with_box(marks, box, pixels.shape[:2])
+    labels = _label_count(labels, marks, pixels, learnt=costs is None and box is None)
+    if labels > 2 and not (box is links is None):
+        raise InputError(f"a box and links of your own need two labels, not {labels}")
     pixels = pixels if colour is None or colour else to_grey(pixels)
-    if costs is None:
-        costs = costs_by_colour(pixels, labels, marks)
-    return _potts(costs, marks, colour_links(pixels, _weight_of_contrast(_histogram(pixels))))
+    if costs is None and marks is not None and labels == 2:
+        lead, contrast = cutout_energy(pixels, marks, smoothness)
+        costs = np.stack([(-lead).clip(0), lead.clip(0)])
+    else:
+        costs = costs_by_colour(pixels, labels, marks) if costs is None else costs
+        contrast = colour_links(pixels, _weight_of_contrast(_histogram(pixels)))
+    return _potts(costs if smoothness == 1 else costs / smoothness, marks, contrast, weights)
 
 
-def _dark_or_light(grey: Pixels) -> GridProblem:
+def _dark_or_light(grey: Pixels, smoothness: float) -> GridProblem:
     counts = _histogram(grey)
-    zero, one = (np.rint((_LEVELS - centre) ** 2 / (2 * _SIGMA**2)) for centre in _MEANS)
+    zero, one = (
+        np.rint((_LEVELS - centre) ** 2 / (2 * _SIGMA**2)) / smoothness for centre in _MEANS
+    )
     links = np.zeros(grey.shape, np.uint16)
     link(grey, _weight_of_contrast(counts), links)
     return GridProblem((one - zero).astype(np.float32)[grey], links, float(counts @ zero))
 
 
 def _potts(
-    costs: np.ndarray, marks: np.ndarray | None, links: np.ndarray
+    costs: np.ndarray, marks: np.ndarray | None, links: np.ndarray, weights: np.ndarray | None
 ) -> GridProblem | LabelProblem:
     """Each pixel's least cost goes into the offset, so that float32 holds the rest."""
     least = costs.min(axis=0)
+    most = _PROHIBITIVE if weights is None else 8 * weights.max() + _PROHIBITIVE
     excess = np.empty(costs.shape, np.float32)
     for label, cost in enumerate(costs):
-        excess[label] = np.minimum(cost - least, _PROHIBITIVE)
+        excess[label] = np.minimum(cost - least, most)
         if marks is not None:
-            excess[label, marks > 0] = _PROHIBITIVE * (marks[marks > 0] != label + 1)
+            excess[label, marks > 0] = most * (marks[marks > 0] != label + 1)
     offset = float((least if marks is None else least[marks == 0]).sum(dtype=np.float64))
     if len(costs) > 2:
         return LabelProblem(excess, links, offset)
-    return GridProblem(
-        excess[1] - excess[0], links, offset + float(excess[0].sum(dtype=np.float64))
+    lead, offset = excess[1] - excess[0], offset + float(excess[0].sum(dtype=np.float64))
+    return (
+        GridProblem(lead, links, offset) if weights is None else WeightedGrid(lead, weights, offset)
     )
 
 

@@ -1,4 +1,4 @@
-"""What a user says about a picture: scribbles, or costs of their own."""
+"""What a user says about a picture: scribbles, a box, or costs and links of their own."""
 
 import os
 from typing import Any
@@ -14,12 +14,7 @@ from lef._segmentation.strokes import painted
 
 def user_costs(unary: Any, shape: tuple[int, ...]) -> np.ndarray:
     """K×H×W float64, from an H×W×K array or a .npy file. Infinity forbids a label."""
-    if isinstance(unary, str | os.PathLike):
-        try:  # mapped, so that a header cannot ask for more memory than the file has bytes
-            unary = np.lib.format.open_memmap(unary, "r")
-        except (OSError, ValueError, OverflowError) as error:
-            raise InputError(f"cannot read {unary} as a .npy array: {error}") from error
-    costs = as_floats(unary, "unary")
+    costs = _array(unary, "unary")
     if costs.ndim != 3 or costs.shape[:2] != shape or costs.shape[2] < 2:
         wanted = f"({shape[0]}, {shape[1]}, K) with K ≥ 2"
         raise InputError(f"unary has shape {costs.shape}, but the picture needs {wanted}")
@@ -42,3 +37,35 @@ def user_marks(scribbles: Any, picture: Pixels, labels: int | None) -> np.ndarra
     if marks.dtype.kind not in "iu" or marks.min() < 0:
         raise InputError("scribbles must be integers: 0 where unmarked, else the label plus one")
     return marks
+
+
+def user_links(links: Any, shape: tuple[int, ...]) -> np.ndarray:
+    weights = _array(links, "links")
+    if weights.shape != (*shape, 4):
+        raise InputError(f"links has shape {weights.shape}, but the picture needs {(*shape, 4)}")
+    if not ((weights >= 0) & (weights < 1e30)).all():
+        raise InputError("links must be finite and not negative")
+    return weights
+
+
+def with_box(marks: np.ndarray | None, box: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """The marks, with label 0 wherever there is none outside the box."""
+    corners = as_floats(box, "box")
+    if corners.shape != (4,) or not (corners[:2] < corners[2:]).all():
+        raise InputError("box must be (left, top, right, bottom) in pixels, and not empty")
+    left, top, right, bottom = corners.clip(0, shape[::-1] * 2).round().astype(int)
+    outside = np.ones(shape, np.uint8)
+    outside[top:bottom, left:right] = 0
+    marks = outside if marks is None else np.where(marks > 0, marks, outside)
+    if outside.all() or not (marks == 1).any():
+        raise InputError("the box must hold a part of the picture, and leave some background")
+    return marks
+
+
+def _array(source: Any, name: str) -> np.ndarray:
+    if isinstance(source, str | os.PathLike):
+        try:  # mapped, so that a header cannot ask for more memory than the file has bytes
+            source = np.lib.format.open_memmap(source, "r")
+        except (OSError, ValueError, OverflowError) as error:
+            raise InputError(f"cannot read {source} as a .npy array: {error}") from error
+    return as_floats(source, name)

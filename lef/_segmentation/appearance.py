@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from lef._families.image.problem import LINKED, packed
 from lef._io.images import Pixels
-from lef.kernels.layout import NEIGHBOURS
 
 _SAMPLE = 20_000  # pixels that colours are learnt from
 _LLOYD_STEPS = 25
@@ -67,14 +67,9 @@ def _k_means(sample: np.ndarray, count: int) -> np.ndarray:
 
 def colour_links(pixels: Pixels, weight_of_contrast: np.ndarray) -> np.ndarray:
     """Packed weights, where contrast is the largest difference in any channel."""
-    height, width = pixels.shape[:2]
     channels = np.ascontiguousarray(np.moveaxis(np.atleast_3d(pixels), -1, 0))
-    links = np.zeros((height, width), np.uint16)
-    for direction, (down, right) in enumerate(NEIGHBOURS[:4]):
-        here = np.s_[..., : height - down, max(0, -right) : width - max(0, right)]
-        there = np.s_[..., down:, max(0, right) : width - max(0, -right)]
+    weights = np.zeros((4, *pixels.shape[:2]), np.uint8)
+    for weight, (here, there) in zip(weights, LINKED, strict=True):
         a, b = channels[here], channels[there]
-        weights = weight_of_contrast[(np.maximum(a, b) - np.minimum(a, b)).max(axis=0)]
-        links[here] |= weights << 2 * direction
-        links[there] |= weights << 2 * (direction + 4)
-    return links
+        weight[here] = weight_of_contrast[(np.maximum(a, b) - np.minimum(a, b)).max(axis=0)]
+    return packed(np.moveaxis(weights, 0, -1))

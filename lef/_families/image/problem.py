@@ -11,6 +11,25 @@ from lef._problem import Problem
 from lef.kernels.cpu.image_energy import energy
 from lef.kernels.layout import NEIGHBOURS
 
+LINKED = [
+    (
+        np.s_[..., : -down or None, max(0, -right) : -max(0, right) or None],
+        np.s_[..., down:, max(0, right) : -max(0, -right) or None],
+    )
+    for down, right in NEIGHBOURS[:4]
+]
+"""For each of four directions: the pixels that have a neighbour there, and those neighbours."""
+
+
+def packed(weights: np.ndarray) -> np.ndarray:
+    """H×W×4 whole weights up to 3, as a grid's links."""
+    links = np.zeros(weights.shape[:2], np.uint16)
+    for direction, (here, there) in enumerate(LINKED):
+        own = weights[..., direction][here].astype(np.uint16)
+        links[here] |= own << 2 * direction
+        links[there] |= own << 2 * (direction + 4)
+    return links
+
 
 class GridProblem(Problem):
     """Minimise Σ unaryᵢ xᵢ + Σ wᵢⱼ (xᵢ − xⱼ)² + offset, over the pairs of 8-neighbours.
@@ -56,3 +75,30 @@ class GridProblem(Problem):
             return super().objective(point)
         bits = np.require(point, np.uint8, ["C", "W"])
         return energy(self.unary.ravel(), self.links.ravel(), self.shape[1], bits) + self.offset
+
+
+class WeightedGrid(GridProblem):
+    """The same with links of any weight, H×W×4. ADMM sees them rounded, and the cut as they are."""
+
+    def __init__(self, costs: np.ndarray, strengths: np.ndarray, offset: float) -> None:
+        self.costs, self.strengths = costs, np.zeros(strengths.shape, np.float32)
+        for direction, (here, _) in enumerate(LINKED):
+            self.strengths[..., direction][here] = strengths[..., direction][here]
+        unit = np.float32(self.strengths.max() / 3 or 1)
+        rounded = packed(np.rint(self.strengths / unit))
+        super().__init__((costs / unit).clip(-32, 32), rounded, offset)
+
+    def weights(self) -> dict[tuple[int, int], np.ndarray]:
+        return dict(
+            zip(NEIGHBOURS[:4], np.moveaxis(self.strengths, 2, 0).astype(float), strict=True)
+        )
+
+    @cached_property
+    def b(self) -> Floats:  # type: ignore[override]
+        return self.costs.ravel().astype(np.float64)
+
+    def objective(self, x: Any) -> float:
+        mask, total = self._point(x).astype(np.float64).reshape(self.shape), self.offset
+        for direction, (here, there) in enumerate(LINKED):
+            total += (self.strengths[..., direction][here] * (mask[here] - mask[there]) ** 2).sum()
+        return float(total + (self.costs * mask).sum())

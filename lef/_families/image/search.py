@@ -3,9 +3,10 @@
 import numpy as np
 
 from lef._arrays import Bits
-from lef._families.image.problem import GridProblem
+from lef._families.image.problem import GridProblem, WeightedGrid
 from lef._search.base import Guide, Incumbent
 from lef.kernels.cpu.search.min_cut import cut
+from lef.kernels.cpu.search.weighted_cut import weighted_cut
 
 _WIDENING = 30  # the second step frees pixels with this many times less doubt
 
@@ -32,7 +33,13 @@ class GridSearch:
     def _cut(self, threshold: float, otherwise: Bits) -> Bits:
         problem, incumbent = self._problem, self._incumbent
         image = problem.unary.ravel(), problem.links.ravel(), problem.shape[1]
-        x = cut(*image, self._guide.belief, threshold, incumbent.expired)
+        if isinstance(problem, WeightedGrid):  # no policy has learnt such links, so it only guides
+            whole = weighted_cut(
+                problem.costs, problem.strengths, self._guide.belief, incumbent.expired
+            )
+            x, threshold = None if whole is None else whole.ravel(), 1
+        else:
+            x = cut(*image, self._guide.belief, threshold, incumbent.expired)
         if x is None:
             return otherwise
         if threshold == 1:

@@ -1,0 +1,2 @@
+tasks:
+  mrf: {study: lef._tasks.mrf.cutouts.Cutouts, folder: grabcut}
