@@ -35,7 +35,7 @@ def as_pixels(samples: np.ndarray) -> Pixels:
 def in_eight_bits(samples: np.ndarray) -> Pixels:
     if samples.dtype == np.uint8:
         return samples
-    values = samples.astype(np.float64 if samples.dtype.itemsize > 2 else np.float32)
+    values: Any = samples.astype(np.float64 if samples.dtype.itemsize > 2 else np.float32)
     if not np.isfinite(values).all():
         raise InputError("the picture contains NaN or infinity")
     black, white = _ends(samples, float(values.min()), float(values.max()))
@@ -48,7 +48,7 @@ def _ends(samples: np.ndarray, least: float, most: float) -> tuple[float, float]
     if kind == "b" or (kind == "f" and 1 - _OVERSHOOT < least <= most <= _OVERSHOOT):
         return 0, 1
     if kind != "f" and size > 1 and most < 2**16:
-        whole: Any = samples.astype(np.int32)
+        whole = samples.astype(np.int32)
         for black in (0, -(2**15)):  # 8 bits, widened
             if 0 <= least - black <= most - black < 2**16 and not ((whole - black) % 257).any():
                 return black, black + 2**16 - 1
