@@ -17,6 +17,8 @@ _STUDIES = {  # the task and the config
     "mrf": ("mrf", "benchmark"),
     "auction": ("auction", "benchmark"),
     "attack": ("attack", "benchmark"),
+    "imagenet": ("attack", "imagenet"),
+    "least": ("attack", "least"),
     "instances": ("general", "benchmark"),
     "hard": ("general", "hard"),
     "mixed": ("general", "mixed"),

@@ -33,7 +33,7 @@ class AttackDataModule(WindowDataModule):
             val: Validation images.
             targets: Classes that each image is attacked towards.
             k: Values that an attack may change.
-            victim: The shipped network, or one of torchvision's classifiers.
+            victim: The shipped network, or any name that `lef attack --model` takes.
             victim_weights: Its weights, if they are not the shipped ones or in torchvision's cache.
             schedule: The one to record: fast or published.
             device: Where the victim runs and the masks are updated.

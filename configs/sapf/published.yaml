@@ -4,6 +4,8 @@ weight: 1.0e-3
 dense_steps: 2000
 mask_iterations: 2000
 refit_steps: 1000
+fewest_steps: 100
+size_exponent: 0.0
 step: 0.1
 step_decay: 0.9
 decay_every: 50

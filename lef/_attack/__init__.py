@@ -1,17 +1,22 @@
-"""`lef.attack`: change a few values of each image, so that a classifier takes it for a target."""
+"""`lef.attack`: change a few values of each image, so that a classifier errs."""
 
+import sys
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
+from typing import Any, Literal
 
 import torch
 from torch import Tensor
+from tqdm import tqdm
 
 from lef._admm.devices import backend_for, working_on
 from lef._arrays import require_count
-from lef._attack.checks import check_model, checked_images, checked_targets
+from lef._attack.checks import check_model, checked_images, checked_targets, predictions
+from lef._attack.fewest import fewest_changes
 from lef._attack.mask import kernels_on
 from lef._attack.pairs import Pairs
+from lef._attack.rounding import survives
 from lef._attack.sapf import Sapf
 from lef._attack.schedule import Schedule, schedule_named
 from lef._attack.victim import Model, Victim, evaluating, first_weight
@@ -30,7 +35,7 @@ class AttackResult:
     adversarial: Tensor
     """Like the images. Where the attack failed, the image as it was given."""
     success: Tensor
-    """bool (N,): whether the image is taken for its target, as it is and once saved in 8 bits."""
+    """bool (N,): whether the attack worked, on the image as it is and once saved in 8 bits."""
     seconds: float
     mask_seconds: float  # the part of `seconds` that chose the masks
     passes: int  # images that went through the model
@@ -41,56 +46,93 @@ class AttackResult:
 def attack(
     model: Model,
     images: Any,
-    targets: Any,
-    k: int = 200,
+    targets: Any = None,
+    k: int | Literal["auto", "least"] = 200,
     policy: Policy | PathLike | None = "auto",
     seed: int = 0,
     *,
     schedule: str = "fast",
     threshold: float | None = None,
     device: str = "auto",
+    targeted: bool = True,
+    pixels: bool = False,
+    progress: bool = False,
 ) -> AttackResult:
     """Change at most `k` values of each image, as little as possible in ℓ2, to reach its target.
 
     Args:
         model: From float N×C×H×W images in [0, 1] to logits. It is left as it was given.
         images: A tensor or an array.
-        targets: A class for each image, or one for all.
-        k: A value is one channel of one pixel.
+        targets: A class for each image, or one for all. With None the attack is untargeted,
+            and leads away from the class that the model predicts.
+        k: A value is one channel of one pixel. "auto" suits the images' size. "least" changes
+            as few as it can, at any ℓ2, in a search that uses no policy.
         policy: "auto", a checkpoint's path, a policy, or None for no early fixing.
         seed: Of the retries after a failure, and of any randomness in the model.
         schedule: "fast", or SAPF's "published" one.
         threshold: δ, in place of the checkpoint's own.
         device: Where the masks are updated: "cpu", "cuda", "cuda:N", or "auto" for beside the
             model. The model runs where its weights are.
+        targeted: If False, any class but the one in `targets` will do.
+        pixels: Whether `k` counts whole pixels.
+        progress: Whether a long attack reports on standard error.
     """
     chosen = chosen_policy(policy, threshold, "attack")
-    return attack_with(model, images, targets, k, schedule_named(schedule), chosen, seed, device)
+    settings = schedule_named(schedule), chosen, seed, device
+    every = 0.2 if sys.stderr and sys.stderr.isatty() else 10  # a log keeps every line
+    with tqdm(
+        desc="attack", unit=" passes", delay=2, mininterval=every, disable=not progress
+    ) as bar:
+        return attack_with(
+            *(model, images, targets, k, *settings),
+            targeted=targeted,
+            pixels=pixels,
+            on_passes=bar.update,
+        )
+
+
+def suitable_k(shape: Sequence[int], pixels: bool) -> int:
+    """200 values at CIFAR-10's size, and about as many as the paper changes at ImageNet's."""
+    channels, height, width = shape
+    k = 200 * (channels * height * width / 3072) ** 0.75 / (channels if pixels else 1)
+    return min(max(1, int(float(f"{k:.2g}"))), height * width * (1 if pixels else channels))
 
 
 def attack_with(
     model: Model,
     images: Any,
     targets: Any,
-    k: int,
+    k: int | str,
     schedule: Schedule,
     policy: Policy | None,
     seed: int = 0,
     device: str = "cpu",
     observe: Observer | None = None,
+    *,
+    targeted: bool = True,
+    pixels: bool = False,
+    on_passes: Callable[[int], object] = lambda count: None,
 ) -> AttackResult:
     started = perf_counter()
     if not callable(model):
         raise InputError(f"the model must be a module or a function, not {type(model).__name__}")
     images = checked_images(images)
-    targets = checked_targets(targets, len(images))
-    values = images.shape[1:].numel()
-    require_count(k, f"k, for images of {values} values,", 1, values)
+    targeted = targeted and targets is not None
+    targets = None if targets is None else checked_targets(targets, len(images))
+    values, width = images.shape[1:].numel(), images.shape[1] if pixels else 1
+    least = isinstance(k, str) and k == "least"
+    if isinstance(k, str):
+        if k not in ("auto", "least"):
+            raise InputError(f"k must be an integer, 'auto' or 'least', not {k!r}")
+        k = suitable_k(images.shape[1:], pixels)
+    units = f"{values // width} {'pixels' if pixels else 'values'}"
+    require_count(k, f"k, for images of {units},", 1, values // width)
     require_count(seed, "seed", 0, 2**63 - 1)
     like = images if (weight := first_weight(model)) is None else weight
     backend = _backend(device, like.device)
+    schedule = schedule.sized(values)
     sapf = Sapf(int(k), schedule, policy, kernels_on(backend, like.device), observe)
-    victim = Victim(model, tuple(images.shape[1:]), like.dtype)
+    victim = Victim(model, tuple(images.shape[1:]), like.dtype, targeted, on_passes)
 
     gpus = [like.device] if like.is_cuda else []
     with (
@@ -103,14 +145,16 @@ def attack_with(
         for gpu in gpus:
             torch.cuda.default_generators[gpu.index].manual_seed(int(seed))
         flat = images.to(like.device, torch.float32, copy=True).reshape(len(images), values)
-        pairs = Pairs(victim, flat, targets.to(like.device, copy=True))
+        batch = max(1, (_GPU_VALUES if like.is_cuda else _CPU_VALUES) // values)
+        targets = predictions(victim, flat, batch) if targets is None else targets
+        pairs = Pairs(victim, flat, targets.to(like.device, copy=True), width)
         if len(pairs):
             check_model(pairs)
         found, success = flat.clone(), torch.zeros_like(pairs.targets, dtype=torch.bool)
-        batch = max(1, (_GPU_VALUES if like.is_cuda else _CPU_VALUES) // values)
         for first in range(0, len(pairs), batch):
             rows = slice(first, first + batch)
-            found[rows], success[rows] = sapf.search(pairs[rows])
+            some = pairs[rows]
+            found[rows], success[rows] = _least(some, schedule) if least else sapf.search(some)
         # Values that the attack left alone keep the precision that they came in.
         changed = (found != flat).reshape(images.shape).to(images.device)
         adversarial = found.reshape(images.shape).to(images).where(changed, images)
@@ -120,6 +164,13 @@ def attack_with(
         success.to(images.device),
         *(seconds, cost.seconds, victim.forwards, cost.passes, backend.name),
     )
+
+
+def _least(pairs: Pairs, schedule: Schedule) -> tuple[Tensor, Tensor]:
+    found, success = pairs.images.clone(), survives(pairs, pairs.images.clone())
+    if len(rows := (~success).nonzero()[:, 0]):
+        found[rows], success[rows] = fewest_changes(pairs[rows], schedule.fewest_steps)
+    return found, success
 
 
 def _backend(device: str, victim: torch.device) -> Backend:

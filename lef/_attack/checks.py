@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from lef._attack.pairs import Pairs
-from lef._attack.victim import NO_GRADIENT
+from lef._attack.victim import NO_GRADIENT, Victim, in_true_float32
 from lef._errors import InputError
 
 
@@ -40,13 +40,7 @@ def checked_targets(targets: Any, count: int) -> Tensor:
 def check_model(pairs: Pairs) -> None:
     """Try the model on the first image, and the targets against its classes."""
     first = pairs[:1]
-    try:
-        with torch.no_grad():
-            logits = pairs.victim.logits(first.images.clone())
-    except (RuntimeError, AssertionError, TypeError) as error:
-        shape = "×".join(map(str, pairs.victim.shape))
-        cause = str(error).partition("\n")[0]
-        raise InputError(f"the model fails on a {shape} image: {cause}") from error
+    logits = _tried(pairs.victim, first.images)
     classes = logits.shape[1]
     if classes < 2:
         raise InputError("the model must give a logit for each of two classes or more")
@@ -67,6 +61,22 @@ def check_model(pairs: Pairs) -> None:
         raise InputError(f"the model gives no gradient: {cause}") from error
     if not sloped:
         raise InputError(NO_GRADIENT)
+
+
+def predictions(victim: Victim, images: Tensor, batch: int) -> Tensor:
+    with in_true_float32(images.device):
+        classes = [_tried(victim, some).argmax(1) for some in images.split(batch) if len(some)]
+    return torch.cat(classes) if classes else torch.zeros(0, dtype=torch.long)
+
+
+def _tried(victim: Victim, images: Tensor) -> Tensor:
+    try:
+        with torch.no_grad():
+            return victim.logits(images.clone())
+    except (RuntimeError, AssertionError, TypeError) as error:
+        shape = "×".join(map(str, victim.shape))
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"the model fails on a {shape} image: {cause}") from error
 
 
 def _as_tensor(value: Any, name: str) -> Tensor:

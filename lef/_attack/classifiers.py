@@ -1,17 +1,15 @@
-"""Victims by name: the shipped CIFAR-10 network, and torchvision's ImageNet classifiers."""
+"""Victims by name: the shipped CIFAR-10 network, and other people's."""
 
 import logging
-import math
 import re
-from collections import OrderedDict
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from lef._attack.hub import from_hub, in_timm
 from lef._attack.networks import paper_network, with_weights
 from lef._attack.victim import in_true_float32
 from lef._errors import InputError
@@ -54,13 +52,18 @@ class Classifier:
         return self
 
     def class_index(self, text: str) -> int:
-        """A class from its name or its number."""
+        """A class from its number, its name, or one of the synonyms that its name lists."""
         names, wanted = [name.casefold() for name in self.classes], text.strip().casefold()
         if wanted in names:
             return names.index(wanted)
         if wanted.isdecimal() and int(wanted) < len(names):
             return int(wanted)
-        near = get_close_matches(wanted, names) or names[:10]
+        synonyms = [name.split(", ") for name in names]
+        for index in sorted(range(len(names)), key=lambda i: synonyms[i][0] != wanted):
+            if wanted in synonyms[index]:
+                return index
+        firsts = [words[0] for words in synonyms]
+        near = get_close_matches(wanted, firsts) or firsts[:10]
         raise InputError(
             f"no class {text!r}: give a number from 0 to {len(names) - 1}, "
             f"or a name such as {', '.join(near)}"
@@ -68,74 +71,26 @@ class Classifier:
 
 
 def load_classifier(name: str = "cifar10", weights: PathLike | None = None) -> Classifier:
-    """Without `weights`, a torchvision classifier's come from its cache. Nothing is downloaded."""
-    if name != "cifar10":
-        return _from_torchvision(name, weights)
-    return Classifier(
-        frozen(with_weights(paper_network(), weights or SHIPPED_WEIGHTS)), 32, _CIFAR_CLASSES
-    )
+    """A plain name means torchvision's if its weights are at hand, and else timm's."""
+    if name == "cifar10":
+        network = with_weights(paper_network(), weights or SHIPPED_WEIGHTS)
+        return Classifier(frozen(network), 32, _CIFAR_CLASSES)
+    from torchvision.transforms import Normalize
+
+    from lef._attack.torchvision_models import from_torchvision, has_weights
+
+    if "/" in name or Path(name, "config.json").is_file():
+        if weights is not None:
+            raise InputError(f"{name} brings its own weights; only torchvision's take a file")
+        parts = from_hub(name)
+    elif weights is None and not has_weights(name) and in_timm(name):
+        parts = from_hub(name)
+    else:
+        parts = from_torchvision(name, weights)
+    model = nn.Sequential(Normalize(parts.mean, parts.deviation), parts.network)
+    return Classifier(frozen(model.float()), parts.size, parts.classes)
 
 
 def frozen(model: nn.Module) -> nn.Module:
     """The model ready to be attacked, in the layout that convolves fastest."""
     return model.eval().requires_grad_(False).to(memory_format=torch.channels_last)
-
-
-def _from_torchvision(name: str, weights: PathLike | None) -> Classifier:
-    from torchvision import models, transforms
-
-    names = models.list_models(models)
-    if name not in names:
-        near = get_close_matches(name, names) or ["inception_v3", "resnet50"]
-        raise InputError(f"no model {name!r}: give cifar10 or torchvision's, as {', '.join(near)}")
-    release, path = _find_weights(name, weights)
-    state = _read_state(path)
-    count = len(next(reversed(state.values())))  # the last tensor is the last layer's bias
-    options: dict[str, Any] = {"num_classes": count}
-    if name in ("googlenet", "inception_v3"):  # as torchvision builds them for trained weights
-        heads = any(key.lower().startswith("aux") for key in state)
-        options |= {"transform_input": True, "init_weights": False, "aux_logits": heads}
-    if name.startswith("vit_") and (places := state.get("encoder.pos_embedding")) is not None:
-        options["image_size"] = math.isqrt(places.shape[1] - 1) * int(name.rpartition("_")[2])
-    network = models.get_model(name, **options)
-    versioned: Any = OrderedDict(state)
-    versioned._metadata = network.state_dict()._metadata  # MNASNet refuses a state without it
-    try:
-        network.load_state_dict(versioned)
-    except RuntimeError as error:
-        raise InputError(f"{path} does not hold the weights of {name}") from error
-    preset, classes = release.transforms(), release.meta["categories"]
-    model = nn.Sequential(transforms.Normalize(preset.mean, preset.std), network)
-    classes = classes if len(classes) == count else map(str, range(count))
-    return Classifier(frozen(model), options.get("image_size", preset.crop_size[0]), tuple(classes))
-
-
-def _find_weights(name: str, weights: PathLike | None) -> tuple[Any, Path]:
-    """The file to read, and the torchvision release whose preprocessing it expects."""
-    from torchvision.models import get_model_weights
-
-    known: Any = get_model_weights(name)
-    releases = {Path(release.url).name: release for release in (known.DEFAULT, *known)}
-    if weights is not None:
-        return releases.get(Path(weights).name, known.DEFAULT), Path(weights)
-    cache = Path(torch.hub.get_dir(), "checkpoints")
-    for file, release in releases.items():
-        if (cache / file).is_file():
-            return release, cache / file
-    raise InputError(
-        f"no weights for {name} in {cache}: put {known.DEFAULT.url} there, or give --weights"
-    )
-
-
-def _read_state(path: Path) -> dict[str, Tensor]:
-    try:
-        state = torch.load(path, map_location="cpu", weights_only=True)
-    except Exception as error:  # each kind of damage raises its own
-        cause = getattr(error, "strerror", None) or "it is not a file of tensors"
-        raise InputError(f"cannot read the weights {path}: {cause}") from error
-    state = state.get("state_dict", state) if isinstance(state, dict) else None
-    if not state or not all(isinstance(tensor, Tensor) for tensor in state.values()):
-        raise InputError(f"{path} does not hold a state dict")
-    # DataParallel adds a prefix, and DenseNet's published files say `norm.1` for `norm1`.
-    old_name = re.compile(r"(denselayer\d+\.[a-z]+)\.(\d)")
-    return {old_name.sub(r"\1\2", key.removeprefix("module.")): state[key] for key in state}

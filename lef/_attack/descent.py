@@ -24,9 +24,11 @@ class Descent:
 
     def mask_slope(self, mask: Tensor, rows: Tensor) -> Tensor:
         values = self.values[rows]
-        return values * self._gradient(values * mask, rows)[1]
+        gradient = self._gradient(values * self._pairs.per_value(mask), rows)[1]
+        return self._pairs.per_unit(values * gradient)
 
     def refit(self, mask: Tensor) -> Tensor:
+        mask = self._pairs.per_value(mask)
         self.values *= mask
         best = torch.zeros_like(self.values)
         least = torch.full_like(self._positive, torch.inf)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from lef._attack.pairs import Pairs, in_eight_bits
-from lef._attack.victim import in_true_float32, margins_of
+from lef._attack.victim import in_true_float32
 
 # Mostly a few thousandths do. A perturbation far below one grey level needs the large ones.
 _STRETCHES = [1.0] + [1 + 0.002 * 1.5**power for power in range(30)]
@@ -13,21 +13,21 @@ _LEAD = 1e-4
 
 
 def survives(pairs: Pairs, images: Tensor) -> Tensor:
-    """Whether each image is taken for its target, both as it is and once saved."""
+    """Whether the attack on each image succeeds, both as it is and once saved."""
     saved = in_eight_bits(images)
     verdict = torch.ones_like(pairs.targets, dtype=torch.bool)
     for version in [images] if torch.equal(saved, images) else [images, saved]:
         with torch.no_grad(), in_true_float32(images.device):
             logits = pairs.victim.logits(version)
         largest = logits.nan_to_num(0.0, 0.0, 0.0).abs().amax(1)
-        verdict &= margins_of(logits, pairs.targets) < -_LEAD * largest
+        verdict &= pairs.victim.margins_of(logits, pairs.targets) < -_LEAD * largest
     return verdict
 
 
 def round_attack(pairs: Pairs, perturbation: Tensor) -> tuple[Tensor, Tensor]:
     """Stretch each perturbation until its rounding succeeds. Gives the images and which did.
 
-    A value that keeps its grey level stays as it was given, and so does an image that failed.
+    An image that failed stays as it was given.
     """
     adversarial = pairs.images.clone()
     success = torch.zeros_like(pairs.targets, dtype=torch.bool)
@@ -35,9 +35,7 @@ def round_attack(pairs: Pairs, perturbation: Tensor) -> tuple[Tensor, Tensor]:
     for stretch in _STRETCHES:
         if not len(rows):
             break
-        given = pairs.images[rows]
-        rounded = in_eight_bits((given + stretch * perturbation[rows]).clamp(0, 1))
-        trial = torch.where(rounded == in_eight_bits(given), given, rounded)
+        trial = pairs[rows].on_grid(stretch * perturbation[rows])
         won = survives(pairs[rows], trial)
         adversarial[rows[won]], success[rows[won]] = trial[won], True
         rows = rows[~won]

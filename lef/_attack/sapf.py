@@ -8,14 +8,13 @@ import torch
 from torch import Tensor
 
 from lef._attack.descent import Descent
-from lef._attack.linearised import LinearisedDescent
+from lef._attack.fewest import fewest_changes
 from lef._attack.mask import CPU_KERNELS, MaskAdmm, MaskKernels
 from lef._attack.pairs import Pairs
 from lef._attack.rounding import round_attack, survives
 from lef._attack.schedule import Schedule
+from lef._attack.spherical import SphericalDescent
 from lef._fixing import Observer, Policy, run_with_fixing
-
-_RESTART_NOISE = 0.03  # the first retry's; each further one starts further from the image
 
 
 class Magnitudes(Protocol):
@@ -69,17 +68,33 @@ class Sapf:
             if not len(rows):
                 break
             some = pairs[rows]
-            if first_weight is None:
-                noise = attempt * _RESTART_NOISE * torch.randn(some.images.shape).to(best)
-                loop = self.loop(some, LinearisedDescent(some, self.schedule, self.k, noise))
-            else:
+            if first_weight is not None:
                 weights = next_weights(first_weight, outcomes, least[rows])
                 loop = self.loop(some, Descent(some, self.schedule, weights))
                 outcomes.append((weights, loop.success))
-            size = (loop.adversarial - some.images).norm(dim=1)
-            better = loop.success & (size < least[rows])
-            best[rows[better]], least[rows[better]] = loop.adversarial[better], size[better]
+                found, success = loop.adversarial, loop.success
+            elif attempt == 1:
+                found, success = self._from_large_changes(some)
+            else:
+                loop = self.loop(some, SphericalDescent(some, self.schedule, self.k, attempt))
+                found, success = loop.adversarial, loop.success
+            size = (found - some.images).norm(dim=1)
+            better = success & (size < least[rows])
+            best[rows[better]], least[rows[better]] = found[better], size[better]
         return best, least.isfinite()
+
+    def _from_large_changes(self, pairs: Pairs) -> tuple[Tensor, Tensor]:
+        """For a `k` that barely suffices: reach the target at any ℓ2, and then lower that."""
+        found, success = fewest_changes(pairs, self.schedule.fewest_steps, self.k)
+        if len(rows := success.nonzero()[:, 0]):
+            some, change = pairs[rows], (found - pairs.images)[rows]
+            magnitudes = SphericalDescent(some, self.schedule, self.k)
+            magnitudes.restart_from(change)
+            mask = (pairs.per_unit(change.abs()) > 0).to(change)
+            smaller, won = round_attack(some, magnitudes.refit(mask))
+            won &= (smaller - some.images).norm(dim=1) < change.norm(dim=1)
+            found[rows[won]] = smaller[won]
+        return found, success
 
     def loop(self, pairs: Pairs, magnitudes: Magnitudes) -> Loop:
         magnitudes.fit_densely()
@@ -98,7 +113,7 @@ class Sapf:
         run = run_with_fixing(solver, self.policy, self.schedule.block, observe=self.observe)
         self.mask_cost.seconds += perf_counter() - started
         self.mask_cost.passes += pairs.victim.forwards - passes
-        return torch.from_numpy(run.solution).view_as(pairs.images).to(pairs.images)
+        return torch.from_numpy(run.solution).view(len(pairs), -1).to(pairs.images)
 
 
 def next_weights(first: float, outcomes: list[tuple[Tensor, Tensor]], like: Tensor) -> Tensor:

@@ -18,10 +18,14 @@ class Schedule:
     loops: int
     """Passes over magnitudes, mask and magnitudes again."""
     weight: float | None
-    """λ₁ of the first loop. With None it is solved for at every step, and only failures loop."""
+    """λ₁ of the first loop. With None a radius takes its place, and only failures loop."""
     dense_steps: int
     mask_iterations: int
     refit_steps: int
+    fewest_steps: int
+    """Of the search for the least k."""
+    size_exponent: float
+    """An image of m times CIFAR-10's values gets m to this power times the steps."""
     step: float
     step_decay: float
     decay_every: int
@@ -45,6 +49,14 @@ class Schedule:
     def steps(self, count: int) -> np.ndarray:
         decays = np.arange(count) // self.decay_every
         return np.maximum(self.step * self.step_decay**decays, self.least_step)
+
+    def sized(self, values: int) -> "Schedule":
+        """For images of this many values: large ones come with deeper networks."""
+        factor = max(1, values / _CIFAR_VALUES) ** self.size_exponent
+        counts = "dense_steps", "refit_steps", "fewest_steps"
+        longer: dict[str, Any] = {name: round(factor * getattr(self, name)) for name in counts}
+        shared = max(1, round(self.iterations_per_gradient / factor))
+        return replace(self, iterations_per_gradient=shared, **longer)
 
     def quickened(self, pace: int) -> "Schedule":
         """The same paths of step and ρ, in 1 / `pace` of the iterations."""

@@ -1,5 +1,6 @@
 """The attacked model, seen through margins and their gradients."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import chain
@@ -21,14 +22,23 @@ NO_GRADIENT = (
 class Victim:
     """A classifier of flattened float32 images, which counts the passes made through it."""
 
-    def __init__(self, model: Model, shape: tuple[int, ...], dtype: torch.dtype) -> None:
-        self._model, self._dtype = model, dtype
+    def __init__(
+        self,
+        model: Model,
+        shape: tuple[int, ...],
+        dtype: torch.dtype,
+        targeted: bool = True,
+        on_passes: Callable[[int], object] = lambda count: None,
+    ) -> None:
+        self._model, self._dtype, self._on_passes = model, dtype, on_passes
+        self._sign = 1 if targeted else -1
         self.shape = shape
         self.forwards = self.backwards = 0  # in images
         self._ends_in_softmax: bool | None = None
 
     def logits(self, images: Tensor) -> Tensor:
         self.forwards += len(images)
+        self._on_passes(len(images))
         output = self._model(images.view(-1, *self.shape).to(self._dtype))
         logits = getattr(output, "logits", output)
         if not isinstance(logits, Tensor) or logits.ndim != 2 or len(logits) != len(images):
@@ -42,9 +52,13 @@ class Victim:
         return logits.clamp(min=1e-37).log() if self._ends_in_softmax else logits
 
     def margins(self, images: Tensor, targets: Tensor) -> Tensor:
-        """The best other logit less the target's: negative where the attack has succeeded."""
         with torch.no_grad():
-            return margins_of(self.logits(images), targets)
+            return self.margins_of(self.logits(images), targets)
+
+    def margins_of(self, logits: Tensor, targets: Tensor) -> Tensor:
+        """Negative where the attack has succeeded: the target leads, or if untargeted, trails."""
+        others = logits.scatter(1, targets[:, None], -torch.inf)
+        return self._sign * (others.max(1).values - logits.gather(1, targets[:, None])[:, 0])
 
     def gradients(
         self, images: Tensor, targets: Tensor, softness: float = 0.0
@@ -52,7 +66,8 @@ class Victim:
         """The margins and their gradients.
 
         With `softness`, the gradient is against all the classes that come within about that many
-        standard deviations of the best other logit, instead of that one alone.
+        standard deviations of the best other logit, instead of that one alone. The reach is wider
+        with more than ten classes, where the lead changes hands more often.
         """
         with torch.enable_grad():
             images = images.detach().requires_grad_()
@@ -60,23 +75,18 @@ class Victim:
             logits = self.logits(images.clone())
             if not logits.requires_grad:
                 raise InputError(NO_GRADIENT)
-            contest = _contest(logits.detach(), targets, softness)
+            contest = self._sign * _contest(logits.detach(), targets, softness)
             (gradient,) = torch.autograd.grad(logits, images, contest, allow_unused=True)
         if gradient is None:
             raise InputError(NO_GRADIENT)
         self.backwards += len(images)
-        return margins_of(logits.detach(), targets), gradient.nan_to_num_(0.0, 0.0, 0.0)
-
-
-def margins_of(logits: Tensor, targets: Tensor) -> Tensor:
-    others = logits.scatter(1, targets[:, None], -torch.inf)
-    return others.max(1).values - logits.gather(1, targets[:, None])[:, 0]
+        return self.margins_of(logits.detach(), targets), gradient.nan_to_num_(0.0, 0.0, 0.0)
 
 
 def _contest(logits: Tensor, targets: Tensor, softness: float) -> Tensor:
     """Each logit's weight in the margin: -1 for the target, and 1 shared among its rivals."""
     others = logits.scatter(1, targets[:, None], -torch.inf)
-    spread = logits.nan_to_num(0.0, 0.0, 0.0).std(1, keepdim=True)
+    spread = logits.nan_to_num(0.0, 0.0, 0.0).std(1, keepdim=True) * math.log10(logits.shape[1])
     behind = others - others.amax(1, keepdim=True)
     shares = (behind / (softness * spread).clamp(min=1e-30)).softmax(1)
     return shares.scatter(1, targets[:, None], -1.0)

@@ -194,6 +194,9 @@ MODEL, IMAGES = linear((3, 8, 8), 4), grey_images(2, 3, 8, 8)
         ({"k": 193}, "from 1 to 192"),
         ({"k": 0}, "from 1 to 192"),
         ({"k": 2.5}, "integer"),
+        ({"k": "few"}, "'auto' or 'least'"),
+        ({"k": 65, "pixels": True}, "64 pixels"),
+        ({"images": IMAGES[..., :7], "targets": None}, "fails on a 3×8×7 image"),
         ({"model": lambda x: MODEL(x).detach()}, "no gradient"),
         ({"model": lambda x: MODEL(x.detach())}, "no gradient"),
         ({"model": lambda x: MODEL((x * 255).round())}, "no gradient"),
@@ -209,3 +212,76 @@ MODEL, IMAGES = linear((3, 8, 8), 4), grey_images(2, 3, 8, 8)
 def test_bad_input_is_named(change, message):
     with pytest.raises(lef.InputError, match=message):
         lef.attack(**{"model": MODEL, "images": IMAGES, "targets": 1, "k": 10} | change)
+
+
+def wavy(images):
+    """A slope towards class 1 under ripples, which make each gradient promise far too much."""
+    flat = images.flatten(1) - 0.5
+    mixing = torch.randn(flat.shape[1], 400, generator=torch.Generator().manual_seed(1))
+    lead = 0.1 * flat.sum(1) + 0.02 * (3 * flat @ mixing).sin().sum(1) - 2
+    return torch.stack([torch.zeros_like(lead), lead], 1)
+
+
+def test_a_victim_whose_gradients_promise_too_much():
+    images = torch.full((1, 3, 16, 16), 128 / 255)
+    assert_valid(lef.attack(wavy, images, 1, k=100), wavy, images, 1, 100)
+
+
+def fewest_by_sorting(model, images, pixels):
+    """On a linear victim the best units are those with most to give at a corner of the box."""
+    slope = model[1].weight.detach().diff(dim=0).view(images.shape[1:])
+    gains = torch.maximum(slope * (1 - images), -slope * images)
+    gains = (gains.sum(1) if pixels else gains).flatten(1).sort(descending=True).values
+    return (gains.cumsum(1) < -model(images).detach().diff()).sum(1) + 1
+
+
+def changed(result, images, pixels):
+    differs = result.adversarial != images
+    return (differs.any(1) if pixels else differs).flatten(1).sum(1)
+
+
+@pytest.mark.parametrize("pixels", [False, True])
+def test_the_least_k_is_a_linear_victims_own_and_suffices_as_k(pixels):
+    images = grey_images(4, 3, 8, 8)
+    model = with_margin(images, 0.6)
+    fewest = fewest_by_sorting(model, images, pixels)
+    result = lef.attack(model, images, 1, "least", pixels=pixels)
+    assert result.success.all() and fewest.min() > 3
+    assert changed(result, images, pixels).tolist() == fewest.tolist()
+    tight = lef.attack(model, images[:1], 1, int(fewest[0]), pixels=pixels)
+    assert tight.success.all() and changed(tight, images[:1], pixels) == fewest[0]
+
+
+@pytest.mark.parametrize("schedule", ["fast", "published"])
+def test_whole_pixels_come_near_a_linear_victims_optimum(schedule):
+    images = grey_images(2, 3, 12, 12)
+    model = with_margin(images, 0.3)
+    settings = schedule_named(schedule)
+    if schedule == "published":
+        settings = replace(settings.quickened(10), weight=0.1)
+    result = attack_with(model, images, 1, 20, settings, None, pixels=True)
+    assert result.success.all() and changed(result, images, True).max() <= 20
+    steepest = model[1].weight.detach().diff(dim=0).view(3, -1).norm(dim=0).topk(20)[0].norm()
+    ratio = l2(result, images) / (-model(images).detach().diff()[:, 0] / steepest)
+    assert ratio.min() >= 1 and ratio.max() < (1.05 if schedule == "fast" else 1.2)
+
+
+def test_an_untargeted_attack_takes_the_nearest_class():
+    images, model = grey_images(3, 3, 12, 12), linear((3, 12, 12), 5)
+    with torch.no_grad():
+        model[1].bias[0] += 1.0
+    logits, weights = model(images).detach(), model[1].weight.detach()
+    assert (logits.argmax(1) == 0).all()
+    slopes = (weights[1:] - weights[0]).abs().topk(60)[0].norm(dim=1)
+    nearest = ((logits[:, :1] - logits[:, 1:]) / slopes).amin(1)
+    result = lef.attack(model, images, k=60)
+    assert result.success.all() and (model(result.adversarial).argmax(1) != 0).all()
+    assert (l2(result, images) < 1.05 * nearest).all()
+
+
+@pytest.mark.parametrize("k", [30, "least", "auto"])
+def test_an_image_that_is_already_misclassified_is_left_alone(k):
+    images = grey_images(2, 3, 8, 8)
+    result = lef.attack(with_margin(images, 0.3), images, [0, 1], k, targeted=False)
+    assert result.success.all()
+    assert (result.adversarial != images).flatten(1).any(1).tolist() == [True, False]

@@ -6,6 +6,7 @@ from torchvision import models
 
 import lef
 from lef._attack.classifiers import load_classifier
+from lef._attack.hub import import_transformers
 
 
 @pytest.mark.parametrize(
@@ -48,3 +49,32 @@ def test_the_victim_follows_the_device(monkeypatch, device, gpus, moved):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: gpus > 0)
     monkeypatch.setattr(classifier.model, "to", seen.append)
     assert classifier.on(device) is classifier and seen == moved
+
+
+def test_a_model_that_transformers_saved_keeps_its_preprocessing_and_names(tmp_path):
+    transformers = import_transformers()
+    names = {0: "tabby, tabby cat", 1: "sports car, sport car", 2: "cat"}
+    sizes = {"hidden_size": 8, "intermediate_size": 8, "num_attention_heads": 2}
+    config = transformers.ViTConfig(image_size=32, num_hidden_layers=1, id2label=names, **sizes)
+    network = transformers.ViTForImageClassification(config).eval()
+    steps = transformers.ViTImageProcessor(size={"height": 32, "width": 32}, image_std=[0.2] * 3)
+    for part in (network, steps):
+        part.save_pretrained(tmp_path)
+    classifier, pixels = load_classifier(str(tmp_path)), torch.randint(256, (3, 32, 32)).byte()
+    expected = network(**steps(pixels, return_tensors="pt")).logits
+    torch.testing.assert_close(classifier.model(pixels[None] / 255), expected)
+    assert [classifier.class_index(x) for x in ("Sports Car", "tabby cat", "cat")] == [1, 0, 2]
+    network.vit.save_pretrained(tmp_path)
+    with pytest.raises(lef.InputError, match="not a trained classifier"):
+        load_classifier(str(tmp_path))
+    (tmp_path / "config.json").write_text("{")
+    with pytest.raises(lef.InputError, match="cannot load the model"):
+        load_classifier(str(tmp_path))
+
+
+def test_a_missing_extra_is_named(monkeypatch, tmp_path):
+    monkeypatch.setenv("TORCH_HOME", str(tmp_path))
+    monkeypatch.setattr("lef._attack.hub.find_spec", lambda name: None)
+    for name in ("resnet50", "timm/resnet18.a1_in1k", "google/vit-base-patch16-224"):
+        with pytest.raises(lef.InputError, match="extra `models`"):
+            load_classifier(name)

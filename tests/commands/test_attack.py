@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+import skimage.data
 from PIL import Image
 
 import lef
@@ -75,3 +76,25 @@ def test_train_then_evaluate(tmp_path, monkeypatch):
     assert all(row["Success"] == 1 and row["ℓ0"] <= 300 for row in default)
     assert len(times["rows"]) == 7 and "2 pairs" in times["note"]
     assert "perturbation" in (tmp_path / "report" / "report.html").read_text()
+
+
+def test_a_picture_alone_gets_another_class_and_a_new_file(picture, capsys):
+    for name in ("clean-adversarial.png", "clean-adversarial-2.png"):
+        assert main(["attack", "clean.png", "--k", "least", "--pixels", "--json"]) == 0
+        summary, saved = json.loads(capsys.readouterr().out), np.array(Image.open(name))
+        assert summary["before"] != summary["after"] and summary["out"] == name
+        assert summary["pixels"] == (saved != picture).any(2).sum() < 20
+
+
+@pytest.mark.slow
+def test_trained_imagenet_weights_by_name(tmp_path, monkeypatch, capsys):
+    """Downloads ResNet-18 from Hugging Face."""
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(skimage.data.chelsea()).save("cat.jpg")
+    flags = "--model", "timm/resnet18.a1_in1k", "--target", "sports car", "--json"
+    assert main(["attack", "cat.jpg", *flags]) == 0
+    output = capsys.readouterr()
+    summary, saved = json.loads(output.out), np.array(Image.open("cat-adversarial.png"))
+    assert "cat" in summary["before"] and summary["l0"] <= summary["k"] == 3700
+    assert load_classifier(flags[1]).predict(as_tensor(saved[None])) == 817
+    assert summary["l2"] < 2

@@ -1,6 +1,10 @@
 """`python -m benchmarks NAME`, with the flags that it has always had."""
 
+from importlib.util import find_spec
+
 import pytest
+import skimage.data
+from PIL import Image
 
 from benchmarks.__main__ import main
 from tests.evaluation.reports import by_method, results
@@ -58,3 +62,24 @@ def test_the_attack_needs_no_data(tmp_path):
     rows = by_method(table)
     assert rows["default"]["Success"] == "20/20"
     assert rows["published, single-image gradients"]["ℓ2"] is None
+
+
+def test_attacks_on_a_folder_of_photographs(tmp_path):
+    Image.fromarray(skimage.data.chelsea()).save(tmp_path / "cat.png")
+    flags = "--data", tmp_path, "--victim", "cifar10", "--count", 1, "--k", 300
+    rivals = "--rivals", "top-k", "no-fixing", "equal-passes"
+    sizes, times = tables(tmp_path / "out", "imagenet", *flags, *rivals)
+    assert all(row["Success"] == 1 and row["ℓ0"] <= 300 for row in sizes["rows"])
+    passes = {name: row["Passes"] for name, row in by_method(times).items()}
+    assert passes["no fixing, equal passes"] == pytest.approx(passes["default attack"], abs=3)
+    assert passes["no fixing"] > 1.5 * passes["default attack"]
+
+
+def test_the_least_k_beside_whichever_libraries_are_installed(tmp_path):
+    (table,) = tables(tmp_path, "least", "--count", 2, "--rivals", "sigma-zero")
+    rows = by_method(table)
+    assert rows["LEF"]["Success"] == 1 and 1 <= rows["LEF"]["Median ℓ0"] < 50
+    assert ("sigma-zero" in rows) == bool(find_spec("adv_lib"))
+    assert all(
+        row["Passes"] == pytest.approx(rows["LEF"]["Passes"], abs=1) for row in rows.values()
+    )

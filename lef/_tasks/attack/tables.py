@@ -20,7 +20,7 @@ from lef._fixing import Policy
 from lef._tasks.attack.baselines import top_k_attack
 from lef._tasks.attack.instances import images_of, with_targets
 
-_SAPF, _COMPACT, _DEFAULT = "SAPF", "SAPF + LEF, compact", "default attack"
+_SAPF, _COMPACT, DEFAULT = "SAPF", "SAPF + LEF, compact", "default attack"
 _NETWORKS = {"mlp": "SAPF + LEF, no attention", "attention": "SAPF + LEF, attention"}
 _NORMS = {"l0": "ℓ0", "l1": "ℓ1", "l2": "ℓ2", "linf": "ℓ∞"}
 _SIZES = {"Success": "{:.0%}", "ℓ0": "{:.0f}", "ℓ1": "{:.2f}", "ℓ2": "{:.3f}", "ℓ∞": "{:.3f}"}
@@ -32,12 +32,13 @@ _TIMES = {
     "Speed-up": "{:.1f}×",
     "Passes": "{:,.0f}",
 }
+_EQUAL_TIME = "Equal time is the compact policy's, and stops the mask's update."
 _LEAST_BLOCK = 20  # at any pace, η takes this long to fall from one, and until then has no order
 _PICTURED, _PICTURE_SIDE = 4, 128  # images, and the least side in pixels
 
 
 @dataclass(frozen=True)
-class _Sample:
+class Sample:
     """Each image once for each of its targets."""
 
     classifier: Classifier
@@ -72,7 +73,7 @@ class Attack:
     count: PositiveInt  # images
     targets: PositiveInt  # for each image
     k: PositiveInt
-    victim: str = "cifar10"  # or one of torchvision's classifiers
+    victim: str = "cifar10"  # or any name that `lef attack --model` takes
     victim_weights: Path | None = None
     # What the SAPF rows change of the published schedule, which takes minutes a pair:
     pace: PositiveInt = 1  # its iterations are divided by this
@@ -85,8 +86,8 @@ class Attack:
         results = self._lineup(sample, context)
         note = f"{self._sample_note()} {self._schedule_note()}"
         yield self._distortions(sample, results, note)
-        yield _times(results, note)
-        yield self._gallery(sample, results)
+        yield time_table(results, _SAPF, f"{note} {_EQUAL_TIME}")
+        yield self._gallery(sample, results, [_SAPF, _COMPACT, DEFAULT])
         yield self._records(sample, results)
 
     def compare(self, policies: Mapping[str, Policy], context: Context) -> Iterator[Block]:
@@ -103,11 +104,11 @@ class Attack:
         note = f"{self._sample_note()} The gap is in ℓ2. Times and passes are for one pair."
         yield Table("The default attack by policy", columns, rows, note)
 
-    def _sample(self, context: Context) -> _Sample:
+    def _sample(self, context: Context) -> Sample:
         classifier = load_classifier(self.victim, self.victim_weights).on(context.device)
         images = images_of(context.data, "test", self.count, classifier.size)
         pairs = with_targets(classifier, images, self.targets, context.seed)
-        return _Sample(classifier, *pairs, self.k, context)
+        return Sample(classifier, *pairs, self.k, context)
 
     def _schedule(self) -> Schedule:
         published = schedule_named("published")
@@ -115,7 +116,7 @@ class Attack:
         quick = published.quickened(self.pace)
         return replace(quick, loops=loops, weight=weight, block=max(quick.block, _LEAST_BLOCK))
 
-    def _lineup(self, sample: _Sample, context: Context) -> dict[str, AttackResult]:
+    def _lineup(self, sample: Sample, context: Context) -> dict[str, AttackResult]:
         affordable = context.affords_networks(sample.images[0].numel(), self.network_limit)
         networks = {**(_NETWORKS if affordable else {}), "compact": _COMPACT}
         policies = {name: context.policy(network) for network, name in networks.items()}
@@ -132,16 +133,14 @@ class Attack:
             "SAPF, equal time": sample.attacked(
                 replace(schedule, mask_iterations=iterations), None
             ),
-            _DEFAULT: sample.attacked(schedule_named("fast"), policies[_COMPACT]),
+            DEFAULT: sample.attacked(schedule_named("fast"), policies[_COMPACT]),
             "top-k gradient": top_k_attack(*problem),
         }
 
-    def _distortions(
-        self, sample: _Sample, results: Mapping[str, AttackResult], note: str
-    ) -> Table:
+    def _distortions(self, sample: Sample, results: Mapping[str, AttackResult], note: str) -> Table:
         rows: list[dict[str, Cell]] = []
         first = self.targets * torch.arange(self.count)
-        for case in ("best", "average", "worst"):
+        for case in ("best", "average", "worst") if self.targets > 1 else ["average"]:
             for name, result in results.items():
                 size = norms(result.adversarial - sample.images)["l2"]
                 order = size.where(result.success, torch.inf).view(self.count, -1).argsort(1)
@@ -153,13 +152,15 @@ class Attack:
         columns = {"Target": "{}", "Method": "{}", **_SIZES}
         return Table("Attacks by target", columns, rows, f"{note} {rules}")
 
-    def _gallery(self, sample: _Sample, results: Mapping[str, AttackResult]) -> Gallery:
+    def _gallery(
+        self, sample: Sample, results: Mapping[str, AttackResult], shown: list[str]
+    ) -> Gallery:
         names, rows = sample.classifier.classes, {}
         for index in range(min(self.count, _PICTURED)):
             pair = index * self.targets
             clean = sample.images[pair]
             pictures = {"clean": clean}
-            for name in (_SAPF, _COMPACT, _DEFAULT):
+            for name in shown:
                 change = results[name].adversarial[pair] - clean
                 pictures[f"{name}: perturbation"] = 0.5 + change / (2 * change.abs().max() + 1e-9)
                 verdict = "result" if results[name].success[pair] else "failed"
@@ -169,7 +170,7 @@ class Attack:
             rows[title] = {caption: _enlarged(picture) for caption, picture in pictures.items()}
         return Gallery("Perturbations", rows, "Grey is no change; each is scaled to full contrast.")
 
-    def _records(self, sample: _Sample, results: Mapping[str, AttackResult]) -> Records:
+    def _records(self, sample: Sample, results: Mapping[str, AttackResult]) -> Records:
         rows: list[dict[str, Cell]] = [
             {"Method": name, "Image": pair // self.targets + 1, "Target": target}
             | sample.sizes(result, np.s_[pair : pair + 1])
@@ -193,15 +194,14 @@ class Attack:
         )
 
 
-def _times(results: Mapping[str, AttackResult], note: str) -> Table:
-    plain, rows = results[_SAPF], []
+def time_table(results: Mapping[str, AttackResult], reference: str, note: str) -> Table:
+    plain, rows = results[reference], []
     for name, result in results.items():
         row = {"Method": name, **_seconds(result), "Speed-up": plain.seconds / result.seconds}
         if result.mask_seconds:
             row["Mask speed-up"] = plain.mask_seconds / result.mask_seconds
         rows.append(row)
     rules = "Times and passes through the victim are for one pair."
-    rules += " Equal time is the compact policy's, and stops the mask's update."
     return Table("Attack time by stage", {"Method": "{}", **_TIMES}, rows, f"{note} {rules}")
 
 

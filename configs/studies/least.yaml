@@ -1,0 +1,2 @@
+tasks:
+  attack: {study: lef._tasks.attack.rivals.LeastK, folder: cifar10}
