@@ -78,8 +78,9 @@ def import_transformers() -> Any:
 
 def _from_transformers(name: str) -> Parts:
     library = import_transformers()
+    # By default it may swap layers for kernels that it downloads, which are code too.
     network, report = library.AutoModelForImageClassification.from_pretrained(
-        name, trust_remote_code=False, output_loading_info=True
+        name, trust_remote_code=False, use_kernels=False, output_loading_info=True
     )
     if report["missing_keys"]:
         raise InputError(
@@ -88,6 +89,10 @@ def _from_transformers(name: str) -> Parts:
     steps = library.AutoImageProcessor.from_pretrained(name, trust_remote_code=False).to_dict()
     sides = steps["crop_size"] if steps.get("do_center_crop") else steps["size"]
     size = sides.get("height") or sides["shortest_edge"]
-    scaling = (steps["image_mean"], steps["image_std"]) if steps.get("do_normalize") else ([0], [1])
+    mean, deviation = (
+        (steps["image_mean"], steps["image_std"]) if steps.get("do_normalize") else ([0], [1])
+    )
     labels = network.config.id2label
-    return Parts(_Logits(network), *scaling, size, tuple(labels[i] for i in range(len(labels))))
+    return Parts(
+        _Logits(network), mean, deviation, size, tuple(labels[i] for i in range(len(labels)))
+    )
