@@ -6,10 +6,10 @@ from time import perf_counter
 
 import numpy as np
 
-from lef._families.mixed.finisher import Finisher
 from lef._families.mixed.search import MixedSearch
-from lef._families.mixed.whole import Whole, solve_whole
 from lef._highs import processes
+from lef._highs.finisher import Finisher
+from lef._highs.whole import Whole, solve_whole
 from lef._search.base import Guide, Search
 from lef._stages import Solve
 from lef.kernels.cpu import team

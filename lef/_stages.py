@@ -1,7 +1,9 @@
 """The stages of a solve: presolve, ADMM with early fixing, repair, polish and search."""
 
 import math
+import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,13 +19,14 @@ from lef._arrays import DeviceArray, as_floats, require_finite
 from lef._errors import InputError
 from lef._families import family_of, search_for
 from lef._fixing import Observer, Policy, Ranker, run_with_fixing
+from lef._incumbent import Incumbent, stopping_on_interrupt
 from lef._problem import Problem
-from lef._result import Result, Stage, Status
-from lef._search.base import Guide, Incumbent, Search, improve_on_all_cores
+from lef._result import Result, Stage
+from lef._search.base import Guide, Search, improve_on_all_cores
 from lef._search.bounding import prove_bound
-from lef._search.interrupt import stopping_on_interrupt
 from lef._search.simplification import simplified
-from lef.kernels.cpu import compilation
+from lef._stopgap import while_compiling
+from lef.kernels.cpu import ahead, compilation
 
 _KEPT_FROM_ADMM = 0.4  # of a time limit, so that repair has its turn
 
@@ -62,7 +65,8 @@ class Solve:
         self.problem = self.simpler._program
         self.start = None if start is None else self.simpler._encoded(start)
         deadline = started + limit + compilation.seconds() - compiled
-        self.incumbent = Incumbent(self.problem, deadline, on_improvement)
+        self.incumbent = Incumbent(self.problem, deadline, self._improved)
+        self._on_improvement, self._told, self._telling = on_improvement, math.inf, threading.Lock()
         self.iterations, self.device, self.fixed = 0, "cpu", 0
         self.stages: dict[str, Stage] = {}
         self.presolve_seconds = perf_counter() - started if self.simpler is not problem else 0.0
@@ -72,9 +76,29 @@ class Solve:
         self._backend = self.family.backend(self.problem, self.plan.schedule, self.plan.device)
         if self.start is not None:
             self._record("start", self.start)
-        with stopping_on_interrupt(self.incumbent):
+        stopgap = Incumbent(self.problem, on_improvement=self._improved)
+        with ExitStack() as during:
+            during.enter_context(stopping_on_interrupt(self.incumbent))
+            during.enter_context(ahead.helped(self.family.kernels))
+            # A mixed model has HiGHS anyway, and an image's first kernels compile quickly.
+            if self.plan.time_limit and self.problem._domains is None and self.problem._entries:
+                self.incumbent.stopgap = stopgap
+                during.enter_context(while_compiling(self.problem, stopgap))
             x = self._stages()
+        if stopgap.x is not None and stopgap.cost < self.incumbent.cost:
+            x = self._record("stopgap", stopgap.x)
         return self._result(x)
+
+    def best(self) -> np.ndarray | None:
+        """The best solution so far, in the model's own variables. Any thread may ask."""
+        found = min(self.incumbent, self.incumbent.stopgap or self.incumbent, key=lambda i: i.cost)
+        return None if found.x is None else self.model._decoded(self.simpler._decoded(found.x))
+
+    def _improved(self, objective: float) -> None:
+        with self._telling:
+            if self._on_improvement is not None and self.problem._sign * objective < self._told:
+                self._told = self.problem._sign * objective
+                self._on_improvement(objective)
 
     def _stages(self) -> np.ndarray:
         plan, incumbent, backend = self.plan, self.incumbent, self._backend
@@ -107,18 +131,11 @@ class Solve:
 
     def _result(self, x: np.ndarray) -> Result:
         incumbent, last = self.incumbent, next(reversed(self.stages.values()))
-        objective, feasible, proved = last.objective, last.feasible, incumbent.proved
-        x, bound = self.model._decoded(self.simpler._decoded(x)), incumbent.proved_bound()
+        objective, feasible = last.objective, last.feasible
+        x = self.model._decoded(self.simpler._decoded(x))
         if self.presolve_seconds or self.model._program is not self.model or x.dtype != np.uint8:
-            objective, holds = self.model.objective(x), self.model.is_feasible(x)
-            feasible, proved = holds, proved and holds == feasible
-        if feasible and incumbent.unbounded:
-            status = Status.UNBOUNDED
-        elif feasible:
-            status = Status.OPTIMAL if proved else Status.FEASIBLE
-            bound = objective if proved else bound
-        else:
-            status = Status.INFEASIBLE if proved else Status.UNKNOWN
+            objective, feasible = self.model.objective(x), self.model.is_feasible(x)
+        status, bound = incumbent.verdict(objective, feasible, feasible == last.feasible)
         found = x, objective, feasible, status, self.iterations, perf_counter() - self.started
         return Result(*found, self.device, self.stages, self.fixed, incumbent.interrupted, bound)
 

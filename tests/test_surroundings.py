@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numba
 import numpy as np
@@ -19,13 +18,6 @@ def test_the_users_own_numba_code_compiles_unnoticed():
     x, before = sympy.Symbol("x"), compilation.seconds()
     assert numba.njit(sympy.lambdify(x, x**2 + 1, "math"))(3.0) == 10
     assert compilation.seconds() == before
-
-
-def test_this_numba_still_takes_our_source_stamp():
-    assert team.wait._cache._cache_file._source_stamp == compilation.source_stamp(
-        Path(team.__file__)
-    )
-    assert "_source_stamp" in type(team.wait._cache._cache_file)._load_index.__code__.co_names
 
 
 @pytest.mark.parametrize(

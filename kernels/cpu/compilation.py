@@ -1,65 +1,47 @@
-"""The first run's compilation: announced, kept off time limits, redone when a source changes."""
+"""The first run's compilation: announced, kept off time limits, and a cue for other work."""
 
-import hashlib
-import re
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache
-from pathlib import Path
 from time import perf_counter
-from typing import Any
 
-from numba.core import event
-
-_KERNELS = Path(__file__).resolve().parents[1]
 _NOTICEABLE = 0.5  # seconds
-_IMPORT = re.compile(r"^from lef\.kernels\.?([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
 
 
-class _Stopwatch(event.Listener):
-    """Numba compiles one kernel at a time, with its callees nested inside it."""
+class _Stopwatch:
+    """It runs while anything is being compiled. A kernel's callees compile inside it."""
 
     def __init__(self) -> None:
         self._depth, self._announced = 0, False
         self._times: tuple[float, float | None] = 0.0, None  # spent, and running since
+        self._turn = threading.Lock()
 
     def seconds(self) -> float:
         spent, since = self._times
         return spent if since is None else spent + perf_counter() - since
-
-    def on_start(self, event: Any) -> None:
-        if not self._depth and _is_ours(event):
-            self.announce()
-            self.start()
-        self._depth += 1
-
-    def on_end(self, event: Any) -> None:
-        self._depth = max(self._depth - 1, 0)  # we may have been loaded in the middle of one
-        if not self._depth and self._times[1] is not None:
-            self.stop()
 
     def announce(self) -> None:
         if not self._announced:
             self._announced = True
             print("lef: compiling kernels, which later runs reuse", file=sys.stderr, flush=True)
 
-    def start(self) -> None:
-        self._times = self.seconds(), perf_counter()
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self._move(1)
+        try:
+            yield
+        finally:
+            self._move(-1)
 
-    def stop(self) -> None:
-        self._times = self.seconds(), None
-
-
-def _is_ours(event: Any) -> bool:
-    """The listener hears everybody's functions, and one that is generated has no module."""
-    dispatcher = (getattr(event, "data", None) or {}).get("dispatcher")
-    return str(getattr(dispatcher, "__module__", "")).startswith("lef.")
+    def _move(self, step: int) -> None:
+        with self._turn:
+            self._depth += step
+            self._times = self.seconds(), perf_counter() if self._depth else None
 
 
 _stopwatch = _Stopwatch()
-event.register("numba:compile", _stopwatch)
+_waiting: list[Callable[[], None]] = []
 
 
 def seconds() -> float:
@@ -68,26 +50,32 @@ def seconds() -> float:
 
 
 @contextmanager
+def of_a_kernel() -> Iterator[None]:
+    _stopwatch.announce()
+    with _stopwatch.running():
+        while _waiting:
+            _waiting.pop(0)()
+        yield
+
+
+@contextmanager
 def elsewhere() -> Iterator[None]:
     """Count the work of another compiler, such as a GPU's, and announce it if it is no lookup."""
     notice = threading.Timer(_NOTICEABLE, _stopwatch.announce)
     notice.start()
-    _stopwatch.start()
+    try:
+        with _stopwatch.running():
+            yield
+    finally:
+        notice.cancel()
+
+
+@contextmanager
+def cueing(callback: Callable[[], None]) -> Iterator[None]:
+    """Call back once, if a kernel has to be compiled within the block."""
+    _waiting.append(callback)
     try:
         yield
     finally:
-        notice.cancel()
-        _stopwatch.stop()
-
-
-@cache
-def source_stamp(file: Path) -> str:
-    """A digest of a kernel's file and of all that it imports. Numba watches only the former."""
-    source = file.read_text(encoding="utf-8")
-    digest = hashlib.sha256(source.encode())
-    for module, names in _IMPORT.findall(source):
-        path = _KERNELS.joinpath(*module.split("."))
-        for imported in (path, *(path / name for name in re.findall(r"\w+", names))):
-            if imported.with_suffix(".py").is_file():
-                digest.update(source_stamp(imported.with_suffix(".py")).encode())
-    return digest.hexdigest()
+        if callback in _waiting:
+            _waiting.remove(callback)

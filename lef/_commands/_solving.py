@@ -7,10 +7,9 @@ import math
 import sys
 import tempfile
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
-from importlib import import_module
 from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -20,9 +19,10 @@ from lef._errors import InputError
 if TYPE_CHECKING:
     from lef._problem import Problem
     from lef._result import Result
-    from lef._search.base import Incumbent
+    from lef._stages import Solve
 
 _REFRESH = 0.25  # seconds between lines of progress
+_GRACE = 0.4  # seconds
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -60,39 +60,47 @@ def require_writable(path: str, *inputs: str | None) -> None:
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """Load the problem in this block. The solver follows, so that a refusal does not wait for it.
-
-    All of it lives until exit, and looking for garbage in it took a quarter of a small solve.
-    """
+    """What loads here lives until exit. Seeking garbage in it took a quarter of a small solve."""
     gc.disable()
     try:
         yield
-        from numba.core.registry import cpu_target
-
-        import_module("lef._solve")
-        cpu_target.target_context.refresh()  # the imports that Numba leaves to the first kernel
     finally:
         gc.freeze()
         gc.enable()
 
 
-def solve(problem: "Problem", flags: argparse.Namespace, start: Any = None) -> "Result":
-    from lef._solve import plan_for, prepared
+def solve(
+    problem: "Problem",
+    flags: argparse.Namespace,
+    start: Any = None,
+    read_at: float | None = None,
+    keep: Callable[[Any], None] | None = None,
+) -> "Result":
+    """`keep` is given the first solution of a run that has to compile."""
+    read_at = read_at or perf_counter()
+    with loading():  # only now, so that a refusal does not wait for it
+        from lef._solve import plan_for, prepared
 
-    started, policy = perf_counter(), None if flags.policy.lower() == "none" else flags.policy
+    # The limit counts from the reading, but for a moment's grace, and half of it is the solve's.
+    late = min(max(perf_counter() - read_at - _GRACE, 0), (flags.time_limit or math.inf) / 2)
+    started, policy = (
+        perf_counter() - late,
+        None if flags.policy.lower() == "none" else flags.policy,
+    )
     options = flags.time_limit, flags.seed, flags.device, flags.threshold
     plan = replace(plan_for(problem, policy, True, *options), start=start)
     run = prepared(problem, plan, started)
-    with _live_log(run.incumbent, started):
+    with _live_log(run, started, keep):
         return run.run()
 
 
 @contextmanager
-def _live_log(incumbent: "Incumbent", started: float) -> Iterator[None]:
+def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) -> Iterator[None]:
     """Show what has changed on standard error, from a thread, so that no search waits."""
     from lef._result import relative_gap
+    from lef.kernels.cpu import compilation
 
-    done = threading.Event()
+    done, incumbent = threading.Event(), run.incumbent
 
     def state() -> str:
         objective, bound = incumbent.objective(), incumbent.proved_bound()
@@ -101,9 +109,13 @@ def _live_log(incumbent: "Incumbent", started: float) -> Iterator[None]:
         return "".join(f"   {text.format(value)}" for text, value in parts if value is not None)
 
     def show() -> None:
-        shown, last = "", False
+        shown, last, unsaved = "", False, keep
         while not last:
             last = done.wait(_REFRESH)
+            if unsaved and not last and compilation.seconds() and (x := run.best()) is not None:
+                with suppress(InputError):  # the last write reports it
+                    unsaved(x)
+                unsaved = None
             if (line := state()) not in (shown, ""):
                 shown = line
                 print(f"{perf_counter() - started:8.2f} s{line}", file=sys.stderr, flush=True)

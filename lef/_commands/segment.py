@@ -38,11 +38,16 @@ def main(arguments: list[str]) -> int:
         cutout_format(flags.cutout)
         _solving.require_writable(flags.cutout, flags.image, flags.scribbles, flags.out)
 
+    picture = load_image(flags.image)
     with _solving.loading():
+        from lef._families.image.family import IMAGE
         from lef._families.labels.problem import largest
         from lef._segmentation import segmentation
+        from lef.kernels.cpu import ahead
 
-        picture = load_image(flags.image)
+    # A cut-out's energy takes cuts to build, so it needs the image's kernels in the other order.
+    later = ["admm.stencil", "networks.image"] if flags.scribbles or flags.box else IMAGE.kernels
+    with ahead.helped(later if (flags.labels or 2) == 2 else []):
         problem = segmentation(
             picture,
             labels=flags.labels,
@@ -53,7 +58,7 @@ def main(arguments: list[str]) -> int:
             smoothness=flags.smoothness,
             links=flags.links,
         )
-    result = _solving.solve(problem, flags)
+        result = _solving.solve(problem, flags)
     masks = result.x.reshape(problem.shape)
     mask, labels = (masks, 2) if masks.ndim == 2 else (largest(masks), len(masks))
     if flags.out is not None:

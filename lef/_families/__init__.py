@@ -12,8 +12,9 @@ from lef._families.mixed.family import MIXED
 from lef._families.packing.family import PACKING
 from lef._families.quadratic.family import QUADRATIC
 from lef._families.rows.family import ROWS
+from lef._incumbent import Incumbent
 from lef._problem import Problem
-from lef._search.base import Guide, Incumbent, Search
+from lef._search.base import Guide, Search
 from lef._search.widening import Finishing, Widening
 
 

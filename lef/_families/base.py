@@ -9,11 +9,12 @@ from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm, SparseAdmm
 from lef._arrays import Bits, DeviceArray
 from lef._fixing import Policy, Ranker, Window
+from lef._incumbent import Incumbent
 from lef._policies.compact import CompactPolicy
 from lef._policies.neighbours import NeighbourPolicy
 from lef._policies.rule import MeanRule
 from lef._problem import Problem
-from lef._search.base import Guide, Incumbent, Search
+from lef._search.base import Guide, Search
 from lef.kernels.backend import CPU, Backend
 
 _DISPUTED = 0.6  # of its certainty is left to such a variable
@@ -26,6 +27,8 @@ class Family:
     policy: str  # the shipped one
     schedules: Mapping[str, Schedule]
     search: Callable[[Any, Guide, Incumbent], Search]
+    # What helpers compile in a first run, while the solve itself starts on ADMM. Longest first.
+    kernels: Sequence[str]
     solver: Callable[[Any, Schedule, int, Backend, bool], Admm] = SparseAdmm
     has_gpu_kernels: bool = True
     handover: int | None = None  # iterations after which polish gains more than ADMM would

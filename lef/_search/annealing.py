@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lef._arrays import Bits, Floats
-from lef._search.base import Incumbent
+from lef._incumbent import Incumbent
 from lef._search.model import SLICE, Model, slices
 from lef.kernels.cpu.jit import Kernel
 from lef.kernels.cpu.xorshift import seed_from

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from lef._incumbent import Incumbent
 from lef._problem import Problem
-from lef._search.base import Guide, Incumbent
+from lef._search.base import Guide
 from lef._search.model import Model
 from lef._search.progress import Progress
 from lef._search.relaxation import FirstOrderRelaxation, lagrangian

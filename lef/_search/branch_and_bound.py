@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lef._arrays import Bits, Floats
-from lef._search.base import Incumbent
+from lef._incumbent import Incumbent
 from lef._search.cuts import Knapsacks
 from lef._search.model import Model, slices
 from lef._search.presolve import Reduction

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from lef._arrays import Bits
-from lef._search.base import Incumbent
+from lef._incumbent import Incumbent
 from lef._search.model import Model
 
 _MOST_VARIABLES = 14

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from lef._arrays import Bits, Floats
+from lef._incumbent import Incumbent
 from lef._problem import Problem
-from lef._search.base import Incumbent
 from lef.kernels.cpu.search.program import Point, Program, record
 from lef.kernels.cpu.search.propagation import Domain, new_domain
 from lef.kernels.layout import as_csr

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from lef._arrays import Bits, Floats
-from lef._search.base import Incumbent
+from lef._incumbent import Incumbent
 from lef._search.literals import Literals
 from lef._search.model import Model
 from lef._search.neighbourhoods import Surroundings

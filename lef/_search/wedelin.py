@@ -3,7 +3,7 @@
 import numpy as np
 
 from lef._arrays import Bits
-from lef._search.base import Incumbent
+from lef._incumbent import Incumbent
 from lef._search.model import SLICE, Model, row_maxima
 from lef.kernels.cpu.search.wedelin import Prices, sweep_rows
 from lef.kernels.cpu.xorshift import seed_from

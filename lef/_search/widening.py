@@ -8,8 +8,9 @@ from time import perf_counter
 import numpy as np
 
 from lef._arrays import Bits
+from lef._incumbent import Incumbent
 from lef._problem import Problem
-from lef._search.base import Guide, Incumbent, Search, improve_on_all_cores
+from lef._search.base import Guide, Search, improve_on_all_cores
 from lef._search.narrowing import Narrowed, narrowed
 
 _LEAST_FREE = 100  # fewer are searched no sooner

@@ -5,8 +5,8 @@ that outline open, for a cut at full size.
 """
 
 import numpy as np
+import scipy  # its `ndimage` loads on first use, which spares other pictures the wait
 from PIL import Image
-from scipy import ndimage
 
 from lef._families.image.problem import LINKED, packed
 from lef._io.images import Pixels
@@ -39,7 +39,9 @@ def cutout_energy(
         return array.repeat(scale, 0).repeat(scale, 1)[: len(marks), : marks.shape[1]]
 
     reach, colours = 2 * _BAND + 1, _colours(pixels)
-    band = enlarged(ndimage.maximum_filter(mask, reach) != ndimage.minimum_filter(mask, reach))
+    band = enlarged(
+        scipy.ndimage.maximum_filter(mask, reach) != scipy.ndimage.minimum_filter(mask, reach)
+    )
     costs = np.where(enlarged(mask), -_CERTAIN, _CERTAIN).astype(np.float32)
     costs[band] = _evidence(sides, mixtures.monomials(colours[:, band])) + enlarged(nearness)[band]
     return costs * (3 / _FINE), packed(np.rint(3 * _links(colours)))
@@ -64,10 +66,10 @@ def _refitted(
         ]
         costs = _evidence(sides, terms).reshape(seeds.shape) + nearness
         costs[seeds == 1], costs[seeds == 2] = _CERTAIN * smoothness, -_CERTAIN * smoothness
-        guess = ndimage.gaussian_filter(costs < 0, 3, output=np.float32)
+        guess = scipy.ndimage.gaussian_filter(costs < 0, 3, output=np.float32)
         mask = weighted_cut(costs, links, guess) == 1
         if inner is not None:  # a look-alike elsewhere is no part of the object
-            parts, _ = ndimage.label(mask == inner, np.ones((3, 3)))
+            parts, _ = scipy.ndimage.label(mask == inner, np.ones((3, 3)))
             mask = np.isin(parts, parts[seeds == inner + 1]) == inner
         members = [~mask, mask]
     return mask, sides
@@ -109,7 +111,7 @@ def _nearness(colours: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """Negative where label 1's strokes are nearer, by paths that are longer across edges."""
     if not ((seeds == 1).any() and (seeds == 2).any()):
         return np.zeros(seeds.shape, np.float32)
-    contrasts = _contrasts(ndimage.gaussian_filter(colours, (0, 0.7, 0.7)))
+    contrasts = _contrasts(scipy.ndimage.gaussian_filter(colours, (0, 0.7, 0.7)))
     lengths = np.ascontiguousarray(np.sqrt(contrasts + (_FLAT * _STEPS) ** 2)).reshape(-1, 4)
     zero, one = (np.where(seeds == mark, 0, _CERTAIN).astype(np.float32) for mark in (1, 2))
     for distance in (zero, one):

@@ -1,8 +1,8 @@
 """Painted strokes, on a transparent layer, a plain canvas or the picture. A colour is a label."""
 
 import numpy as np
+import scipy  # its `ndimage` loads on first use, which spares other pictures the wait
 from PIL import Image
-from scipy import ndimage
 
 from lef._errors import InputError
 from lef._io.images import Pixels
@@ -21,7 +21,7 @@ def painted(image: Image.Image, picture: Pixels, labels: int | None, name: objec
         raise InputError(f"{name}: the scribbles are {sizes[0]}, but the picture is {sizes[1]}")
     codes, rgb = layer.view("<u4")[..., 0] & 0xFFFFFF, layer[..., :3].astype(np.int16)
     stroke, strength = _strokes(layer[..., 3], rgb, codes, picture)
-    core = stroke & (strength >= 0.85 * ndimage.maximum_filter(strength, 5))
+    core = stroke & (strength >= 0.85 * scipy.ndimage.maximum_filter(strength, 5))
     colours, which, counts = np.unique(codes[stroke], return_inverse=True, return_counts=True)
     marks = np.zeros(codes.shape, np.uint8)
     if colours.size <= _MOST_COLOURS:
@@ -47,7 +47,7 @@ def _strokes(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Where there is paint, and how far each pixel is from the ground that it lies on."""
     if alpha.min() < min(128, 0.5 * alpha.max()) or not alpha.any():
-        edge = np.minimum(ndimage.maximum_filter(alpha, 5) // 2 + 1, 128)
+        edge = np.minimum(scipy.ndimage.maximum_filter(alpha, 5) // 2 + 1, 128)
         return alpha >= edge.clip(_FAINT), alpha
     change = abs(rgb - np.atleast_3d(picture)).max(axis=2)
     colours, counts = np.unique(codes, return_counts=True)
@@ -66,7 +66,9 @@ def _are_blends(
     colours: np.ndarray, stroke: np.ndarray, which: np.ndarray, core: np.ndarray, rgb: np.ndarray
 ) -> np.ndarray:
     """Which colours only fringe bolder strokes, as resampling leaves them, and fill no area."""
-    flat = (ndimage.maximum_filter(rgb, (3, 3, 1)) == ndimage.minimum_filter(rgb, (3, 3, 1))).all(2)
+    flat = (
+        scipy.ndimage.maximum_filter(rgb, (3, 3, 1)) == scipy.ndimage.minimum_filter(rgb, (3, 3, 1))
+    ).all(2)
     own = np.bincount(which, (core | flat)[stroke], colours.size)
     return own < 0.1 * np.bincount(which, minlength=colours.size)
 
@@ -87,7 +89,7 @@ def _soft_strokes(
         members.append(left & (distance <= _ALIKE))
         left &= distance > 1.5 * _ALIKE
     apart = not any(
-        (ndimage.binary_dilation(members[i], iterations=2) & members[j]).sum()
+        (scipy.ndimage.binary_dilation(members[i], iterations=2) & members[j]).sum()
         > 0.5 * members[j].sum()
         for j in range(len(members))
         for i in range(j)

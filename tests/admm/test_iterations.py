@@ -7,7 +7,7 @@ import lef
 from lef._admm.schedule import Schedule
 from lef._families import admm_for
 from lef._policies.compact import CompactPolicy
-from lef.kernels.cpu import compilation, team
+from lef.kernels.cpu import store, team
 from lef.kernels.cpu.admm import sparse
 from tests.reference import admm_iterates, blobs, random_problem
 
@@ -143,10 +143,10 @@ def test_the_compact_policy_is_its_network(length):
 def test_a_change_in_a_callee_changes_the_cache_stamp(tmp_path, monkeypatch):
     (tmp_path / "cpu").mkdir()
     (tmp_path / "cpu/caller.py").write_text("from lef.kernels.cpu import callee\n")
-    monkeypatch.setattr(compilation, "_KERNELS", tmp_path)
+    monkeypatch.setattr(store, "_KERNELS", tmp_path)
     stamps = set()
     for source in ("x = 1", "x = 2"):
         (tmp_path / "cpu/callee.py").write_text(source)
-        compilation.source_stamp.cache_clear()
-        stamps.add(compilation.source_stamp(tmp_path / "cpu/caller.py"))
+        store.source_stamp.cache_clear()
+        stamps.add(store.source_stamp(tmp_path / "cpu/caller.py"))
     assert len(stamps) == 2

@@ -10,7 +10,7 @@ from lef._families.quadratic.generators import max_cut, qubo
 from lef._families.quadratic.search import merged
 from lef._families.rows.generators import covering, knapsack, partitioning
 from lef._families.rows.search import RowSearch
-from lef._search.base import Incumbent
+from lef._incumbent import Incumbent
 from lef._search.model import Model
 from lef._search.wedelin import has_counting_rows, wedelin
 from lef.kernels.cpu import team

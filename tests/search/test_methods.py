@@ -9,8 +9,8 @@ from scipy import optimize, sparse
 import lef
 from lef._families.quadratic.replicas import Population
 from lef._families.rows.generators import covering, knapsack, partitioning
+from lef._incumbent import Incumbent
 from lef._search.annealing import Annealer
-from lef._search.base import Incumbent
 from lef._search.clause_weighting import ClauseWeighting, PlateauSearch
 from lef._search.conflict_learning import ConflictLearning
 from lef._search.diving import Diving

@@ -6,7 +6,7 @@ from scipy import optimize
 
 import lef
 from lef._families.rows.generators import covering, knapsack, partitioning
-from lef._search.base import Incumbent
+from lef._incumbent import Incumbent
 from lef._search.branch_and_bound import SearchTree
 from lef._search.cuts import Knapsacks
 from lef._search.model import Model

@@ -10,7 +10,8 @@ from lef._families import search_for
 from lef._families.quadratic.generators import qubo, sparse_qubo
 from lef._families.rows.generators import covering, partitioning
 from lef._fixing import Ranker
-from lef._search.base import Guide, Incumbent
+from lef._incumbent import Incumbent
+from lef._search.base import Guide
 from lef._search.narrowing import narrowed
 from tests.reference import random_problem
 from tests.truth import by_highs

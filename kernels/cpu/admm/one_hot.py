@@ -10,7 +10,7 @@ from lef.kernels.cpu import team
 from lef.kernels.cpu.admm import update
 from lef.kernels.cpu.admm.stencil import neighbour_sums
 from lef.kernels.cpu.admm.update import CHUNK, DAMPING, ONE, TWO, ZERO, Pace
-from lef.kernels.cpu.jit import FAST, kernel
+from lef.kernels.cpu.jit import FAST, fast_part, kernel
 from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import OBJECTIVE, SPHERE, SUMS, Block, Grid
 
@@ -88,14 +88,14 @@ def _advance(
     update.copy(old[start:stop], grid.x[start:stop])
 
 
-@kernel(FAST)
+@fast_part
 def _span(piece: int, labels: int, pixels: int) -> tuple[int, int]:
     """Where one label of one chunk of pixels lies in the stack."""
     plane, start = piece % labels * pixels, piece // labels * CHUNK
     return plane + start, plane + min(start + CHUNK, pixels)
 
 
-@kernel(FAST)
+@fast_part
 def _slopes(
     state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     labels: np.float32,

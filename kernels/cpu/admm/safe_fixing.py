@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lef.kernels.cpu.jit import FAST, kernel
+from lef.kernels.cpu.jit import FAST, fast_part, kernel
 from lef.kernels.layout import FREE, Csr
 
 
@@ -79,7 +79,7 @@ def _fix_in_order(ledger: Ledger, variables: np.ndarray, values: np.ndarray) -> 
             _propagate(ledger, 1)
 
 
-@kernel(FAST)
+@fast_part
 def _force(ledger: Ledger, side: int, row: int, count: int) -> int:
     """Add to the trail the row's free variables that have one value left; returns its length."""
     C, room = ledger.C, ledger.room[side, row]
@@ -92,7 +92,7 @@ def _force(ledger: Ledger, side: int, row: int, count: int) -> int:
     return count
 
 
-@kernel(FAST)
+@fast_part
 def _propagate(ledger: Ledger, count: int) -> bool:
     """Charge the trail's variables to their rows, and undo them all if one runs out of room."""
     columns, done, fits = ledger.columns, 0, True

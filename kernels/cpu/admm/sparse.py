@@ -11,7 +11,7 @@ import numpy as np
 from lef.kernels.cpu import team
 from lef.kernels.cpu.admm import update
 from lef.kernels.cpu.admm.update import CHUNK, DAMPING, ONE, TINY, TWO, ZERO, Pace
-from lef.kernels.cpu.jit import FAST, FUSED, kernel
+from lef.kernels.cpu.jit import FAST, FUSED, fast_part, kernel
 from lef.kernels.layout import (
     BOX_GAP,
     NORM,
@@ -141,7 +141,7 @@ def _advance(
     update.copy(old[mine[0] : mine[1]], s.x[mine[0] : mine[1]])
 
 
-@kernel(FAST)
+@fast_part
 def _step(
     old: np.ndarray,
     new: np.ndarray,
@@ -165,7 +165,7 @@ def _step(
     sums[NORM] += norm
 
 
-@kernel(FAST)
+@fast_part
 def _row_share(C: Csr, rank: int, size: int) -> tuple[int, int]:
     """Rows with an equal share of the work, although their lengths differ widely."""
     count, overhead = C.start.size - 1, 8
@@ -177,7 +177,7 @@ def _row_share(C: Csr, rank: int, size: int) -> tuple[int, int]:
     return first, last
 
 
-@kernel(FAST)
+@fast_part
 def _weigh_rows(C: Csr, rows: tuple[int, int], block: Block, weight: np.ndarray) -> None:
     # Over their 1-norms, the rows' curvature is bounded by the columns' 1-norms, however long.
     for row in range(*rows):
@@ -187,7 +187,7 @@ def _weigh_rows(C: Csr, rows: tuple[int, int], block: Block, weight: np.ndarray)
         weight[row] = ONE if block.cg_steps else block.row_weight / norm
 
 
-@kernel(FAST)
+@fast_part
 def _curvatures(s: Sparse, span: tuple[int, int], block: Block, per_column: _PerColumn) -> None:
     """The objective's part, and the rows' part per unit of ρ: a diagonal for CG, else a bound."""
     for j in range(*span):
@@ -201,7 +201,7 @@ def _curvatures(s: Sparse, span: tuple[int, int], block: Block, per_column: _Per
         per_column.from_rows[j] = squares if block.cg_steps else block.row_weight * norm
 
 
-@kernel(FAST)
+@fast_part
 def _move_rows(
     s: Sparse,
     rows: tuple[int, int],
@@ -223,7 +223,7 @@ def _move_rows(
         pull[i] = moved + penalty * (activity[i] - aim)
 
 
-@kernel(FAST)
+@fast_part
 def _slopes(
     s: Sparse,
     span: tuple[int, int],
@@ -249,7 +249,7 @@ def _slopes(
     return objective
 
 
-@kernel(FAST)
+@fast_part
 def _solve(
     crew: tuple[np.ndarray, int, tuple[int, int], tuple[int, int]],
     s: Sparse,
@@ -308,7 +308,7 @@ def _solve(
         aimed[i] = -move[i] * (curvature[i] + TWO * rho) - pull
 
 
-@kernel(FAST)
+@fast_part
 def _team_dot(
     gate: np.ndarray,
     size: int,

@@ -5,7 +5,7 @@ import numpy as np
 from lef.kernels.cpu import team
 from lef.kernels.cpu.admm import update
 from lef.kernels.cpu.admm.update import CHUNK, DAMPING, TWO, ZERO
-from lef.kernels.cpu.jit import FAST, inlined, kernel
+from lef.kernels.cpu.jit import FAST, fast_part, inlined, kernel
 from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import NEIGHBOURS, OBJECTIVE, SPHERE, SUMS, Block, Grid
 
@@ -76,7 +76,7 @@ def _advance(
     update.copy(old[mine], grid.x[mine])
 
 
-@kernel(FAST)
+@fast_part
 def _slopes(
     x: np.ndarray, b: np.ndarray, degree: np.ndarray, slope: np.ndarray, curvature: np.ndarray
 ) -> np.float32:
@@ -91,7 +91,7 @@ def _slopes(
     return objective
 
 
-@kernel(FAST)
+@fast_part
 def neighbour_sums(
     links: np.ndarray,
     x: np.ndarray,
@@ -120,7 +120,7 @@ def neighbour_sums(
                     degree[i - start] += w
 
 
-@kernel(FAST)
+@fast_part
 def _interior(
     links: np.ndarray,
     above: np.ndarray,

@@ -7,7 +7,7 @@ depend on the number of threads.
 
 import numpy as np
 
-from lef.kernels.cpu.jit import FAST, inlined, kernel
+from lef.kernels.cpu.jit import fast_part, inlined
 from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import BOX_GAP, NORM, SPHERE, SPHERE_GAP, SUMS, Block
 
@@ -33,7 +33,7 @@ def share(count: int, rank: int, size: int) -> tuple[int, int]:
     return count * rank // size, count * (rank + 1) // size
 
 
-@kernel(FAST)
+@fast_part
 def total(sums: np.ndarray, column: int) -> float:
     result = 0.0
     for chunk in range(len(sums)):
@@ -41,7 +41,7 @@ def total(sums: np.ndarray, column: int) -> float:
     return result
 
 
-@kernel(FAST)
+@fast_part
 def pace_at(t: int, block: Block, n: int, sums: np.ndarray) -> Pace:
     shrink = 0.5 * np.sqrt(min(n, block.spherical) / max(total(sums, SPHERE), 1e-20))
     return block.rho[t], block.rho[t + 1], block.gain[t], np.float32(min(shrink, block.stretch))
@@ -53,13 +53,13 @@ def off_sphere(pace: Pace) -> Pace:
     return pace[0], pace[1], pace[2], ONE
 
 
-@kernel(FAST)
+@fast_part
 def copy(source: np.ndarray, target: np.ndarray) -> None:
     for i in range(target.size):
         target[i] = source[i]
 
 
-@kernel(FAST)
+@fast_part
 def sphere_sum(x: np.ndarray, z2: np.ndarray, rho: np.float32) -> np.float32:
     result = ZERO
     for i in range(x.size):
@@ -85,7 +85,7 @@ def projections(
     return y1, y2, z1 + z2 + rho * (TWO * x - y1 - y2)
 
 
-@kernel(FAST)
+@fast_part
 def step(
     old: np.ndarray,
     new: np.ndarray,
@@ -119,7 +119,7 @@ def step(
     sums[SPHERE], sums[BOX_GAP], sums[SPHERE_GAP], sums[NORM] = sphere, box_gap, sphere_gap, norm
 
 
-@kernel(FAST)
+@fast_part
 def write_signals(
     x: np.ndarray,
     z1: np.ndarray,

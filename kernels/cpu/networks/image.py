@@ -10,7 +10,7 @@ import numpy as np
 
 from lef.kernels.cpu import team
 from lef.kernels.cpu.admm.stencil import weight
-from lef.kernels.cpu.jit import FAST, kernel
+from lef.kernels.cpu.jit import FAST, fast_part, kernel
 from lef.kernels.cpu.networks.compact import sigmoid
 from lef.kernels.cpu.networks.lanes import LANES
 from lef.kernels.cpu.networks.layers import LINEAR, RELU, weigh
@@ -72,7 +72,7 @@ def _features(pixels: Pixels, start: int, count: int, kinds: int, out: np.ndarra
         _rescale(pixels.earlier[at], _TWO, -np.float32(1), out[5])
 
 
-@kernel(FAST)
+@fast_part
 def _rescale(values: np.ndarray, scale: np.float32, shift: np.float32, out: np.ndarray) -> None:
     prefer_wide()
     for i in range(values.size):
@@ -157,7 +157,7 @@ def _score(
             sigmoid(logits[0], out[start : start + count])
 
 
-@kernel(FAST)
+@fast_part
 def _blend(above: np.ndarray, below: np.ndarray, share: np.float32, out: np.ndarray) -> None:
     """A line between two rows of blocks, with its ends repeated."""
     inner = out[1:-1]
@@ -166,7 +166,7 @@ def _blend(above: np.ndarray, below: np.ndarray, share: np.float32, out: np.ndar
     out[0], out[-1] = inner[0], inner[-1]
 
 
-@kernel(FAST)
+@fast_part
 def _stretch(line: np.ndarray, blocks: int, out: np.ndarray) -> None:
     """Four pixels for each block, linearly between it and the blocks beside it."""
     prefer_wide()

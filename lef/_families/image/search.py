@@ -4,7 +4,8 @@ import numpy as np
 
 from lef._arrays import Bits
 from lef._families.image.problem import GridProblem, WeightedGrid
-from lef._search.base import Guide, Incumbent
+from lef._incumbent import Incumbent
+from lef._search.base import Guide
 from lef.kernels.cpu.search.min_cut import cut
 from lef.kernels.cpu.search.weighted_cut import weighted_cut
 

@@ -26,6 +26,10 @@ class LabelProblem(Problem):
         tall = np.tile(links, (len(costs), 1))
         self.stacked = GridProblem(2 * costs.reshape(tall.shape), tall, 0.0)
 
+    @property
+    def _entries(self) -> int:
+        return 0
+
     @cached_property
     def b(self) -> Floats:  # type: ignore[override]
         return self.stacked.unary.ravel().astype(np.float64) / 2

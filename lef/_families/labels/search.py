@@ -6,7 +6,8 @@ import numpy as np
 
 from lef._arrays import Bits
 from lef._families.labels.problem import LabelProblem, largest
-from lef._search.base import Guide, Incumbent
+from lef._incumbent import Incumbent
+from lef._search.base import Guide
 from lef.kernels.cpu import team
 from lef.kernels.cpu.search import relabel
 

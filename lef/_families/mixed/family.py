@@ -4,9 +4,9 @@ from functools import partial
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.mixed.finisher import Finisher
 from lef._families.mixed.relaxation import MixedAdmm
 from lef._families.mixed.search import MixedSearch
+from lef._highs.finisher import Finisher
 from lef._policies.rule import MeanRule
 
 _schedule = partial(Schedule, 0.4, block=20, start=0, jitter=0.1)
@@ -20,6 +20,7 @@ MIXED = Family(
         "fast": _schedule(1.002, 1, cap=400, tolerance=1e-2, cg_steps=3),
     },
     search=lambda problem, guide, incumbent: MixedSearch(Finisher(problem, incumbent), guide),
+    kernels=["search.jump", "networks.layers", "admm.compaction"],
     solver=MixedAdmm,
     rules=(MeanRule(0.5, 160), MeanRule(0.8, 160)),
     handover=160,

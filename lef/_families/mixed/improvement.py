@@ -9,8 +9,8 @@ import numpy as np
 
 from lef._arrays import Floats
 from lef._families.mixed import neighbourhoods as hoods
-from lef._families.mixed.finisher import Finisher
 from lef._families.mixed.jumping import Jumping
+from lef._highs.finisher import Finisher
 from lef._search.model import WORK_A_SECOND
 
 _FAVOUR, _MEMORY = 6, 0.6  # the extra shares of a method that always gains; of its record

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from lef._arrays import Floats
-from lef._families.mixed.finisher import Finisher
+from lef._highs.finisher import Finisher
 from lef._search.model import SLICE, slices
 from lef.kernels.cpu.search import jump
 from lef.kernels.cpu.xorshift import seed_from

@@ -8,10 +8,10 @@ import numpy as np
 
 from lef._arrays import Floats
 from lef._families.mixed.binaries import of_binaries
-from lef._families.mixed.finisher import Finisher
 from lef._families.mixed.improvement import Improvement
 from lef._families.mixed.jumping import Jumping
-from lef._families.mixed.whole import Whole, solve_whole
+from lef._highs.finisher import Finisher
+from lef._highs.whole import Whole, solve_whole
 from lef._problem import Problem
 from lef._result import relative_gap
 from lef._search.base import Guide

@@ -3,10 +3,11 @@
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
 from lef._families.packing.search import PackingSearch, filled
-from lef._families.rows.search import RowSearch
+from lef._families.rows.search import KERNELS, RowSearch
+from lef._incumbent import Incumbent
 from lef._policies.rule import CostRule, MeanRule
 from lef._problem import Problem
-from lef._search.base import Guide, Incumbent, Search
+from lef._search.base import Guide, Search
 
 _STRETCH = 3  # rows damp the ringing; with less, bids never settle
 _LEAST_WINNERS, _ENTRIES_A_WINNER = 500, 150
@@ -66,6 +67,7 @@ PACKING = Family(
         ),
     },
     search=_search,
+    kernels=["search.packing", *KERNELS],
     rules=(MeanRule(0.85), CostRule(0.55), CostRule(0.7)),
     repays_a_policy=has_many_winners,
     simplifies=_has_even_prices,

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lef._arrays import Bits
+from lef._incumbent import Incumbent
 from lef._problem import Problem
-from lef._search.base import POLISH_SHARE, Guide, Incumbent
+from lef._search.base import POLISH_SHARE, Guide
 from lef._search.branch_and_bound import SearchTree
 from lef._search.crossover import gaining_parts
 from lef._search.enumeration import is_tiny, settle_if_tiny

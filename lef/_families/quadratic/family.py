@@ -13,6 +13,7 @@ QUADRATIC = Family(
         "fast": Schedule(0.1, 1.009, 1, block=20, cap=300, tolerance=1e-2, jitter=0.1),
     },
     search=QuadraticSearch,
+    kernels=["search.anneal", "networks.layers", "search.replicas", "search.plateau"],
     unfixed_handover=20,
     ranked_after=40,
     patience=3e-6,

@@ -8,9 +8,10 @@ from scipy import sparse
 from lef._arrays import Bits
 from lef._families.quadratic.elimination import Core, core_of
 from lef._families.quadratic.replicas import Population, suits_copies
+from lef._incumbent import Incumbent
 from lef._problem import Problem
 from lef._search.annealing import Annealer
-from lef._search.base import POLISH_SHARE, Guide, Incumbent
+from lef._search.base import POLISH_SHARE, Guide
 from lef._search.crossover import gaining_parts
 from lef._search.enumeration import settle_if_tiny
 from lef._search.model import SLICE, WORK_A_SECOND, Model

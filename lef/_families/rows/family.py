@@ -4,7 +4,7 @@ from functools import partial
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.rows.search import RowSearch
+from lef._families.rows.search import KERNELS, RowSearch
 from lef._policies.rule import MeanRule
 
 _schedule = partial(Schedule, 0.1, block=20, start=0, jitter=0.1)
@@ -18,6 +18,7 @@ ROWS = Family(
         "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3),
     },
     search=RowSearch,
+    kernels=KERNELS,
     rules=(MeanRule(0.7), MeanRule(0.9)),
     simplifies=lambda _: True,
     agreement=0.15,

@@ -5,8 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from lef._arrays import Bits
+from lef._incumbent import Incumbent
 from lef._problem import Problem
-from lef._search.base import POLISH_SHARE, Guide, Incumbent
+from lef._search.base import POLISH_SHARE, Guide
 from lef._search.enumeration import settle_if_tiny
 from lef._search.model import SLICE, WORK_A_SECOND, Model
 from lef._search.portfolio import Portfolio
@@ -16,6 +17,11 @@ _LONGEST_REPAIR = 1250 * SLICE
 _NARROW_EFFORT = 0.05  # of that work, since what a policy leaves may well have no solution
 # A polish goes on for as long as it gains this share of the cost, within these amounts of work.
 _WORTH_OVERTIME, _PATIENCE, _OVERTIME = 0.01, 60 * SLICE, 60 * SLICE
+
+KERNELS = [
+    f"search.{module}:"
+    for module in ("branch", "conflicts", "walk", "relax", "covers", "propagation", "clauses")
+]
 
 
 class RowSearch:

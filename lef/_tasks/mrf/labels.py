@@ -17,8 +17,9 @@ from lef._evaluation.study import Context
 from lef._evaluation.timing import timed
 from lef._families.labels.problem import LabelProblem, largest
 from lef._families.labels.search import LabelSearch
+from lef._incumbent import Incumbent
 from lef._io.images import load_image, resize_to
-from lef._search.base import Guide, Incumbent
+from lef._search.base import Guide
 from lef._segmentation import segmentation
 from lef._solve import solve_with
 from lef._tasks.mrf.baselines import alpha_expansion

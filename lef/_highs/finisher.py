@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from lef._arrays import Floats
+from lef._domains import Domains
 from lef._highs import Answer, Request, Run
 from lef._highs.mip import Mip
+from lef._incumbent import Incumbent
 from lef._problem import Problem
-from lef._search.base import Incumbent
 
 _NODE_WORK = 3e6  # nodes times size: about a second of HiGHS on an easy model
 _SLOWEST = 3  # times that, and more for a large model
@@ -20,9 +21,9 @@ SAME = 1e-6  # a share of the cost that rounding may account for
 
 class Finisher:
     def __init__(self, problem: Problem, incumbent: Incumbent) -> None:
-        assert problem._domains is not None
         self.problem, self.incumbent, self.mip = problem, incumbent, Mip.of(problem)
-        self.domains, self.offset = problem._domains, problem._sign * problem.offset
+        self.domains = problem._domains or Domains(*problem.bounds, self.mip.integer)
+        self.offset = problem._sign * problem.offset
         self.is_faithful = abs(self.mip.rows.data).min(initial=1) > _SMALLEST
 
     @property

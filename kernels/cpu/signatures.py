@@ -1,0 +1,54 @@
+"""The argument types that each kernel is called with, so that it can be compiled ahead of a call.
+
+`python -m benchmarks signatures` writes the list. What it lacks compiles when it is first called.
+"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import types
+
+LIST = Path(__file__).with_suffix(".jsonl")
+PACKAGE = "lef.kernels.cpu."
+
+
+def listed(prefix: str = "") -> Iterator[tuple[Any, tuple]]:
+    """The kernels whose names, such as `search.walk:advance`, start so, each with a signature."""
+    for name, *arguments in map(json.loads, LIST.read_text(encoding="utf-8").splitlines()):
+        if name.startswith(prefix):
+            yield resolve_name(PACKAGE + name), tuple(map(_parsed, arguments))
+
+
+def line(kernel: Any, signature: tuple) -> str:
+    name = f"{kernel.__module__.removeprefix(PACKAGE)}:{kernel.__name__}"
+    return json.dumps([name, *map(_written, signature)], separators=(",", ":"))
+
+
+def _written(kind: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return f"{_written(kind.dtype)} {kind.ndim} {kind.layout}" + " constant" * (
+            not kind.mutable
+        )
+    if isinstance(kind, types.Record):
+        return ",".join(f"{name}:{field}" for name, field in kind.members)
+    if isinstance(kind, types.BaseTuple):
+        named, fields = getattr(kind, "instance_class", None), [*map(_written, kind.types)]
+        return {f"{named.__module__}:{named.__name__}": fields} if named else fields
+    return str(kind)
+
+
+def _parsed(text: Any) -> Any:
+    if isinstance(text, dict):
+        ((named, fields),) = text.items()
+        return types.BaseTuple.from_types([*map(_parsed, fields)], resolve_name(named))
+    if isinstance(text, list):
+        return types.BaseTuple.from_types([*map(_parsed, text)])
+    name, *shape = text.split()
+    fields = [tuple(field.split(":")) for field in name.split(",")]
+    kind = numba.from_dtype(np.dtype(fields if ":" in name else name))
+    return types.Array(kind, int(shape[0]), shape[1], readonly=len(shape) > 2) if shape else kind

@@ -1,0 +1,92 @@
+"""A first run: what needs no kernel, what is compiled ahead, and the store of compiled kernels."""
+
+import json
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import lef
+from benchmarks.signatures import kernels
+from lef._families.quadratic.generators import max_cut
+from lef._families.rows.generators import covering
+from lef._incumbent import Incumbent
+from lef._stopgap import while_compiling
+from lef.kernels.cpu import compilation, signatures
+
+ROOT = Path(__file__).parents[2]
+
+
+def python(code, cache):
+    settings = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONPATH": str(ROOT)}
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, env=settings, capture_output=True, text=True, check=True)
+
+
+def test_a_small_model_is_proved_without_numba(tmp_path):
+    model = tmp_path / "small.lp"
+    model.write_text("max\n 3 a + 2 b + 2 c\nst\n a + b <= 1\n a + c <= 1\nbinary\n a b c\nend\n")
+    code = f"""
+import sys
+from lef._commands import main
+assert main(["solve", {str(model)!r}, "--json"]) == 0 and "numba" not in sys.modules
+"""
+    result = json.loads(python(code, tmp_path).stdout)
+    assert (result["objective"], result["status"], [*result["stages"]]) == (4, "optimal", ["highs"])
+
+
+def test_the_list_of_signatures_reads_back_and_names_the_kernels():
+    listed = list(signatures.listed())
+    assert [signatures.line(*job) for job in listed] == signatures.LIST.read_text().splitlines()
+    searches = {k for k in kernels() if ".search." in k.__module__}
+    assert searches <= {kernel for kernel, _ in listed}
+
+
+def test_solves_call_kernels_as_they_are_listed(tmp_path):
+    """Otherwise, run `python -m benchmarks signatures`."""
+    code = """
+import lef, skimage.data
+from benchmarks.signatures import noting_calls
+from lef._families.rows.generators import covering
+called = noting_calls()
+for problem in covering(300, 60), lef.auction(300, 60), lef.segmentation(skimage.data.coins()):
+    lef.solve(problem, time_limit=0.2)
+print(*called, sep="\\n")
+"""
+    called = python(code, os.environ.get("NUMBA_CACHE_DIR", "")).stdout.splitlines()
+    assert len(called) > 10 and set(called) <= set(signatures.LIST.read_text().splitlines())
+
+
+def test_what_is_compiled_ahead_serves_a_call_and_damage_is_mended(tmp_path):
+    ahead = "from lef.kernels.cpu import ahead; print(ahead.compile_missing(['image_energy:link']))"
+    assert python(ahead, tmp_path).stdout.split() == ["1"]
+    call = "import lef, numpy; print(lef.segmentation(numpy.eye(8)).links.sum())"
+    warm = python(call, tmp_path)
+    assert "compiling" not in warm.stderr
+    (file,) = tmp_path.rglob("*.nbc")
+    whole = file.read_bytes()
+    file.write_bytes(whole[: len(whole) // 2])
+    assert python(call, tmp_path).stdout == warm.stdout and file.stat().st_size > len(whole) // 2
+
+
+@pytest.mark.parametrize("problem", [covering(300, 60), max_cut(500)], ids=["rows", "no rows"])
+def test_compiling_cues_a_first_answer(problem):
+    found = threading.Event()
+    stopgap = Incumbent(problem, on_improvement=lambda _: found.set())
+    with while_compiling(problem, stopgap), compilation.of_a_kernel():
+        assert found.wait(120)
+    assert problem.is_feasible(stopgap.x)
+    if not problem.lower.size:
+        chance = problem.objective(np.random.default_rng(0).integers(2, size=problem.n))
+        assert stopgap.objective() > 1.2 * chance
+
+
+def test_without_compiling_no_first_answer_is_sought():
+    stopgap = Incumbent(problem := lef.auction(50, 10))
+    with while_compiling(problem, stopgap):
+        pass
+    assert stopgap.x is None
