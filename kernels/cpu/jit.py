@@ -33,6 +33,11 @@ def fast_part(function: Kernel) -> Kernel:
     return _compile(function, fastmath=set(FAST), _nrt=False, no_cpython_wrapper=True)
 
 
+def merged(function: Kernel) -> Kernel:
+    """An exact piece that LLVM pastes in. For a long one that compiles sooner than `inlined`."""
+    return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
+
+
 def inlined(function: Kernel) -> Kernel:
     """A piece of a kernel, pasted in so that passing arrays costs nothing."""
     return _compile(function, fastmath=set(FAST), inline="always")

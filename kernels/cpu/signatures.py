@@ -4,6 +4,7 @@
 """
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from pkgutil import resolve_name
@@ -35,7 +36,7 @@ def _written(kind: Any) -> Any:
             not kind.mutable
         )
     if isinstance(kind, types.Record):
-        return ",".join(f"{name}:{field}" for name, field in kind.members)
+        return ("|" if kind.aligned else ",").join(f"{name}:{of}" for name, of in kind.members)
     if isinstance(kind, types.BaseTuple):
         named, fields = getattr(kind, "instance_class", None), [*map(_written, kind.types)]
         return {f"{named.__module__}:{named.__name__}": fields} if named else fields
@@ -49,6 +50,6 @@ def _parsed(text: Any) -> Any:
     if isinstance(text, list):
         return types.BaseTuple.from_types([*map(_parsed, text)])
     name, *shape = text.split()
-    fields = [tuple(field.split(":")) for field in name.split(",")]
-    kind = numba.from_dtype(np.dtype(fields if ":" in name else name))
+    fields = [tuple(field.split(":")) for field in re.split("[,|]", name)]
+    kind = numba.from_dtype(np.dtype(fields if ":" in name else name, align="|" in name))
     return types.Array(kind, int(shape[0]), shape[1], readonly=len(shape) > 2) if shape else kind

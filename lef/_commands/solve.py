@@ -4,16 +4,21 @@ import argparse
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
 from lef._commands import Parser, _solving
+from lef._highs import processes
 
 if TYPE_CHECKING:
     from lef._problem import Problem
     from lef._result import Result
+
+_SMALL_FILE = 100_000  # bytes
 
 
 def main(arguments: list[str]) -> int:
@@ -41,6 +46,9 @@ def main(arguments: list[str]) -> int:
     if flags.out is not None:
         _solving.require_writable(flags.out, flags.file)
 
+    with suppress(OSError, ValueError):  # the reader reports it
+        if Path(flags.file).stat().st_size <= _SMALL_FILE:
+            processes.prepare(1)  # HiGHS starts on another core while we import and read
     with _solving.loading():
         from lef._io.readers import read
         from lef._io.readers.solution import read_solution, write_solution

@@ -8,8 +8,8 @@ import numpy as np
 
 from lef._arrays import Floats
 from lef._domains import Domains
-from lef._highs import Answer, Request, Run
 from lef._highs.mip import Mip
+from lef._highs.run import Answer, Request, Run
 from lef._incumbent import Incumbent
 from lef._problem import Problem
 

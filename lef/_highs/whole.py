@@ -7,8 +7,8 @@ from dataclasses import replace
 from time import perf_counter
 from typing import Self
 
-from lef._highs import Answer, Run
 from lef._highs.finisher import SAME, Finisher
+from lef._highs.run import Answer, Run
 
 
 class Whole:

@@ -79,14 +79,25 @@ def _rescale(values: np.ndarray, scale: np.float32, shift: np.float32, out: np.n
         out[i] = scale * values[i] + shift
 
 
-@kernel(FAST, allocates=True)
 def _pool(first: int, last: int, pixels: Pixels, planes: np.ndarray) -> None:
-    """Each block's mean features. Beyond the image they count as zero."""
+    """Scratch arrays are made here, since a kernel that allocates takes far longer to compile."""
+    line = np.zeros((POOLED, BLOCK * -(-pixels.width // BLOCK)), np.float32)
+    _pool_rows(first, last, pixels, planes, line, line.ravel(), np.empty(line.size, np.float32))
+
+
+@kernel(FAST)
+def _pool_rows(
+    first: int,
+    last: int,
+    pixels: Pixels,
+    planes: np.ndarray,
+    line: np.ndarray,
+    flat: np.ndarray,
+    total: np.ndarray,
+) -> None:
+    """Each block's mean features, which are zero beyond the image. `flat` views `line`."""
     width = pixels.width
     height, columns = pixels.unary.size // width, -(-width // BLOCK)
-    line = np.zeros((POOLED, BLOCK * columns), np.float32)
-    total = np.empty(line.size, np.float32)
-    flat = line.reshape(-1)
     for row in range(first, last):
         total[:] = 0
         for y in range(BLOCK * row, min(BLOCK * (row + 1), height)):
@@ -123,7 +134,6 @@ def _convolve(
             out[columns:] = 0
 
 
-@kernel(FAST, allocates=True)
 def _score(
     first: int,
     last: int,
@@ -133,14 +143,29 @@ def _score(
     output: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    width, inputs, units = pixels.width, len(hidden) - 1, hidden.shape[1]
-    rows, columns = -(-(out.size // width) // BLOCK), -(-width // BLOCK)
-    between = np.empty((inputs - OWN, columns + 2), np.float32)
-    read, middle = np.zeros((inputs, _TILE), np.float32), np.zeros((units, _TILE), np.float32)
-    logits = np.zeros((output.shape[1], _TILE), np.float32)
-    starts = np.empty(max(inputs, units), np.int64)
-    for k in range(starts.size):
-        starts[k] = k * _TILE
+    sizes = len(hidden) - 1, hidden.shape[1], output.shape[1]
+    tiles = tuple(np.zeros((size, _TILE), np.float32) for size in sizes)
+    between = np.empty((sizes[0] - OWN, -(-pixels.width // BLOCK) + 2), np.float32)
+    starts = tuple(_TILE * np.arange(size) for size in sizes[:2])
+    _score_rows(first, last, pixels, planes, hidden, output, out, between, tiles, starts)
+
+
+@kernel(FAST)
+def _score_rows(
+    first: int,
+    last: int,
+    pixels: Pixels,
+    planes: np.ndarray,
+    hidden: np.ndarray,
+    output: np.ndarray,
+    out: np.ndarray,
+    between: np.ndarray,
+    tiles: tuple[np.ndarray, np.ndarray, np.ndarray],
+    starts: tuple[np.ndarray, np.ndarray],
+) -> None:
+    read, middle, logits = tiles
+    width, inputs = pixels.width, len(read)
+    rows = -(-(out.size // width) // BLOCK)
     for y in range(first, last):
         level = min(max((y + 0.5) / BLOCK - 0.5, 0.0), rows - 1.0)
         above, share = _MARGIN + 1 + int(level), np.float32(level - int(level))
@@ -152,8 +177,8 @@ def _score(
             for channel in range(inputs - OWN):
                 _stretch(between[channel, x // BLOCK :], -(-count // BLOCK), read[OWN + channel])
             span = max(count, LANES)
-            weigh(0, span, read, starts[:inputs], hidden, RELU, middle, 0, _TILE)
-            weigh(0, span, middle, starts[:units], output, LINEAR, logits, 0, _TILE)
+            weigh(0, span, read, starts[0], hidden, RELU, middle, 0, _TILE)
+            weigh(0, span, middle, starts[1], output, LINEAR, logits, 0, _TILE)
             sigmoid(logits[0], out[start : start + count])
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lef.kernels.cpu.jit import inlined, kernel
+from lef.kernels.cpu.jit import kernel, merged
 
 NOBODY = np.uint32(2**32 - 1)
 SOURCE, SINK = 1, -1
@@ -161,7 +161,7 @@ def saturate(
     return clock
 
 
-@inlined
+@merged
 def _activate(
     net: Network, node: np.uint32, front: np.uint32, back: np.uint32
 ) -> tuple[np.uint32, np.uint32]:
@@ -174,7 +174,7 @@ def _activate(
     return front, back
 
 
-@inlined
+@merged
 def _narrowest(net: Network, node: np.uint32, side: int) -> np.float32:
     """The least room between the node and its terminal."""
     least = np.float32(np.inf)
@@ -186,7 +186,7 @@ def _narrowest(net: Network, node: np.uint32, side: int) -> np.float32:
     return min(least, abs(net.excess[node]))
 
 
-@inlined
+@merged
 def _push(net: Network, node: np.uint32, side: int, flow: np.float32, low: int, count: int) -> int:
     """Send flow along that path. Nodes that it cuts off join the `count` orphans."""
     signed = flow if side == SOURCE else -flow
@@ -206,7 +206,7 @@ def _push(net: Network, node: np.uint32, side: int, flow: np.float32, low: int, 
     return count
 
 
-@inlined
+@merged
 def _adopted(
     net: Network, orphan: np.uint32, start: np.uint32, size: np.uint32, clock: int
 ) -> bool:

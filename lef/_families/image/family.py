@@ -27,7 +27,7 @@ IMAGE = Family(
         "fast": Schedule(8, 1.02, 1, block=10, cap=100, tolerance=1e-3),
     },
     search=GridSearch,
-    kernels=["search.max_flow", "search.min_cut", "networks.image:_score", "networks.image"],
+    kernels=["search.max_flow", "networks.image:_score", "search.min_cut", "image_energy"],
     solver=GridAdmm,
     handover=20,
     unfixed_handover=4,

@@ -16,7 +16,7 @@ LABELS = Family(
         "fast": Schedule(8, 1.03, 1, block=10, cap=40, tolerance=1e-3),
     },
     search=LabelSearch,
-    kernels=["search.relabel", "networks.compact", "admm.compaction"],
+    kernels=["admm.sparse", "search.relabel", "image_energy"],
     solver=LabelAdmm,
     rules=(),
     has_gpu_kernels=False,
