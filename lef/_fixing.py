@@ -18,12 +18,14 @@ class Window:
     """What a policy sees of one block of iterations: a float32 column per free variable.
 
     The arrays may be the solver's own, and then hold only until its next call.
+
+    Attributes:
+        iterates: (iterations, free): the relaxed values, oldest first.
+        signals: (2, free) or None: the solver's hints in [-1, 1], positive where they favour a one.
     """
 
     iterates: DeviceArray
-    """(iterations, free): the relaxed values, oldest first."""
     signals: DeviceArray | None = None
-    """(2, free): the solver's hints in [-1, 1], positive where they favour a one."""
     _state: Any = field(default=None, repr=False, compare=False)
     """Our own solver's matrices, for the policies that see neighbours."""
     _whole: "Window | None" = field(default=None, repr=False, compare=False)
@@ -98,7 +100,8 @@ def run_with_fixing(
     """Run `solver` to its end, and after every `block` iterations fix what `policy` is sure of.
 
     `observe` sees each window before the policy does, and its time is not counted.
-    `stop` is asked between blocks.
+    `stop` is asked between blocks. The result has `solution`, `solver_seconds` and
+    `policy_seconds`.
     """
     if block < 1:
         raise InputError(f"a block must have at least one iteration, not {block}")

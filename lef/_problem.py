@@ -21,12 +21,22 @@ TOLERANCE = 1e-6
 class Problem:
     """Minimise or maximise xᵀAx + bᵀx + offset over binary x with lower ≤ Cx ≤ upper.
 
-    Arrays may be NumPy's, SciPy's or torch's, dense or sparse, and are copied. `A` need not be
-    symmetric. A bound may be one number for all rows; a missing one is infinite.
+    Arrays may be NumPy's, SciPy's or torch's, dense or sparse, and are copied. Each argument is
+    also an attribute, to be read only, and `n` is the number of variables.
 
-    With `integrality` or `bounds` the variables are what `scipy.optimize.milp` makes of those two,
-    and `A` may hold only binaries. `tolerance` is how far a solution may miss a row, unless the
-    row's data and variables are all whole.
+    Args:
+        b: The linear part of the objective.
+        A: The quadratic part, or None. It need not be symmetric or convex, and may hold only
+            binary variables.
+        C: One row for each constraint.
+        lower: A number for each row, or one for all. Infinite if missing.
+        upper: The same.
+        sense: "min" or "max".
+        offset: A constant of the objective.
+        names: Of the variables.
+        integrality: As in `scipy.optimize.milp`. With neither this nor `bounds`, all are binary.
+        bounds: As in `scipy.optimize.milp`.
+        tolerance: How far a solution may miss a row, unless its data and variables are all whole.
     """
 
     b: Floats
@@ -117,6 +127,7 @@ class Problem:
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
+        """Each variable's least and largest value."""
         if self._domains is None:
             return np.zeros(self.b.size), np.ones(self.b.size)
         return self._domains.low, self._domains.high

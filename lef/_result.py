@@ -7,11 +7,21 @@ import numpy as np
 
 
 class Status(StrEnum):
-    FEASIBLE = "feasible"  # a solution; a better one may exist
-    OPTIMAL = "optimal"  # a solution, proved best
-    INFEASIBLE = "infeasible"  # proved to have no solution
-    UNBOUNDED = "unbounded"  # a solution, and proof that there are better ones without end
-    UNKNOWN = "unknown"  # no solution found; one may exist
+    """What a solve can claim. Each member equals its name in lower case.
+
+    Attributes:
+        FEASIBLE: A solution. A better one may exist.
+        OPTIMAL: A solution, proved best.
+        INFEASIBLE: Proved to have no solution.
+        UNBOUNDED: A solution, and proof that there are better ones without end.
+        UNKNOWN: No solution was found. One may exist.
+    """
+
+    FEASIBLE = "feasible"
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    UNKNOWN = "unknown"
 
 
 @dataclass(frozen=True)
@@ -26,19 +36,34 @@ class Stage:
 
 @dataclass(frozen=True)
 class Result:
-    """The best point found. It is a solution only if `feasible`."""
+    """The best point found. It is a solution only if `feasible`.
 
-    x: np.ndarray  # uint8 if every variable is binary
+    Attributes:
+        x: A value for each variable: uint8 if all are binary.
+        objective: Its value.
+        feasible: Whether `x` meets every row of the original problem, in float64.
+        status: A `Status`.
+        iterations: Of ADMM.
+        seconds: The whole call's.
+        device: Where ADMM ran.
+        stages: By name, each stage that ran, with its `seconds`, `objective`, `feasible`, and
+            `gain` over the stage before.
+        fixed: How many variables were fixed before the search.
+        interrupted: Whether Ctrl-C ended the solve.
+        bound: No solution has a better objective, by proof. None if no bound is known.
+    """
+
+    x: np.ndarray
     objective: float
     feasible: bool
     status: Status
     iterations: int
     seconds: float
     device: str
-    stages: dict[str, Stage]  # those that ran, in order
-    fixed: int  # variables that were fixed early
-    interrupted: bool  # by Ctrl-C
-    bound: float | None = None  # proved: no solution has a better objective
+    stages: dict[str, Stage]
+    fixed: int
+    interrupted: bool
+    bound: float | None = None
 
     @property
     def gap(self) -> float | None:

@@ -36,16 +36,18 @@ def solve(
     """Find a good solution. Check `result.feasible`; Ctrl-C returns the best so far.
 
     Args:
-        policy: "auto" for a shipped one, a checkpoint's path, a policy, or None for no fixing.
-            "auto" leaves it out of one pass on a problem that is polished sooner than scored.
+        policy: "auto", a shipped name, a checkpoint's path, a `Policy`, or None for no fixing.
+            Without a time limit, "auto" fixes nothing where that would cost more than it saves.
         polish: whether to run local search. With no policy either, this is plain ADMM, rounded.
         time_limit: seconds to keep improving for, on all cores. Without it a solve makes one
             pass, and a seed gives one answer.
         device: "auto", "cpu", "cuda" or "cuda:N", for ADMM and the policy.
-        threshold: δ in [0.5, 1], in place of a checkpoint's own.
+        threshold: δ, from 0.5 to 1, in place of a checkpoint's own. A variable is fixed once
+            either value has a probability above it.
         schedule: "published" or "fast". By default plain ADMM runs the former, and any other
             solve the latter, cut short if polish follows.
-        safe_fixing: False is the paper's rule, which may fix variables so that a row breaks.
+        safe_fixing: False is the paper's rule, which may fix variables so that a row breaks,
+            and fixes pixels whatever their surroundings.
         on_improvement: called with the objective of each new best solution, from any thread.
         start: a value for each variable. If that is a solution, the answer is no worse.
     """

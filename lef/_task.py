@@ -13,14 +13,19 @@ Split = Literal["train", "val"]
 
 @dataclass(frozen=True)
 class Outcome:
-    """How one run ended."""
+    """How one run of a `Task` ended.
+
+    Attributes:
+        cost: The objective, signed so that lower is better.
+        seconds: The run's time.
+        feasible: Whether it found a solution.
+        labels: A better solution than the last solver's own, for the policy to learn instead.
+    """
 
     cost: float
-    """The objective, signed so that lower is better."""
     seconds: float
     feasible: bool = True
     labels: Bits | None = field(default=None, repr=False, compare=False)
-    """A better solution than the last solver's own, for the policy to learn instead."""
 
     def gap(self, plain: "Outcome") -> float:
         """The share of `plain`'s objective that this run lost, between -1 and 1."""

@@ -19,7 +19,7 @@ __all__ = ["LEFSampler"]
 
 
 class LEFSampler(dimod.Sampler):
-    """Each read is one `lef.solve`."""
+    """A dimod sampler. Each read is one `lef.solve`."""
 
     @property
     def parameters(self) -> dict[str, list[str]]:

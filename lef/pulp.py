@@ -28,7 +28,7 @@ _STATUSES = {  # as CBC's, which says "Optimal" of any solution, and tells them 
 
 
 class LEF(pulp.LpSolver):
-    """Other keywords go to `lef.solve`, and `result` is its last answer."""
+    """A PuLP solver. Other keywords go to `lef.solve`, and `result` is its last answer."""
 
     name = "LEF"
 

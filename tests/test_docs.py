@@ -1,4 +1,5 @@
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -35,7 +36,9 @@ def test_links_lead_somewhere(page):
         assert target.exists() and (not anchor or anchor in anchors(target)), (file, anchor)
 
 
-def test_every_public_name_loads_and_is_documented():
-    manual = " ".join(page.read_text("utf-8") for page in PAGES)
+def test_the_reference_is_current_and_has_every_public_name():
+    """Otherwise, run `python docs/api.py`."""
+    page = runpy.run_path(ROOT / "docs" / "api.py")["page"]()
+    assert page == (ROOT / "docs" / "api.md").read_text("utf-8")
     for name in lef.__all__:
-        assert getattr(lef, name).__name__ == name and f"lef.{name}" in manual
+        assert getattr(lef, name).__name__ == name and f"### `lef.{name}`" in page

@@ -32,15 +32,26 @@ _CPU_VALUES, _GPU_VALUES = 100_000, 2_000_000
 
 @dataclass(frozen=True)
 class AttackResult:
+    """What `attack` found, and what that cost.
+
+    Attributes:
+        adversarial: Like the images, with the changed values on the 8-bit grid. An image that
+            failed, or needed no change, is as it was given.
+        success: For each image, whether the attack works, both as returned and saved in 8 bits.
+        seconds: The whole call's.
+        mask_seconds: The part of that which chose the masks.
+        passes: Images that went through the model.
+        mask_passes: The part of those that chose the masks.
+        device: Where the masks were updated.
+    """
+
     adversarial: Tensor
-    """Like the images. Where the attack failed, the image as it was given."""
     success: Tensor
-    """bool (N,): whether the attack worked, on the image as it is and once saved in 8 bits."""
     seconds: float
-    mask_seconds: float  # the part of `seconds` that chose the masks
-    passes: int  # images that went through the model
+    mask_seconds: float
+    passes: int
     mask_passes: int
-    device: str  # of the mask's updates
+    device: str
 
 
 def attack(
@@ -58,11 +69,12 @@ def attack(
     pixels: bool = False,
     progress: bool = False,
 ) -> AttackResult:
-    """Change at most `k` values of each image, as little as possible in ℓ2, to reach its target.
+    """Change at most `k` values of each image, by a small ℓ2, so that the model errs.
 
     Args:
-        model: From float N×C×H×W images in [0, 1] to logits. It is left as it was given.
-        images: A tensor or an array.
+        model: From float N×C×H×W images in [0, 1] to logits or probabilities. Any normalisation
+            belongs inside it. It runs in evaluation mode, and is left as it was given.
+        images: A tensor or an array, of any size and number of channels.
         targets: A class for each image, or one for all. With None the attack is untargeted,
             and leads away from the class that the model predicts.
         k: A value is one channel of one pixel. "auto" suits the images' size. "least" changes

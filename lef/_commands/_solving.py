@@ -83,10 +83,8 @@ def solve(
 
     # The limit counts from the reading, but for a moment's grace, and half of it is the solve's.
     late = min(max(perf_counter() - read_at - _GRACE, 0), (flags.time_limit or math.inf) / 2)
-    started, policy = (
-        perf_counter() - late,
-        None if flags.policy.lower() == "none" else flags.policy,
-    )
+    started = perf_counter() - late
+    policy = None if flags.policy.lower() == "none" else flags.policy
     options = flags.time_limit, flags.seed, flags.device, flags.threshold
     plan = replace(plan_for(problem, policy, True, *options), start=start)
     run = prepared(problem, plan, started)
@@ -97,16 +95,9 @@ def solve(
 @contextmanager
 def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) -> Iterator[None]:
     """Show what has changed on standard error, from a thread, so that no search waits."""
-    from lef._result import relative_gap
     from lef.kernels.cpu import compilation
 
     done, incumbent = threading.Event(), run.incumbent
-
-    def state() -> str:
-        objective, bound = incumbent.objective(), incumbent.proved_bound()
-        gap = None if objective is None else relative_gap(objective, bound)
-        parts = ("bound {:.6g}", bound), ("gap {:.2%}", gap), ("best {:.12g}", objective)
-        return "".join(f"   {text.format(value)}" for text, value in parts if value is not None)
 
     def show() -> None:
         shown, last, unsaved = "", False, keep
@@ -116,9 +107,12 @@ def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) 
                 with suppress(InputError):  # the last write reports it
                     unsaved(x)
                 unsaved = None
-            if (line := state()) not in (shown, ""):
+            if (line := _standing(incumbent.objective(), incumbent.proved_bound())) not in (
+                shown,
+                "",
+            ):
                 shown = line
-                print(f"{perf_counter() - started:8.2f} s{line}", file=sys.stderr, flush=True)
+                _log(perf_counter() - started, line)
 
     thread = threading.Thread(target=show, daemon=True)
     thread.start()
@@ -127,6 +121,23 @@ def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) 
     finally:
         done.set()
         thread.join()
+
+
+def log_result(result: "Result") -> None:
+    if line := _standing(result.objective if result.feasible else None, result.bound):
+        _log(result.seconds, line)
+
+
+def _standing(objective: float | None, bound: float | None) -> str:
+    from lef._result import relative_gap
+
+    gap = None if objective is None else relative_gap(objective, bound)
+    parts = ("bound {:.6g}", bound), ("gap {:.2%}", gap), ("best {:.12g}", objective)
+    return "".join(f"   {text.format(value)}" for text, value in parts if value is not None)
+
+
+def _log(seconds: float, line: str) -> None:
+    print(f"{seconds:8.2f} s{line}", file=sys.stderr, flush=True)
 
 
 def report(problem: "Problem", result: "Result", as_json: bool) -> int:

@@ -78,6 +78,7 @@ def _solved(
     if not (usual and start is None and flags.seed >= 0 and is_small(problem._program)):
         return _solving.solve(problem, flags, start, read_at, keep)
     first = try_highs(problem, flags.time_limit)
+    _solving.log_result(first)
     if first.interrupted or first.status not in ("feasible", "unknown"):
         return first
     result = _solving.solve(problem, flags, first.x if first.feasible else None, read_at, keep)

@@ -26,8 +26,13 @@ def load_policy(
 ) -> Policy:
     """A policy from a checkpoint's path, or a shipped one: "mrf", "auction", "attack" or "all".
 
-    `network` is "compact", the paper's "attention", or "mlp", which is the paper's without
-    attention. Those two need torch at the paper's width. `threshold` replaces the calibrated δ.
+    Loading once saves time over many solves.
+
+    Args:
+        network: "compact" is what a solve takes from a path: the network that sees neighbours
+            when a search follows, and otherwise the compact one. "attention" is the paper's, and
+            "mlp" the same without attention. Those two need torch if they are over 64 wide.
+        threshold: δ, in place of the calibrated one.
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a policy is loaded by its name or path, not a {type(source).__name__}")

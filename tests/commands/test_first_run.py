@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import threading
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ import pytest
 
 import lef
 from benchmarks.signatures import kernels
+from lef._commands import main
 from lef._families.quadratic.generators import max_cut
-from lef._families.rows.generators import covering
+from lef._families.rows.generators import covering, knapsack
 from lef._incumbent import Incumbent
 from lef._stopgap import while_compiling
 from lef.kernels.cpu import compilation, signatures
@@ -90,3 +92,29 @@ def test_without_compiling_no_first_answer_is_sought():
     with while_compiling(problem, stopgap):
         pass
     assert stopgap.x is None
+
+
+def test_what_highs_leaves_unproved_is_the_start_of_our_solve(monkeypatch, capsys, tmp_path):
+    problem = knapsack(100, 10)
+    monkeypatch.setattr("lef._io.readers.read", lambda *_, **__: problem)
+    monkeypatch.setattr("lef._stopgap._EFFORT", 0.2)
+    assert main(["solve", str(tmp_path / "model"), "--json"]) == 0
+    result = json.loads(capsys.readouterr().out)
+    assert [*result["stages"]][:2] == ["highs", "admm"]
+    assert result["objective"] >= result["stages"]["highs"]["objective"] > 0
+
+
+def test_a_better_first_answer_is_kept_and_credited(monkeypatch):
+    """This solve's limit leaves it no time for a search."""
+    problem, told = max_cut(2000), []
+    good = lef.solve(problem, time_limit=0.5)
+
+    @contextmanager
+    def answering(_, stopgap):
+        stopgap.offer(good.x)
+        yield
+
+    monkeypatch.setattr("lef._stages.while_compiling", answering)
+    result = lef.solve(problem, time_limit=1e-9, on_improvement=told.append)
+    assert told == [result.objective] == [good.objective]
+    assert [*result.stages][-1] == "stopgap" and result.stages["stopgap"].gain > 0

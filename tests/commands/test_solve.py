@@ -28,12 +28,13 @@ def run(capsys, command):
     return code, *capsys.readouterr()
 
 
+@pytest.mark.parametrize("policy", ["auto", "all"])  # only the former may be left to HiGHS
 @pytest.mark.parametrize("kind", TEXTS)
-def test_solves_each_format(tmp_path, capsys, kind):
+def test_solves_each_format(tmp_path, capsys, kind, policy):
     (tmp_path / "model").write_text(TEXTS[kind])
     sense, values = MEANINGS[kind]
     best = (max if sense == "max" else min)(values.values())
-    code, out, err = run(capsys, "solve model --json --out new/best.sol")
+    code, out, err = run(capsys, f"solve model --json --out new/best.sol --policy {policy}")
     result = json.loads(out)
     assert (code, result["objective"], result["feasible"]) == (0, best, True)
     assert float(err.split()[-1]) == best

@@ -21,7 +21,11 @@ Bids = dict[tuple[int, ...], float]
 
 
 def auction(bids: int, items: int, seed: int = 0) -> Problem:
-    """Maximise the price of the accepted bids, selling each item at most once."""
+    """A random auction: maximise the price of the accepted bids, selling each item at most once.
+
+    It follows the "arbitrary relationships" scheme of CATS (Leyton-Brown, Pearson and Shoham,
+    2000), with the constants of Gasse et al. There may be up to 20,000 items.
+    """
     require_count(bids, "bids", least=0)
     require_count(items, "items", least=1, most=20_000)  # compatibilities take items² memory
     require_count(seed, "seed", least=0)

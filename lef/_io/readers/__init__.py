@@ -61,11 +61,13 @@ def read(
 ) -> Problem:
     """The model in an LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset file.
 
-    The file may be compressed. `sense` is "min" or "max" to override its own. `format` says what
-    it holds, where the content leaves a choice: "clique", "qubo", "qs", "ising" or "max-cut".
-    `tolerance` is that of `Problem`. Variables
-    keep their names, in `problem.names`, and their order. A file that cannot be used raises
-    `InputError`.
+    The file may be compressed. Variables keep their order, and their names in `problem.names`.
+
+    Args:
+        sense: "min" or "max", to override the file's own.
+        format: What the file holds, where its content leaves a choice: "clique", "qubo", "qs",
+            "ising" or "max-cut".
+        tolerance: As in `Problem`.
     """
     if sense not in (None, "min", "max"):
         raise InputError(f"sense must be 'min', 'max' or None, not {sense!r}")
