@@ -107,10 +107,8 @@ def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) 
                 with suppress(InputError):  # the last write reports it
                     unsaved(x)
                 unsaved = None
-            if (line := _standing(incumbent.objective(), incumbent.proved_bound())) not in (
-                shown,
-                "",
-            ):
+            line = _standing(incumbent.objective(), incumbent.proved_bound())
+            if line not in (shown, ""):
                 shown = line
                 _log(perf_counter() - started, line)
 
