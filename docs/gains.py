@@ -21,7 +21,7 @@ def rows_of(folder: str) -> list[dict]:
 
 def draw_segmentation(axes: Axes, rows: list[dict]) -> None:
     by_method = {row["Method"]: row for row in rows}
-    methods = "default solve", "blur rule, then cut", "no fixing, then cut"
+    methods = "default", "blur rule, then cut", "no fixing, then cut"
     chosen = [by_method[method] for method in methods]
     bars = axes.bar(list(COLOURS), [row["ms"] for row in chosen], color=list(COLOURS.values()))
     axes.bar_label(bars, [f"{row['ms']:.0f} ms" for row in chosen])

@@ -79,7 +79,8 @@ def attack(
             and leads away from the class that the model predicts.
         k: A value is one channel of one pixel. "auto" suits the images' size. "least" changes
             as few as it can, at any ℓ2, in a search that uses no policy.
-        policy: "auto", a checkpoint's path, a policy, or None for no early fixing.
+        policy: "auto", a checkpoint's path, a policy, or None for no early fixing. From about 90
+            pixels a side, "auto" stops the mask's update early instead, which works better there.
         seed: Of the retries after a failure, and of any randomness in the model.
         schedule: "fast", or SAPF's "published" one.
         threshold: δ, in place of the checkpoint's own.
@@ -90,7 +91,11 @@ def attack(
         progress: Whether a long attack reports on standard error.
     """
     chosen = chosen_policy(policy, threshold, "attack")
-    settings = schedule_named(schedule), chosen, seed, device
+    images, steps = checked_images(images), schedule_named(schedule)
+    left_to_us = isinstance(policy, str) and policy == "auto" and threshold is None
+    if left_to_us and (shorter := steps.in_place_of_fixing(images.shape[1:].numel())):
+        chosen, steps = None, shorter
+    settings = steps, chosen, seed, device
     every = 0.2 if sys.stderr and sys.stderr.isatty() else 10  # a log keeps every line
     with tqdm(
         desc="attack", unit=" passes", delay=2, mininterval=every, disable=not progress

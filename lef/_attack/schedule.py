@@ -11,6 +11,7 @@ from lef._errors import InputError
 from lef._runs.configs import find_config, read_config
 
 _CIFAR_VALUES = 3 * 32 * 32
+_LARGE, _EARLY_STOP = 1.5, 14  # a factor on the steps, and iterations for each unit of it
 
 
 @dataclass(frozen=True)
@@ -52,11 +53,23 @@ class Schedule:
 
     def sized(self, values: int) -> "Schedule":
         """For images of this many values: large ones come with deeper networks."""
-        factor = max(1, values / _CIFAR_VALUES) ** self.size_exponent
+        factor = self._factor(values)
         counts = "dense_steps", "refit_steps", "fewest_steps"
         longer: dict[str, Any] = {name: round(factor * getattr(self, name)) for name in counts}
         shared = max(1, round(self.iterations_per_gradient / factor))
         return replace(self, iterations_per_gradient=shared, **longer)
+
+    def in_place_of_fixing(self, values: int) -> "Schedule | None":
+        """An earlier stop, for images on which that gives a lower ℓ2 in the same passes.
+
+        There the best values keep changing, and fixing shuts out those that would come late.
+        """
+        if (factor := self._factor(values)) < _LARGE:
+            return None
+        return replace(self, mask_iterations=round(_EARLY_STOP * factor))
+
+    def _factor(self, values: int) -> float:
+        return float(max(1, values / _CIFAR_VALUES) ** self.size_exponent)
 
     def quickened(self, pace: int) -> "Schedule":
         """The same paths of step and ρ, in 1 / `pace` of the iterations."""

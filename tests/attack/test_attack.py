@@ -9,6 +9,7 @@ from torch import nn
 import lef
 from lef._attack import attack_with
 from lef._attack.classifiers import load_classifier
+from lef._attack.mask import MaskAdmm
 from lef._attack.networks import residual_network
 from lef._attack.sapf import next_weights
 from lef._attack.schedule import schedule_named
@@ -285,3 +286,13 @@ def test_an_image_that_is_already_misclassified_is_left_alone(k):
     result = lef.attack(with_margin(images, 0.3), images, [0, 1], k, targeted=False)
     assert result.success.all()
     assert (result.adversarial != images).flatten(1).any(1).tolist() == [True, False]
+
+
+def test_on_a_large_image_the_default_stops_early_and_a_named_policy_still_fixes(monkeypatch):
+    images, fixings = grey_images(1, 3, 100, 100), []
+    model, fix = with_margin(images, 0.1), MaskAdmm.fix
+    monkeypatch.setattr(MaskAdmm, "fix", lambda *given: fixings.append(fix(*given)))
+    default, plain = (lef.attack(model, images, 1, 300, policy) for policy in ("auto", None))
+    assert not fixings and default.mask_passes < plain.mask_passes / 3
+    assert l2(default, images) < 1.05 * l2(plain, images)
+    assert lef.attack(model, images, 1, 300, "attack").success.all() and fixings

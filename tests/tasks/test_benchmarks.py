@@ -67,11 +67,11 @@ def test_the_attack_needs_no_data(tmp_path):
 def test_attacks_on_a_folder_of_photographs(tmp_path):
     Image.fromarray(skimage.data.chelsea()).save(tmp_path / "cat.png")
     flags = "--data", tmp_path, "--victim", "cifar10", "--count", 1, "--k", 300
-    rivals = "--rivals", "top-k", "no-fixing", "equal-passes"
+    rivals = "--rivals", "top-k", "no-fixing", "policy"
     sizes, times = tables(tmp_path / "out", "imagenet", *flags, *rivals)
     assert all(row["Success"] == 1 and row["ℓ0"] <= 300 for row in sizes["rows"])
     passes = {name: row["Passes"] for name, row in by_method(times).items()}
-    assert passes["no fixing, equal passes"] == pytest.approx(passes["default attack"], abs=3)
+    assert passes["learned fixing"] == passes["default attack"]
     assert passes["no fixing"] > 1.5 * passes["default attack"]
 
 

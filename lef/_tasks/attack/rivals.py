@@ -1,7 +1,7 @@
 """The attack beside other people's: the paper's ImageNet table, and the least k."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Literal
 
 import torch
@@ -20,7 +20,7 @@ from lef._tasks.attack.instances import images_of, with_targets
 from lef._tasks.attack.libraries import INSTALL, RIVALS
 from lef._tasks.attack.tables import DEFAULT, Attack, Sample, time_table
 
-Targeted = Literal["no-fixing", "equal-passes", "top-k", "one-pixel", "fmn", "strattack"]
+Targeted = Literal["policy", "no-fixing", "top-k", "one-pixel", "fmn", "strattack"]
 Untargeted = Literal["sigma-zero", "fmn", "sparsefool", "one-pixel", "strattack"]
 
 _RIVALS_NOTE = "The libraries' attacks are judged before rounding, and have no limit on ℓ0."
@@ -57,22 +57,16 @@ class Photographs(Attack):
     def _attacks(self, sample: Sample, context: Context) -> Iterator[tuple[str, AttackResult]]:
         fast, policy = schedule_named("fast"), context.policy()
         sample.warm_up([policy])
-        yield DEFAULT, (ours := sample.attacked(fast, policy))
-        problem, pairs = (
-            (sample.classifier.model, sample.images, sample.targets),
-            len(sample.images),
-        )
+        problem = sample.classifier.model, sample.images, sample.targets
+        yield DEFAULT, (ours := attack(*problem, self.k, seed=context.seed, device=context.device))
+        if "policy" in self.rivals:
+            yield "learned fixing", sample.attacked(fast, policy)
         if "no-fixing" in self.rivals:
             yield "no fixing", sample.attacked(fast, None)
-        if "equal-passes" in self.rivals:
-            shared = fast.sized(sample.images[0].numel()).iterations_per_gradient
-            iterations = shared * (1 + round(ours.mask_passes / pairs))
-            stopped = replace(fast, mask_iterations=iterations)
-            yield "no fixing, equal passes", sample.attacked(stopped, None)
         if "top-k" in self.rivals:
             yield "top-k gradient", top_k_attack(*problem, self.k)
         for name in _installed(self.rivals):
-            yield name, RIVALS[name].run(*problem, True, -(-ours.passes // pairs))
+            yield name, RIVALS[name].run(*problem, True, -(-ours.passes // len(sample.images)))
 
 
 @dataclass(frozen=True, kw_only=True)
