@@ -1,4 +1,4 @@
-"""Draws the README's picture: python docs/picture.py"""
+"""Draws the picture in segmentation.md: python docs/picture.py"""
 
 from pathlib import Path
 
