@@ -31,9 +31,8 @@ def draw_segmentation(axes: Axes, rows: list[dict]) -> None:
 
 def draw_race(axes: Axes, title: str, rows: list[dict]) -> None:
     rules = [row for row in rows if row["Method"].startswith("rule")]
-    best_rule = min(rules, key=lambda row: sum(row[f"{limit} s"] for limit in LIMITS))
-    for (name, colour), row in zip(COLOURS.items(), (rows[0], best_rule, rows[-1]), strict=True):
-        losses = [100 * row[f"{limit} s"] for limit in LIMITS]
+    for (name, colour), some in zip(COLOURS.items(), (rows[:1], rules, rows[-1:]), strict=True):
+        losses = [100 * min(row[f"{limit} s"] for row in some) for limit in LIMITS]
         axes.plot(LIMITS, losses, "o-", color=colour, label=name, clip_on=False)
     axes.set(title=title, xlabel="seconds", ylabel="% behind the best run", xticks=LIMITS)
     axes.set_ylim(bottom=0)
