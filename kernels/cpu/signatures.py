@@ -37,8 +37,8 @@ def _written(kind: Any) -> Any:
         )
     if isinstance(kind, types.Record):
         return ("|" if kind.aligned else ",").join(f"{name}:{of}" for name, of in kind.members)
-    if isinstance(kind, types.BaseTuple):
-        named, fields = getattr(kind, "instance_class", None), [*map(_written, kind)]
+    if hasattr(kind, "types"):  # a tuple
+        named, fields = getattr(kind, "instance_class", None), [*map(_written, kind.types)]
         return {f"{named.__module__}:{named.__name__}": fields} if named else fields
     return str(kind)
 
