@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numba
 
-import lef
 from lef.kernels.cpu import compilation, signatures, team
 from lef.kernels.cpu.store import Store
 
@@ -57,7 +56,8 @@ def helped(prefixes: Sequence[str]) -> Iterator[None]:
 
 def _helper(prefixes: Sequence[str]) -> subprocess.Popen:
     """It is silent, since whatever it fails at is compiled again by the process that needs it."""
-    folders = str(Path(lef.__file__).parents[1]), *(str(folder) for folder in sys.path if folder)
+    package = Path(sys.modules["lef"].__path__[0])  # it may have been found by the current folder
+    folders = str(package.parent), *(str(folder) for folder in sys.path if folder)
     settings = {"PYTHONPATH": os.pathsep.join(folders), "OPENBLAS_NUM_THREADS": "1"}
     if cache := numba.config.CACHE_DIR:  # type: ignore[attr-defined]
         settings["NUMBA_CACHE_DIR"] = cache
