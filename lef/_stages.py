@@ -65,8 +65,8 @@ class Solve:
         self.problem = self.simpler._program
         self.start = None if start is None else self.simpler._encoded(start)
         deadline = started + limit + compilation.seconds() - compiled
+        self._improved = on_improvement and _only_records(on_improvement, self.problem._sign)
         self.incumbent = Incumbent(self.problem, deadline, self._improved)
-        self._on_improvement, self._told, self._telling = on_improvement, math.inf, threading.Lock()
         self.iterations, self.device, self.fixed = 0, "cpu", 0
         self.stages: dict[str, Stage] = {}
         self.presolve_seconds = perf_counter() - started if self.simpler is not problem else 0.0
@@ -93,12 +93,6 @@ class Solve:
         """The best solution so far, in the model's own variables. Any thread may ask."""
         found = min(self.incumbent, self.incumbent.stopgap or self.incumbent, key=lambda i: i.cost)
         return None if found.x is None else self.model._decoded(self.simpler._decoded(found.x))
-
-    def _improved(self, objective: float) -> None:
-        with self._telling:
-            if self._on_improvement is not None and self.problem._sign * objective < self._told:
-                self._told = self.problem._sign * objective
-                self._on_improvement(objective)
 
     def _stages(self) -> np.ndarray:
         plan, incumbent, backend = self.plan, self.incumbent, self._backend
@@ -207,6 +201,20 @@ class Solve:
         )
         self.clock = now
         return x if incumbent.x is None else incumbent.x
+
+
+def _only_records(tell: Callable[[float], None], sign: float) -> Callable[[float], None]:
+    """The incumbent and the stopgap both report, and neither knows the other's best."""
+    best, turn = math.inf, threading.Lock()
+
+    def improved(objective: float) -> None:
+        nonlocal best
+        with turn:
+            if sign * objective < best:
+                best = sign * objective
+                tell(objective)
+
+    return improved
 
 
 def _checked_start(model: Problem, start: Any) -> np.ndarray:
