@@ -1,5 +1,6 @@
 """The first run's compilation: announced, kept off time limits, and a cue for other work."""
 
+import gc
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -52,10 +53,22 @@ def seconds() -> float:
 @contextmanager
 def of_a_kernel() -> Iterator[None]:
     _stopwatch.announce()
-    with _stopwatch.running():
+    with _stopwatch.running(), _without_collection():
         while _waiting:
             _waiting.pop(0)()
         yield
+
+
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Numba makes millions of objects, and seeking garbage among them takes a seventh of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextmanager
