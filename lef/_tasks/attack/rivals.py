@@ -58,7 +58,7 @@ class Photographs(Attack):
         fast, policy = schedule_named("fast"), context.policy()
         sample.warm_up([policy])
         problem = sample.classifier.model, sample.images, sample.targets
-        yield DEFAULT, (ours := attack(*problem, self.k, seed=context.seed, device=context.device))
+        yield DEFAULT, (ours := sample.by_default())
         if "policy" in self.rivals:
             yield "learned fixing", sample.attacked(fast, policy)
         if "no-fixing" in self.rivals:

@@ -9,7 +9,7 @@ import torch
 from jsonargparse.typing import NonNegativeInt, PositiveFloat, PositiveInt
 from torch import Tensor
 
-from lef._attack import AttackResult, attack_with
+from lef._attack import AttackResult, attack, attack_with
 from lef._attack.classifiers import Classifier, load_classifier
 from lef._attack.images import as_pixels, norms
 from lef._attack.schedule import Schedule, schedule_named
@@ -50,6 +50,12 @@ class Sample:
     def attacked(self, schedule: Schedule, policy: Policy | None) -> AttackResult:
         problem = self.classifier.model, self.images, self.targets, self.k
         return attack_with(*problem, schedule, policy, self.context.seed, self.context.device)
+
+    def by_default(self) -> AttackResult:
+        """What `lef.attack` does, which on large images is not to fix."""
+        problem, context = (self.classifier.model, self.images, self.targets, self.k), self.context
+        options = context.checkpoint or "auto", context.seed
+        return attack(*problem, *options, threshold=context.threshold, device=context.device)
 
     def warm_up(self, policies: list[Policy]) -> None:
         """Load the kernels, so that no method pays for that."""
@@ -133,7 +139,7 @@ class Attack:
             "SAPF, equal time": sample.attacked(
                 replace(schedule, mask_iterations=iterations), None
             ),
-            DEFAULT: sample.attacked(schedule_named("fast"), policies[_COMPACT]),
+            DEFAULT: sample.by_default(),
             "top-k gradient": top_k_attack(*problem),
         }
 
