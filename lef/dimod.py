@@ -1,4 +1,4 @@
-"""A dimod sampler for QUBO and Ising models. It needs the extra: `pip install lef-admm[dimod]`."""
+"""A dimod sampler for QUBO and Ising models. It needs `pip install dimod`."""
 
 from itertools import cycle
 from typing import Any

@@ -61,7 +61,7 @@ def of_a_kernel() -> Iterator[None]:
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """Numba makes millions of objects, and seeking garbage among them takes a seventh of its time."""
+    """Seeking garbage among Numba's many objects would take a seventh of the time."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

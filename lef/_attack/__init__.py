@@ -117,7 +117,7 @@ def suitable_k(shape: Sequence[int], pixels: bool) -> int:
 
 def attack_with(
     model: Model,
-    images: Any,
+    images: Tensor,
     targets: Any,
     k: int | str,
     schedule: Schedule,
@@ -130,10 +130,10 @@ def attack_with(
     pixels: bool = False,
     on_passes: Callable[[int], object] = lambda count: None,
 ) -> AttackResult:
+    """`attack` for training and evaluation, which choose the schedule and watch the windows."""
     started = perf_counter()
     if not callable(model):
         raise InputError(f"the model must be a module or a function, not {type(model).__name__}")
-    images = checked_images(images)
     targeted = targeted and targets is not None
     targets = None if targets is None else checked_targets(targets, len(images))
     values, width = images.shape[1:].numel(), images.shape[1] if pixels else 1

@@ -26,13 +26,23 @@ _GRACE = 0.4  # seconds
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
+    limit = "keep improving for this many seconds"
+    parser.add_argument("--time-limit", type=_seconds, metavar="S", help=limit)
+    add_policy_flags(parser)
+
+
+def add_policy_flags(parser: argparse.ArgumentParser) -> None:
+    """Those that `lef attack` has too."""
     add = parser.add_argument
-    add("--time-limit", type=_seconds, metavar="S", help="keep improving for this many seconds")
     add("--json", action="store_true", help="print the result as one JSON object")
-    add("--policy", default="auto", metavar="P", help="auto, none, or a checkpoint's path")
+    add("--policy", type=_policy, default="auto", metavar="P", help="auto, none, or a checkpoint")
     add("--threshold", type=float, metavar="P", help="how sure the policy must be, 0.5 to 1")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--device", default="auto", metavar="D", help="auto, cpu, cuda or cuda:N")
+
+
+def _policy(text: str) -> str | None:
+    return None if text.lower() == "none" else text
 
 
 def _seconds(text: str) -> float:
@@ -84,9 +94,8 @@ def solve(
     # The limit counts from the reading, but for a moment's grace, and half of it is the solve's.
     late = min(max(perf_counter() - read_at - _GRACE, 0), (flags.time_limit or math.inf) / 2)
     started = perf_counter() - late
-    policy = None if flags.policy.lower() == "none" else flags.policy
     options = flags.time_limit, flags.seed, flags.device, flags.threshold
-    plan = replace(plan_for(problem, policy, True, *options), start=start)
+    plan = replace(plan_for(problem, flags.policy, True, *options), start=start)
     run = prepared(problem, plan, started)
     with _live_log(run, started, keep):
         return run.run()

@@ -28,11 +28,7 @@ def main(arguments: list[str]) -> int:
     add("--model", default="cifar10", help="cifar10, resnet50, OWNER/NAME and so on")
     add("--weights", metavar="F", help="for cifar10 or one of torchvision's models")
     add("--schedule", default="fast", metavar="S", help="fast or published")
-    add("--json", action="store_true", help="print the result as one JSON object")
-    add("--policy", default="auto", metavar="P", help="auto, none, or a checkpoint's path")
-    add("--threshold", type=float, metavar="P", help="how sure the policy must be, 0.5 to 1")
-    add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add("--device", default="auto", metavar="D", help="auto, cpu, cuda or cuda:N")
+    _solving.add_policy_flags(parser)
     flags = parser.parse_args(arguments)
 
     flags.out = flags.out or _new_name(Path(flags.image).stem)
@@ -56,9 +52,8 @@ def main(arguments: list[str]) -> int:
     target = None if flags.target is None else classifier.class_index(flags.target)
     image = as_tensor(fitted(picture, classifier.size)[None])
     k = suitable_k(image.shape[1:], flags.pixels) if flags.k == "auto" else flags.k
-    policy = None if flags.policy.lower() == "none" else flags.policy
     result = attack(
-        *(classifier.model, image, target, k, policy, flags.seed),
+        *(classifier.model, image, target, k, flags.policy, flags.seed),
         schedule=flags.schedule,
         threshold=flags.threshold,
         device=flags.device,

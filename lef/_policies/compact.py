@@ -9,6 +9,7 @@ import numpy as np
 
 from lef._arrays import DeviceArray, is_cupy
 from lef._fixing import Ranker, Window
+from lef._policies.architecture import resampled_rows
 from lef.kernels.cpu.networks import compact as cpu
 from lef.kernels.cpu.networks.compact import SAMPLES, SIGNALS
 
@@ -17,8 +18,7 @@ FEATURES = SAMPLES + SIGNALS
 
 @cache
 def sampled_rows(iterations: int) -> np.ndarray:
-    """The rows that stand for a window of any length: evenly spread, ending with the newest."""
-    return (np.arange(1, SAMPLES + 1) * iterations - 1) // SAMPLES
+    return resampled_rows(iterations, SAMPLES)
 
 
 @dataclass(frozen=True, eq=False)

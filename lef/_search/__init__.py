@@ -1,1 +1,1 @@
-"""Local search: repair, polish and improvement until a deadline, by the problem's structure."""
+"""The search methods that several families share. Each file is named for its method."""

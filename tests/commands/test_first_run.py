@@ -1,5 +1,6 @@
 """A first run: what needs no kernel, what is compiled ahead, and the store of compiled kernels."""
 
+import gc
 import json
 import os
 import subprocess
@@ -39,6 +40,20 @@ assert main(["solve", {str(model)!r}, "--json"]) == 0 and "numba" not in sys.mod
 """
     result = json.loads(python(code, tmp_path).stdout)
     assert (result["objective"], result["status"], [*result["stages"]]) == (4, "optimal", ["highs"])
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_collector_as_it_was(collecting):
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(KeyError), compilation.of_a_kernel():
+            with compilation.of_a_kernel():
+                pass
+            assert not gc.isenabled()
+            raise KeyError
+        assert gc.isenabled() == collecting
+    finally:
+        gc.enable()
 
 
 def test_the_list_of_signatures_reads_back_and_names_the_kernels():

@@ -4,7 +4,7 @@ from functools import partial
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.mixed.relaxation import MixedAdmm
+from lef._families.mixed.layout import MixedAdmm
 from lef._families.mixed.search import MixedSearch
 from lef._highs.finisher import Finisher
 from lef._policies.rule import MeanRule
