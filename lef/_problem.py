@@ -29,11 +29,11 @@ class Problem:
         A: The quadratic part, or None. It need not be symmetric or convex, and may hold only
             binary variables.
         C: One row for each constraint.
-        lower: A number for each row, or one for all. Infinite if missing.
-        upper: The same.
+        lower: Each row's least value, or one number for all. Unlimited if missing.
+        upper: As `lower`, for the other side.
         sense: "min" or "max".
         offset: A constant of the objective.
-        names: Of the variables.
+        names: A name for each variable.
         integrality: As in `scipy.optimize.milp`. With neither this nor `bounds`, all are binary.
         bounds: As in `scipy.optimize.milp`.
         tolerance: How far a solution may miss a row, unless its data and variables are all whole.

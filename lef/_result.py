@@ -43,8 +43,8 @@ class Result:
         objective: Its value.
         feasible: Whether `x` meets every row of the original problem, in float64.
         status: A `Status`.
-        iterations: Of ADMM.
-        seconds: The whole call's.
+        iterations: How many iterations ADMM ran.
+        seconds: The time of the whole call.
         device: Where ADMM ran.
         stages: By name, each stage that ran, with its `seconds`, `objective`, `feasible`, and
             `gain` over the stage before.

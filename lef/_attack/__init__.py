@@ -38,7 +38,7 @@ class AttackResult:
         adversarial: Like the images, with the changed values on the 8-bit grid. An image that
             failed, or needed no change, is as it was given.
         success: For each image, whether the attack works, both as returned and saved in 8 bits.
-        seconds: The whole call's.
+        seconds: The time of the whole call.
         mask_seconds: The part of that which chose the masks.
         passes: Images that went through the model.
         mask_passes: The part of those that chose the masks.
@@ -81,7 +81,7 @@ def attack(
             as few as it can, at any ℓ2, in a search that uses no policy.
         policy: "auto", a checkpoint's path, a policy, or None for no early fixing. From about 90
             pixels a side, "auto" stops the mask's update early instead, which works better there.
-        seed: Of the retries after a failure, and of any randomness in the model.
+        seed: Seeds the retries after a failure, and any randomness in the model.
         schedule: "fast", or SAPF's "published" one.
         threshold: δ, in place of the checkpoint's own.
         device: Where the masks are updated: "cpu", "cuda", "cuda:N", or "auto" for beside the
