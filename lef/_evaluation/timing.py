@@ -6,8 +6,10 @@ from time import perf_counter
 from typing import Any, TypeVar
 
 from lef._evaluation.baselines import Answer
+from lef.kernels.cpu import compilation
 
 _REPEATS, _REPEAT_SECONDS = 3, 0.1
+_NEGLIGIBLE = 0.01  # of a run's time; looking up a GPU's kernels counts as compiling too
 _Value = TypeVar("_Value")
 _Answer = TypeVar("_Answer", bound=Answer)
 
@@ -26,7 +28,10 @@ def typical_seconds(call: Callable[[], object], repeats: int = 5) -> float:
 
 def fastest(method: Callable[[], _Answer]) -> _Answer:
     """A run of milliseconds is at the scheduler's mercy, so it gets the best of three."""
+    compiled = compilation.seconds()
     answers = [method()]
+    if compilation.seconds() - compiled > _NEGLIGIBLE * answers[0].seconds:
+        answers = [method()]  # the warm-up had not reached all of its kernels
     while len(answers) < _REPEATS and sum(a.seconds for a in answers) < _REPEAT_SECONDS:
         answers.append(method())
     return min(answers, key=lambda answer: answer.seconds)
