@@ -38,6 +38,12 @@ def merged(function: Kernel) -> Kernel:
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
+def fast_merged(function: Kernel) -> Kernel:
+    """As `merged`. Left apart, a piece may round differently in the run that compiles it."""
+    options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
+    return _compile(function, fastmath=set(FAST), **options)
+
+
 def inlined(function: Kernel) -> Kernel:
     """A piece of a kernel, pasted in so that passing arrays costs nothing."""
     return _compile(function, fastmath=set(FAST), inline="always")

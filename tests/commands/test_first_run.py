@@ -90,6 +90,21 @@ def test_what_is_compiled_ahead_serves_a_call_and_damage_is_mended(tmp_path):
     assert python(call, tmp_path).stdout == warm.stdout and file.stat().st_size > len(whole) // 2
 
 
+@pytest.mark.slow
+def test_the_run_that_compiles_has_the_iterates_of_later_runs(tmp_path):
+    code = """
+import hashlib, lef, skimage.data
+from lef._families import admm_for, family_of
+for problem in lef.auction(500, 100), lef.segmentation(skimage.data.coins(), labels=4):
+    for schedule in family_of(problem).schedules.values():
+        window = admm_for(problem, schedule, device="cpu").advance(schedule.block)
+        print(hashlib.sha256(window.iterates.tobytes()).hexdigest())
+"""
+    first, later = python(code, tmp_path), python(code, tmp_path)
+    assert "compiling" in first.stderr and "compiling" not in later.stderr
+    assert first.stdout.split() == later.stdout.split()
+
+
 @pytest.mark.parametrize("problem", [covering(300, 60), max_cut(500)], ids=["rows", "no rows"])
 def test_compiling_cues_a_first_answer(problem):
     found = threading.Event()

@@ -10,7 +10,7 @@ from lef.kernels.cpu import team
 from lef.kernels.cpu.admm import update
 from lef.kernels.cpu.admm.stencil import neighbour_sums
 from lef.kernels.cpu.admm.update import CHUNK, DAMPING, ONE, TWO, ZERO, Pace
-from lef.kernels.cpu.jit import FAST, fast_part, kernel
+from lef.kernels.cpu.jit import FAST, fast_merged, fast_part, kernel
 from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import OBJECTIVE, SPHERE, SUMS, Block, Grid
 
@@ -95,7 +95,7 @@ def _span(piece: int, labels: int, pixels: int) -> tuple[int, int]:
     return plane + start, plane + min(start + CHUNK, pixels)
 
 
-@fast_part
+@fast_merged
 def _slopes(
     state: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
     labels: np.float32,

@@ -11,7 +11,7 @@ import numpy as np
 from lef.kernels.cpu import team
 from lef.kernels.cpu.admm import update
 from lef.kernels.cpu.admm.update import CHUNK, DAMPING, ONE, TINY, TWO, ZERO, Pace
-from lef.kernels.cpu.jit import FAST, FUSED, fast_part, kernel
+from lef.kernels.cpu.jit import FAST, FUSED, fast_merged, fast_part, kernel
 from lef.kernels.layout import (
     BOX_GAP,
     NORM,
@@ -249,7 +249,7 @@ def _slopes(
     return objective
 
 
-@fast_part
+@fast_merged
 def _solve(
     crew: tuple[np.ndarray, int, tuple[int, int], tuple[int, int]],
     s: Sparse,
