@@ -16,7 +16,7 @@ from PIL import Image
 from lef._evaluation.report import Chart, Panel, printable
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555")
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#555555", "#F0E442")
 _ACROSS = 3
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
@@ -46,7 +46,7 @@ def chart_file(chart: Chart, kind: str) -> bytes:
         if colours:
             keys = [Line2D([], [], color=colour, linewidth=2.5) for colour in colours.values()]
             texts = [printable(label) for label in colours]
-            columns = min(len(keys), 5)
+            columns = min(len(keys), 5 if across == _ACROSS else 3)
             figure.legend(keys, texts, loc="outside lower center", ncols=columns, frameon=False)
         figure.savefig(file, format=kind, dpi=130)
     return file.getvalue()
