@@ -1,0 +1,41 @@
+"""Generated models that only the benchmarks use."""
+
+import numpy as np
+from scipy import sparse
+
+from lef import Problem
+from lef._families.quadratic.generators import sparse_qubo
+from lef._families.rows.generators import sparse_covering
+
+
+def random_cover(variables: int, rows: int, width: int, seed: int = 0) -> Problem:
+    """As in Light-MILPopt (Ye et al., 2024): each row needs one of `width` random variables.
+
+    Costs are uniform in [0, 1]. A width of two makes it a vertex cover.
+    """
+    rng = np.random.default_rng(seed)
+    # Sorted draws from a shorter range, moved apart, are distinct.
+    members = np.sort(rng.integers(variables - width + 1, size=(rows, width))) + np.arange(width)
+    entries = np.ones(members.size), members.ravel(), np.arange(0, members.size + 1, width)
+    return Problem(rng.random(variables), C=sparse.csr_array(entries, (rows, variables)), lower=1)
+
+
+def complement(problem: Problem) -> Problem:
+    """The same linear model in the variables 1 − x, with the same objective values."""
+    ones = np.ones(problem.n)
+    full = problem.C @ ones
+    sides = full - problem.upper, full - problem.lower
+    return Problem(-problem.b, None, problem.C, *sides, problem.sense, problem.objective(ones))
+
+
+def cardinality_qubo(variables: int, seed: int = 0) -> Problem:
+    """A sparse QUBO in which exactly a tenth of the variables are one."""
+    qubo, count = sparse_qubo(variables, seed=seed), variables // 10
+    return Problem(qubo.b, qubo.A, np.ones((1, variables)), count, count)
+
+
+def cover_with_penalty(columns: int, rows: int, seed: int = 0) -> Problem:
+    """A set cover with one more column, which covers every row at a very high price."""
+    cover = sparse_covering(columns, rows, seed=seed)
+    C = sparse.hstack([cover.C, np.ones((rows, 1))])
+    return Problem(np.append(cover.b, 100 * rows), C=C, lower=1)
