@@ -1,4 +1,4 @@
-"""Run a commit and the working tree side by side, and list what got worse. Exits 1 if any did."""
+"""Run commits and the working tree side by side, and list what got worse. Exits 1 if any did."""
 
 import argparse
 import io
@@ -9,6 +9,7 @@ import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from fnmatch import fnmatch
 from pathlib import Path
 from statistics import fmean, stdev
@@ -44,11 +45,11 @@ _COLUMNS = {
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks against", description=__doc__)
     add = parser.add_argument
-    add("commit")
+    add("commits", nargs="+", metavar="COMMIT")
     add("--data", type=Path, help="hard public models and their best.csv (default: none)")
     add("--cases", nargs="+", default=["*"], metavar="PATTERN", help="default: all")
     add("--seeds", type=int, default=3, help="runs of each side; their spread is the noise")
-    add("--reuse", action="store_true", help="take the commit's runs from an earlier call")
+    add("--reuse", action="store_true", help="take the commits' runs from an earlier call")
     flags = parser.parse_args(arguments)
     if flags.seeds < 2:
         raise InputError("measuring noise needs at least two seeds")
@@ -58,19 +59,23 @@ def main(arguments: list[str]) -> int:
     if not chosen:
         raise InputError(f"no case matches {' '.join(flags.cases)}")
 
-    rows = list(_compared(exported(flags.commit), chosen, flags.seeds, flags.reuse))
+    rows = list(_compared(flags.commits, chosen, flags.seeds, flags.reuse))
     note = "A cost is the mean objective over the seeds, signed so that lower is better."
-    show(Table.of(f"The working tree against {flags.commit}", _COLUMNS, rows, note))
+    for commit in flags.commits:
+        own = [row[1:] for row in rows if row[0] == commit]
+        show(Table.of(f"The working tree against {commit}", _COLUMNS, own, note))
     worse = [row for row in rows if "worse" in row[-1] or "slower" in row[-1]]
-    for name, fixing, *_, said in worse:
-        print(f"{name}, {fixing}: {said}")
+    for commit, name, fixing, *_, said in worse:
+        print(f"{name}, {fixing}: {said} than {commit}")
     print(f"{len(worse)} of {len(rows)} got worse beyond their noise.")
     return int(bool(worse))
 
 
 def exported(commit: str) -> Path:
     """The commit's files, in a folder that is kept so that its kernels compile only once."""
-    name = _git("rev-parse", "--verify", "--end-of-options", f"{commit}^{{commit}}").decode().strip()
+    name = (
+        _git("rev-parse", "--verify", "--end-of-options", f"{commit}^{{commit}}").decode().strip()
+    )
     tree = user_cache_path("lef") / "releases" / name
     if not tree.exists():
         tree.parent.mkdir(parents=True, exist_ok=True)
@@ -105,30 +110,44 @@ def _difference(then: list[float], now: list[float], share: float, least: float)
     return rise if abs(rise) > max(noise, share * abs(fmean(then)), least) else 0.0
 
 
-def _compared(tree: Path, chosen: list[Case], seeds: int, reuse: bool) -> Iterator[tuple]:
-    """The two sides take turns, so that a machine that slows down does so for both."""
-    store = tree / "runs.json"
-    stored = json.loads(store.read_text("utf-8")) if store.exists() else {}
-    with Release(tree) as old, Release(ROOT) as new:
+def _compared(commits: list[str], chosen: list[Case], seeds: int, reuse: bool) -> Iterator[tuple]:
+    """The versions take turns, so that a machine that slows down does so for all."""
+    with ExitStack() as running:
+        new = running.enter_context(Release(ROOT))
+        old = {commit: running.enter_context(_Earlier(commit, reuse)) for commit in commits}
         for case in chosen:
             print(f"Solving {case.name}", file=sys.stderr)
             recipe = case.recipe()
-            if not old.load(*recipe):
-                continue
             if not new.load(*recipe):
                 raise InputError(f"the working tree no longer takes {case.name}")
+            able = [commit for commit, release in old.items() if release.load(*recipe)]
             for fixing, policy in _POLICIES.items():
-                then, now = [], []
-                for seed in range(seeds):
+                then: dict[str, list[Run]] = {commit: [] for commit in able}
+                now = []
+                for seed in range(seeds if able else 0):
                     options: Any = {"policy": policy, "time_limit": case.time_limit, "seed": seed}
-                    key = f"{case.name} {options}"
-                    if not (reuse and key in stored):
-                        stored[key] = old.solve(**options)
-                    then.append(Run(*stored[key]))
+                    for commit in able:
+                        then[commit].append(old[commit].run_of(case, options))
                     now.append(new.solve(**options))
-                means = [fmean(run[k] for run in runs) for k in (0, 1) for runs in (then, now)]
-                yield case.name, fixing, *means, verdict(then, now)
-            write_text(store, json.dumps(stored))
+                for commit, runs in then.items():
+                    means = [fmean(run[k] for run in side) for k in (0, 1) for side in (runs, now)]
+                    yield commit, case.name, fixing, *means, verdict(runs, now)
+
+
+class _Earlier(Release):
+    """A commit. Its runs are kept beside its files."""
+
+    def __init__(self, commit: str, reuse: bool) -> None:
+        super().__init__(tree := exported(commit))
+        self._store, self._reuse = tree / "runs.json", reuse
+        self._runs = json.loads(self._store.read_text("utf-8")) if self._store.exists() else {}
+
+    def run_of(self, case: Case, options: dict[str, Any]) -> Run:
+        key = f"{case.name} {options}"
+        if not (self._reuse and key in self._runs):
+            self._runs[key] = self.solve(**options)
+            write_text(self._store, json.dumps(self._runs))
+        return Run(*self._runs[key])
 
 
 def _git(*arguments: str) -> bytes:

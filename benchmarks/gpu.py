@@ -15,9 +15,9 @@ from lef._evaluation.terminal import show
 from lef._evaluation.timing import typical_seconds
 from lef._families import admm_for, family_of
 from lef._io.images import resize_to
+from lef._plan import Plan
 from lef._problem import Problem
 from lef._solve import solve_with
-from lef._stages import Plan
 from lef.kernels.gathering import run_together
 
 _STENCIL_BYTES = 30  # per pixel and iteration; docs/gpu.md adds them up

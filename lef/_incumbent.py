@@ -1,4 +1,4 @@
-"""The best solution so far, shared by every stage and thread, and Ctrl-C as a request to stop."""
+"""The best solution so far, the time that is left, and Ctrl-C as a request to stop."""
 
 import math
 import signal
@@ -11,86 +11,107 @@ from typing import Any
 import numpy as np
 
 from lef._problem import Problem
-from lef._result import Status
 from lef.kernels.cpu import compilation
 
+Clock = Callable[[], float]
 
-class Incumbent:
-    """The best solution so far and the time that is left. Threads may share one."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        deadline: float = math.inf,
-        on_improvement: Callable[[float], None] | None = None,
-    ) -> None:
+def solving_time() -> float:
+    """Seconds from an arbitrary origin, without those that a first run spends compiling."""
+    return perf_counter() - compilation.seconds()
+
+
+class Deadline:
+    """When to stop. The search reads no other clock, so a test can give it one of its own."""
+
+    def __init__(self, at: float = math.inf, clock: Clock = solving_time) -> None:
+        self.at, self.now = at, clock
+        self.interrupted = False  # by Ctrl-C
+        self._cancelled = False
+        self._outer: Deadline | None = None
+
+    @property
+    def is_timed(self) -> bool:
+        return self.at < math.inf
+
+    def inner(self, seconds: float = math.inf) -> "Deadline":
+        """One that ends with this one at the latest, and can be cancelled by itself."""
+        deadline = Deadline(min(self.at, self.now() + seconds), self.now)
+        deadline._outer = self
+        return deadline
+
+    def cancel(self) -> None:
+        self._cancelled = True
+
+    def left(self) -> float:
+        return self.at - self.now()
+
+    def expired(self) -> bool:
+        outer = self._outer is not None and self._outer.expired()
+        return outer or self._cancelled or self.interrupted or self.now() >= self.at
+
+
+class Best:
+    """The best solution and bound of one model, with costs to be minimised. Threads may share it."""
+
+    def __init__(self, deadline: Deadline) -> None:
+        self.deadline = deadline
         self.x: np.ndarray | None = None
-        self.cost = math.inf  # the objective, signed so that lower is better
+        self.cost = math.inf
         self.bound = -math.inf  # proved of every solution's cost, or else of all that beat `x`
         self.proved = False  # that nothing better exists; with no `x`, that nothing is feasible
         self.unbounded = False  # what is proved is that solutions get better without end
-        self.interrupted = False
-        self.deadline = deadline
-        self.stopgap: Incumbent | None = None  # shown until it is beaten; it steers nothing
-        self._problem = problem
-        self._on_improvement = on_improvement
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._own = threading.local()
 
     @property
-    def deadline(self) -> float:
-        """On the clock of `perf_counter`. A first run's compilation moves it back."""
-        return self._deadline + compilation.seconds()
+    def is_solved(self) -> bool:
+        return self.x is not None
 
-    @deadline.setter
-    def deadline(self, when: float) -> None:
-        self._deadline = when - compilation.seconds()
-
-    def offer(self, x: Any) -> bool:
-        """Keep a copy of `x` if the original problem finds it feasible and better."""
-        objective = self._problem.objective(x)
-        cost = self._problem._sign * objective
-        with self._lock:
-            if not (cost < self.cost and self._problem.is_feasible(x)):
-                return False
-            self.x, self.cost = self._problem._typed(x), cost
-            if self._on_improvement is not None:
-                self._on_improvement(objective)
-        return True
+    def prove(self) -> None:
+        self.proved = True
+        self.deadline.cancel()
 
     def raise_bound(self, bound: float) -> None:
         with self._lock:
             self.bound = max(self.bound, bound)
 
-    def objective(self) -> float | None:
-        cost = min(self.cost, self.stopgap.cost if self.stopgap else math.inf)
-        return self._problem._sign * cost if cost < math.inf else None
+    def take_gains(self) -> list[float]:
+        """What each better solution from this thread has saved, since the last call."""
+        return vars(self._own).pop("gains", [])
 
-    def proved_bound(self) -> float | None:
-        """As an objective."""
-        bound = self.cost if self.proved else min(self.bound, self.cost)
-        return self._problem._sign * bound if math.isfinite(bound) and not self.unbounded else None
+    def _improve(self, x: np.ndarray, cost: float) -> None:
+        gain = self.cost - cost if self.is_solved else 0.0
+        vars(self._own).setdefault("gains", []).append(gain)
+        self.x, self.cost = x, cost
 
-    def verdict(
-        self, objective: float, feasible: bool, agreed: bool
-    ) -> tuple[Status, float | None]:
-        """The status and the bound. A proof holds only if the user's model `agreed` with ours."""
-        proved, bound = self.proved and agreed, self.proved_bound()
-        if not feasible:
-            return Status.INFEASIBLE if proved else Status.UNKNOWN, bound
-        if self.unbounded:
-            return Status.UNBOUNDED, bound
-        return (Status.OPTIMAL, objective) if proved else (Status.FEASIBLE, bound)
 
-    def left(self) -> float:
-        return self.deadline - perf_counter()
+class Incumbent(Best):
+    """Whatever a reduced model says, only what the problem itself finds feasible gets in here."""
 
-    def expired(self) -> bool:
-        return self.proved or self.interrupted or perf_counter() >= self.deadline
+    def __init__(
+        self,
+        problem: Problem,
+        deadline: Deadline | None = None,
+        on_improvement: Callable[[float], None] | None = None,
+    ) -> None:
+        super().__init__(deadline or Deadline())
+        self._problem, self._on_improvement = problem, on_improvement
+
+    def offer(self, x: Any) -> None:
+        """Keep a copy of `x` if it is a better solution."""
+        objective = self._problem.objective(x)
+        cost = self._problem._sign * objective
+        with self._lock:
+            if cost < self.cost and self._problem.is_feasible(x):
+                self._improve(self._problem._typed(x), cost)
+                if self._on_improvement is not None:
+                    self._on_improvement(objective)
 
 
 @contextmanager
-def stopping_on_interrupt(incumbent: Incumbent) -> Iterator[None]:
-    """The first Ctrl-C expires the incumbent, and a second raises as usual.
+def stopping_on_interrupt(deadline: Deadline) -> Iterator[None]:
+    """The first Ctrl-C expires the deadline, and a second raises as usual.
 
     A program that has a handler of its own keeps it.
     """
@@ -100,7 +121,7 @@ def stopping_on_interrupt(incumbent: Incumbent) -> Iterator[None]:
         return
 
     def request_stop(*_: object) -> None:
-        incumbent.interrupted = True
+        deadline.interrupted = True
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
     signal.signal(signal.SIGINT, request_stop)

@@ -1,6 +1,6 @@
 """What a solve returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 import numpy as np
@@ -35,6 +35,17 @@ class Stage:
 
 
 @dataclass(frozen=True)
+class OperatorStats:
+    """What one operator of the search cost, and what it found."""
+
+    calls: int = 0
+    work: int = 0  # roughly, visits to a matrix entry
+    seconds: float = 0.0  # summed over threads
+    improvements: int = 0  # better solutions, the first included
+    gain: float = 0.0  # in the objective, positive when better
+
+
+@dataclass(frozen=True)
 class Result:
     """The best point found. It is a solution only if `feasible`.
 
@@ -51,6 +62,8 @@ class Result:
         fixed: How many variables were fixed before the search.
         interrupted: Whether Ctrl-C ended the solve.
         bound: No solution has a better objective, by proof. None if no bound is known.
+        operators: By name, each operator of the search that ran, with its `calls`, `work`,
+            `seconds`, `improvements` and `gain`.
     """
 
     x: np.ndarray
@@ -64,6 +77,7 @@ class Result:
     fixed: int
     interrupted: bool
     bound: float | None = None
+    operators: dict[str, OperatorStats] = field(default_factory=dict)
 
     @property
     def gap(self) -> float | None:

@@ -12,11 +12,11 @@ from lef._errors import InputError
 from lef._families import family_of
 from lef._fixing import Observer, Policy, Ranker
 from lef._io.files import PathLike
-from lef._mixed_stages import MixedSolve
+from lef._plan import Plan
 from lef._policies import chosen_policy
 from lef._problem import Problem
 from lef._result import Result
-from lef._stages import Plan, Solve
+from lef._stages import Solve
 
 
 def solve(
@@ -54,7 +54,7 @@ def solve(
     started = perf_counter()
     options = threshold, schedule, safe_fixing
     plan = plan_for(problem, policy, polish, time_limit, seed, device, *options)
-    return prepared(problem, replace(plan, start=start), started, on_improvement).run()
+    return Solve(problem, replace(plan, start=start), started, on_improvement).run()
 
 
 def plan_for(
@@ -97,21 +97,10 @@ def plan_for(
     return Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit)
 
 
-def prepared(
-    problem: Problem,
-    plan: Plan,
-    started: float,
-    on_improvement: Callable[[float], None] | None = None,
-    observe: Observer | None = None,
-) -> Solve:
-    kind = Solve if problem._program._domains is None else MixedSolve
-    return kind(problem, plan, started, on_improvement, observe)
-
-
 def solve_with(problem: Problem, plan: Plan, observe: Observer | None = None) -> Result:
     """`solve` for training and evaluation, which choose every setting and watch the windows."""
     started = perf_counter()
-    result = prepared(problem, plan, started, observe=observe).run()
+    result = Solve(problem, plan, started, observe=observe).run()
     if result.interrupted:  # one of many solves: it is the caller that should stop
         raise KeyboardInterrupt
     return result

@@ -1,11 +1,12 @@
-"""The stages of a solve: presolve, ADMM with early fixing, repair, polish and search."""
+"""The stages of a solve: presolve, a first answer, ADMM with early fixing, and the search."""
 
+import logging
 import math
 import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 from typing import Any
@@ -13,36 +14,40 @@ from typing import Any
 import numpy as np
 
 from lef._admm.devices import working_on
-from lef._admm.schedule import Schedule
 from lef._admm.solver import FIXED_BEYOND, Admm
-from lef._arrays import DeviceArray, as_floats, require_finite
-from lef._errors import InputError
-from lef._families import family_of, search_for
-from lef._fixing import Observer, Policy, Ranker, run_with_fixing
-from lef._incumbent import Incumbent, stopping_on_interrupt
+from lef._arrays import DeviceArray
+from lef._families import family_of
+from lef._fixing import Observer, Ranker, run_with_fixing
+from lef._incumbent import Best, Deadline, Incumbent, stopping_on_interrupt
+from lef._model.model import Model
+from lef._model.presolve import oriented, presolved
+from lef._model.restriction import Reduction
+from lef._plan import Plan
 from lef._problem import Problem
-from lef._result import Result, Stage
-from lef._search.base import Guide, Search, improve_on_all_cores
-from lef._search.bounding import prove_bound
-from lef._search.simplification import simplified
+from lef._result import Result, Stage, Status
+from lef._search.engine import OnePass, Search
+from lef._search.operator import pass_size
+from lef._search.operators.background_mip import SMALL_MIXED
+from lef._search.operators.first_order import lagrangian
+from lef._search.params import WORK_PER_SECOND
+from lef._search.portfolio import search_of
+from lef._search.state import Guide, SearchState
 from lef._stopgap import while_compiling
-from lef.kernels.cpu import ahead, compilation
+from lef.kernels.cpu import ahead
 
-_KEPT_FROM_ADMM = 0.4  # of a time limit, so that repair has its turn
+# Shares of the time limit, at most.
+_PRESOLVE_SHARE = 0.2
+_HEAD_START_SHARE = 0.03  # for HiGHS, on a small mixed model
+_ADMM_SHARE = 0.3
+_UNWATCHED_ADMM_SHARE = 0.1  # without a policy, since the search gains more in the same time
+_POLISH_SHARE = 0.1
+# Work for each variable, row and entry.
+_PRESOLVE_WORK = 30
+_ADMM_BLOCK_WORK = 30  # with setting up
+_LEAST_PRESOLVED = 1000  # variables, rows and entries
+_SAME = 1e-6  # the share of a cost by which the problem may disagree with its model
 
-
-@dataclass(frozen=True)
-class Plan:
-    policy: Policy | None
-    schedule: Schedule
-    polish: bool = False
-    safe: bool = True  # False is the paper's fixing, which may break rows
-    seed: int = 0
-    device: str = "cpu"
-    time_limit: float | None = None
-    repair: bool = False  # even plain ADMM's answer; any other is always repaired
-    start: Any = None  # a point in the problem's own variables
-    beside_highs: bool = True  # which solves a whole mixed model, and would hide what a policy does
+_log = logging.getLogger("lef")
 
 
 class Solve:
@@ -50,157 +55,282 @@ class Solve:
 
     def __init__(
         self,
-        model: Problem,
+        stated: Problem,
         plan: Plan,
         started: float,
         on_improvement: Callable[[float], None] | None = None,
         observe: Observer | None = None,
     ) -> None:
-        problem = copy(model._program)  # what the stages cache on it lasts for this solve alone
-        self.model, self.family, self.plan, self.observe = model, family_of(problem), plan, observe
-        start = None if plan.start is None else _checked_start(model, plan.start)
-        limit = math.inf if plan.time_limit is None else plan.time_limit
-        compiled, self.started = compilation.seconds(), started
-        self.simpler = simplified(problem) if self._presolves(problem) else problem
-        self.problem = self.simpler._program
-        self.start = None if start is None else self.simpler._encoded(start)
-        deadline = started + limit + compilation.seconds() - compiled
-        self._improved = on_improvement and _only_records(on_improvement, self.problem._sign)
-        self.incumbent = Incumbent(self.problem, deadline, self._improved)
-        self.iterations, self.device, self.fixed = 0, "cpu", 0
-        self.stages: dict[str, Stage] = {}
-        self.presolve_seconds = perf_counter() - started if self.simpler is not problem else 0.0
-        self.clock = started + self.presolve_seconds
+        self._problem = problem = copy(stated._program)  # so what is cached on it is freed again
+        self._stated, self._plan, self._observe = stated, plan, observe
+        self._family = family_of(problem)
+        self._start = None if plan.start is None else stated._checked_start(plan.start)
+        self._started = self._stage_started = started
+        left = (plan.time_limit or math.inf) - (perf_counter() - started)
+        self._deadline = Deadline(plan.clock() + left, plan.clock)
+        tell = on_improvement and _only_records(on_improvement, problem._sign)
+        self._incumbent = Incumbent(problem, self._deadline, tell)
+        self._stopgap = Incumbent(
+            problem, on_improvement=tell
+        )  # shown until beaten, never searched
+        self._searched: Best = self._incumbent  # which holds the bound and the proofs
+        self._search: Search | None = None
+        self._nearest: Callable[[], Any] = lambda: (
+            self._start
+        )  # a point, while there is no solution
+        self._stages: dict[str, Stage] = {}
+        self._iterations, self._device, self._fixed = 0, "cpu", 0
 
-    def run(self) -> Result:
-        self._backend = self.family.backend(self.problem, self.plan.schedule, self.plan.device)
-        if self.start is not None:
-            self._record("start", self.start)
-        stopgap = Incumbent(self.problem, on_improvement=self._improved)
+    def run(self, stopgap_may_end: bool = False) -> Result:
+        """With `stopgap_may_end`, a first run ends if HiGHS proves it while kernels compile."""
+        plan, family = self._plan, self._family
+        self._backend = family.backend(self._problem, plan.schedule, plan.device)
         with ExitStack() as during:
-            during.enter_context(stopping_on_interrupt(self.incumbent))
-            during.enter_context(ahead.helped(self.family.kernels))
-            # A mixed model has HiGHS anyway, and an image's first kernels compile quickly.
-            if self.plan.time_limit and self.problem._domains is None and self.problem._entries:
-                self.incumbent.stopgap = stopgap
-                during.enter_context(while_compiling(self.problem, stopgap))
-            x = self._stages()
-        if stopgap.x is not None and stopgap.cost < self.incumbent.cost:
-            x = self._record("stopgap", stopgap.x)
-        return self._result(x)
+            during.enter_context(stopping_on_interrupt(self._deadline))
+            during.enter_context(ahead.helped(family.kernels))
+            during.enter_context(working_on(self._backend))
+            if self._start is not None:
+                self._incumbent.offer(self._start)
+                self._record("start")
+            if family.image_operator is not None:
+                self._solve_image()
+            else:
+                model = Model.of(self._problem)
+                if plan.time_limit or stopgap_may_end:
+                    on_proof = self._deadline.cancel if stopgap_may_end else None
+                    during.enter_context(while_compiling(model, self._stopgap, on_proof))
+                self._solve_model(model, during)
+        if self._stopgap.cost < self._incumbent.cost:
+            self._incumbent.offer(self._stopgap.x)
+            self._record("stopgap")
+        return self._result()
 
     def best(self) -> np.ndarray | None:
-        """The best solution so far, in the model's own variables. Any thread may ask."""
-        found = min(self.incumbent, self.incumbent.stopgap or self.incumbent, key=lambda i: i.cost)
-        return None if found.x is None else self.model._decoded(self.simpler._decoded(found.x))
+        """The best solution so far, in the problem's own variables. Any thread may ask."""
+        x = min(self._incumbent, self._stopgap, key=lambda found: found.cost).x
+        return None if x is None else self._stated._decoded(x)
 
-    def _stages(self) -> np.ndarray:
-        plan, incumbent, backend = self.plan, self.incumbent, self._backend
-        with working_on(backend):
-            admm = self.family.solver(self.problem, plan.schedule, plan.seed, backend, plan.safe)
-            x, ranking = self._relax(admm)
-            if admm.proved:
-                incumbent.proved = True
-            self.iterations, self.device = admm.iterations, admm.backend.name
-            self.fixed = self.problem.n - admm.free_count
-            repairs = self.problem.lower.size and (plan.repair or plan.policy is not None)
-            if (repairs or plan.polish or plan.time_limit) and not incumbent.proved:
-                guide = self._guide(admm, ranking)
-                self.fixed = max(self.fixed, 0 if ranking is None else guide.sure_count())
-                del admm, ranking  # their arrays are the bulk of the memory
-                if guide.duals.size and self.problem.A is None:
-                    prove_bound(self.problem, guide, incumbent)
-                x = self._search(self._searcher(guide), x)
-        return x
+    def standing(self) -> tuple[float | None, float | None]:
+        """The best objective so far and the proved bound, each if there is one."""
+        sign, cost = self._problem._sign, min(self._incumbent.cost, self._stopgap.cost)
+        bound = self._searched.bound + sign * self._problem.offset
+        bound = cost if self._is_proved() else min(bound, cost)
+        is_known = math.isfinite(bound) and not self._searched.unbounded
+        return sign * cost if cost < math.inf else None, sign * bound if is_known else None
 
-    def _searcher(self, guide: Guide) -> Search:
-        return search_for(self.problem, guide, self.incumbent)
+    def _solve_image(self) -> None:
+        problem, plan, operator_for = self._problem, self._plan, self._family.image_operator
+        assert operator_for is not None
 
-    def _presolves(self, problem: Problem) -> bool:
+        def offer(x: np.ndarray) -> None:
+            self._nearest = x.copy
+            self._incumbent.offer(x)
+
+        guide = self._relax(problem, offer)
+        if guide is not None and problem.lower.size:
+            self._record("repair")  # ADMM gives each pixel one label, so there is nothing to do
+        if guide is not None and plan.searches:
+            operators = [operator_for(problem, guide, self._incumbent, plan.seed)]
+            self._search = Search(self._incumbent, operators, plan.params)
+            self._improve(self._search, OnePass(self._search, problem.n, plan.params))
+
+    def _solve_model(self, model: Model, during: ExitStack) -> None:
+        """ADMM and the policy see the presolved model, and the search also its orientation."""
+        plan = self._plan
+        smaller = presolved(model) if self._presolves(model) else Reduction.unchanged(model)
+        turned = oriented(smaller.model) if plan.searches else Reduction.unchanged(smaller.model)
+        presolve_seconds = (perf_counter() - self._stage_started) * (smaller.model is not model)
+        self._stage_started += presolve_seconds
+        whole, incumbent = smaller.then(turned), self._incumbent
+        state = SearchState(
+            whole.model, self._deadline, plan.seed, lambda x: incumbent.offer(whole.lift(x))
+        )
+        self._searched, self._nearest = state, lambda: whole.lift(state.point)
+        self._search = search = search_of(state, plan.params)
+        during.callback(search.close)
+        if self._start is not None:
+            state.was_started = True
+            state.suggest(whole.project(self._start))
+        if self._answer_first(state, search):
+            guide = self._advice(state, smaller.model, turned)
+            if guide is not None:
+                state.follow(guide)
+                one_pass = OnePass(search, pass_size(state.model), plan.params)
+                self._repair(state, search, one_pass)
+                self._improve(search, one_pass)
+        if presolve_seconds:  # it saves time, and has no answer of its own
+            first = next(iter(self._stages.values()))
+            self._stages["presolve"] = replace(first, seconds=presolve_seconds, gain=0.0)
+
+    def _presolves(self, model: Model) -> bool:
         """An observer or a user's policy may count on the columns being the problem's own."""
-        plan = self.plan
+        plan, seconds = self._plan, _PRESOLVE_WORK * model.size / WORK_PER_SECOND
         ours = plan.policy is None or type(plan.policy).__module__.startswith("lef.")
-        searches = plan.polish or plan.time_limit is not None
-        return ours and searches and self.observe is None and self.family.simplifies(problem)
+        if not (ours and plan.searches and self._observe is None and model.m):
+            return False
+        if model.is_packing and model.has_uneven_costs:  # an auction takes only milliseconds
+            return False
+        return model.size >= _LEAST_PRESOLVED and seconds < _PRESOLVE_SHARE * self._deadline.left()
 
-    def _result(self, x: np.ndarray) -> Result:
-        incumbent, last = self.incumbent, next(reversed(self.stages.values()))
-        objective, feasible = last.objective, last.feasible
-        x = self.model._decoded(self.simpler._decoded(x))
-        if self.presolve_seconds or self.model._program is not self.model or x.dtype != np.uint8:
-            objective, feasible = self.model.objective(x), self.model.is_feasible(x)
-        status, bound = incumbent.verdict(objective, feasible, feasible == last.feasible)
-        found = x, objective, feasible, status, self.iterations, perf_counter() - self.started
-        return Result(*found, self.device, self.stages, self.fixed, incumbent.interrupted, bound)
+    def _answer_first(self, state: SearchState, search: Search) -> bool:
+        """What runs before ADMM. False if that was all."""
+        model, deadline = state.model, self._deadline
+        if not (
+            model.is_binary or model.binaries.any() or (model.integer_count and deadline.is_timed)
+        ):
+            _log.warning("lef: the model has no binary variables, so HiGHS solves it alone")
+            while search.step("highs"):
+                pass
+            self._record("highs")
+            return False
+        if deadline.is_timed and not state.is_solved:
+            repair = "weighting" if model.is_binary else "feasibility jump"
+            for name in ("cover annealing", "construction", repair):
+                if not state.is_solved:
+                    search.step(name)
+            self._record("construction")
+        if self._plan.searches and not model.is_binary and model.size <= SMALL_MIXED:
+            head_start = deadline.inner(_HEAD_START_SHARE * deadline.left())
+            while not head_start.expired() and search.step("highs"):
+                pass
+            self._record("highs")
+        return not state.proved
 
-    def _relax(self, admm: Admm) -> tuple[np.ndarray, DeviceArray | None]:
-        """ADMM's rounded point, and what a ranker makes of its free variables."""
-        incumbent, kept_back = self.incumbent, _KEPT_FROM_ADMM * (self.plan.time_limit or 0)
-        left = math.nan  # so the first block always runs: searches need a start
+    def _advice(self, state: SearchState, model: Model, turned: Reduction) -> Guide | None:
+        """ADMM's, unless there is a solution already and no time for one block."""
+        if (
+            state.x is None
+            or _ADMM_BLOCK_WORK * model.size < self._admm_seconds() * WORK_PER_SECOND
+        ):
+            guide = self._relax(model, lambda x: state.offer(turned.project(x)))
+            return guide and guide.within(turned)
+        self._record("admm")
+        return Guide(state.x, np.zeros(model.m), 0.25 + 0.5 * state.x.clip(0, 1))
+
+    def _admm_seconds(self) -> float:
+        share = _UNWATCHED_ADMM_SHARE if self._plan.policy is None else _ADMM_SHARE
+        return min(share * (self._plan.time_limit or math.inf), self._deadline.left())
+
+    def _relax(self, model: Any, offer: Callable[[np.ndarray], object]) -> Guide | None:
+        """ADMM and the policy, on a model or an image. No guide if no search is to follow."""
+        plan = self._plan
+        admm = self._family.solver(model, plan.schedule, plan.seed, self._backend, plan.safe)
+        x, ranking, policy_seconds = self._run_admm(admm)
+        self._iterations, self._device = admm.iterations, admm.backend.name
+        self._fixed = model.n - admm.free_count
+        offer(x)
+        if admm.proved:
+            self._searched.prove()
+        both = self._record("admm")
+        if plan.policy is not None:  # it saves time, and has no answer of its own
+            self._stages["admm"] = replace(both, seconds=both.seconds - policy_seconds)
+            self._stages["policy"] = replace(both, seconds=policy_seconds, gain=0.0)
+        if not (plan.searches or (plan.repairs and self._problem.lower.size)) or admm.proved:
+            return None
+        # Repair alone gets the whole model, since adding what still fits is most of its gain.
+        threshold = 1.0
+        if plan.policy is not None and plan.searches:
+            threshold = FIXED_BEYOND if ranking is None else plan.policy.threshold
+        guide = Guide(x, admm.duals(), admm.belief(ranking), threshold)
+        self._fixed = max(self._fixed, 0 if ranking is None else guide.sure_count())
+        return guide
+
+    def _run_admm(self, admm: Admm) -> tuple[np.ndarray, DeviceArray | None, float]:
+        """Its rounded point, what a ranker makes of its free variables, and the policy's seconds."""
+        deadline, policy, schedule = self._deadline, self._plan.policy, self._plan.schedule
+        last = deadline.now()
+        end = last + self._admm_seconds()
 
         def stop() -> bool:
             """Whether another block as long as the last would end too late."""
-            nonlocal left
-            before, left = left, incumbent.left()
-            return incumbent.interrupted or left - (before - left) < kept_back
+            nonlocal last
+            before, last = last, deadline.now()
+            if not admm.iterations:  # a search needs a point to start from
+                return deadline.interrupted or self._stopgap.proved
+            return deadline.expired() or 2 * last - before > end
 
-        policy, schedule = self.plan.policy, self.plan.schedule
         in_loop = None if isinstance(policy, Ranker) else policy
-        if in_loop is not None and self.plan.safe and schedule.unsettled:
-            first = partial(run_with_fixing, admm, None, schedule.unsettled, observe=self.observe)
+        if in_loop is not None and self._plan.safe and schedule.unsettled:
+            first = partial(run_with_fixing, admm, None, schedule.unsettled, observe=self._observe)
             first(stop=lambda: admm.iterations > 0)
-        run = run_with_fixing(admm, in_loop, schedule.block, observe=self.observe, stop=stop)
-        asked = perf_counter()
-        ranking = None
+        run = run_with_fixing(admm, in_loop, schedule.block, observe=self._observe, stop=stop)
+        asked, ranking = perf_counter(), None
         if isinstance(policy, Ranker) and admm.window is not None:
-            ranking = self.family.ranking(policy, admm.window)
-        policy_seconds = run.policy_seconds + perf_counter() - asked
-        x = self._record("admm", run.solution)
-        if policy is not None:  # it saves time, and has no answer of its own
-            both = self.stages["admm"]
-            self.stages["admm"] = replace(both, seconds=both.seconds - policy_seconds)
-            self.stages["policy"] = replace(both, seconds=policy_seconds)
-        if self.presolve_seconds:
-            self.stages["presolve"] = replace(
-                self.stages["admm"], seconds=self.presolve_seconds, gain=0.0
-            )
-        if self.start is not None and incumbent.x is None:
-            x = min(self.start, x, key=self.problem._violated_rows)
-        return x, ranking
+            ranking = self._family.ranking(policy, admm.window)
+        return run.solution, ranking, run.policy_seconds + perf_counter() - asked
 
-    def _guide(self, admm: Admm, ranking: DeviceArray | None) -> Guide:
-        """Repair alone gets the whole problem, since adding what still fits is most of its gain."""
-        plan, threshold = self.plan, 1.0
-        if plan.policy is not None and (plan.polish or plan.time_limit):
-            threshold = FIXED_BEYOND if ranking is None else plan.policy.threshold
-        return Guide(admm.duals(), admm.belief(ranking), threshold, started=self.start is not None)
+    def _repair(self, state: SearchState, search: Search, one_pass: OnePass) -> None:
+        model, timed = state.model, self._deadline.is_timed
+        if not model.m:
+            return
+        if model.is_linear and model.is_binary:
+            state.raise_bound(model.offset + np.minimum(model.cost, 0).sum())
+            if state.relaxation.duals.any():
+                state.raise_bound(lagrangian(model, state.relaxation.duals)[0])
+        if timed or state.guide is None or state.guide.threshold == 1:
+            search.step("packing annealing")
+        if not timed:
+            one_pass.repair()
+        self._record("repair")
 
-    def _search(self, search: Search, x: np.ndarray) -> np.ndarray:
-        plan, incumbent = self.plan, self.incumbent
-        rng = np.random.default_rng(plan.seed)
-        if self.problem.lower.size:
-            x = self._record("repair", search.repair(x, rng))
-        if plan.polish and incumbent.x is not None and not incumbent.expired():
-            x = self._record("polish", search.polish(x, rng))
-        if plan.time_limit is not None and not incumbent.expired():
-            improve_on_all_cores(search, x, rng, incumbent)
-            x = self._record("search", x)
-        return x
+    def _improve(self, search: Search, one_pass: OnePass) -> None:
+        """Under a time limit, polish is the search's opening, and no thread waits for its end."""
+        deadline, turn = self._deadline, threading.Lock()
+        polishes = self._plan.polish and not deadline.expired()
+        if not deadline.is_timed:
+            if polishes and search.best.is_solved:
+                one_pass.polish()
+                self._record("polish")
+            return
+        opening = deadline.inner(_POLISH_SHARE * deadline.left())
 
-    def _record(self, name: str, x: np.ndarray) -> np.ndarray:
-        """Close a stage that ended at `x`, and give the best point so far."""
-        incumbent, sign = self.incumbent, self.problem._sign
-        if x is not incumbent.x:
-            incumbent.offer(x)
-        feasible = incumbent.x is not None
-        objective = sign * incumbent.cost if feasible else self.problem.objective(x)
-        before = next(reversed(self.stages.values())).objective if self.stages else objective
-        now = perf_counter()
-        self.stages[name] = Stage(
-            now - self.clock, objective, feasible, sign * (before - objective)
+        def end_polish() -> None:
+            with turn:
+                if polishes and "polish" not in self._stages and opening.expired():
+                    self._record("polish")
+
+        if not deadline.expired():
+            search.run(end_polish)
+            end_polish()
+            self._record("search")
+
+    def _record(self, name: str) -> Stage:
+        """Close a stage."""
+        incumbent, sign, now = self._incumbent, self._problem._sign, perf_counter()
+        feasible = incumbent.is_solved
+        objective = sign * incumbent.cost if feasible else self._problem.objective(self._nearest())
+        before = next(reversed(self._stages.values())).objective if self._stages else objective
+        stage = Stage(now - self._stage_started, objective, feasible, sign * (before - objective))
+        self._stages[name], self._stage_started = stage, now
+        return stage
+
+    def _is_proved(self) -> bool:
+        """A proof about the model holds only if the problem itself took the model's solution."""
+        searched, cost = self._searched, min(self._incumbent.cost, self._stopgap.cost)
+        if self._stopgap.proved or searched is self._incumbent:
+            return self._stopgap.proved or searched.proved
+        if not searched.is_solved:
+            return searched.proved and cost == math.inf
+        own = searched.cost + self._problem._sign * self._problem.offset
+        return searched.proved and cost <= own + _SAME * (abs(searched.cost) + abs(own) + 1)
+
+    def _result(self) -> Result:
+        stated, found = self._stated, self._incumbent.x
+        x = stated._decoded(self._problem._typed(self._nearest()) if found is None else found)
+        objective, feasible = self._problem._sign * self._incumbent.cost, found is not None
+        if found is None or stated._program is not stated:
+            objective, feasible = stated.objective(x), stated.is_feasible(x)
+        proved, bound = self._is_proved() and feasible == (found is not None), self.standing()[1]
+        status = Status.INFEASIBLE if proved else Status.UNKNOWN
+        if feasible and self._searched.unbounded:
+            status = Status.UNBOUNDED
+        elif feasible:
+            status, bound = (Status.OPTIMAL, objective) if proved else (Status.FEASIBLE, bound)
+        return Result(
+            *(x, objective, feasible, status, self._iterations, perf_counter() - self._started),
+            *(self._device, self._stages, self._fixed, self._deadline.interrupted, bound),
+            {} if self._search is None else self._search.statistics(),
         )
-        self.clock = now
-        return x if incumbent.x is None else incumbent.x
 
 
 def _only_records(tell: Callable[[float], None], sign: float) -> Callable[[float], None]:
@@ -215,22 +345,3 @@ def _only_records(tell: Callable[[float], None], sign: float) -> Callable[[float
                 tell(objective)
 
     return improved
-
-
-def _checked_start(model: Problem, start: Any) -> np.ndarray:
-    """As a point of the model's program. Other solvers' answers are whole only within rounding."""
-    point = as_floats(start, "start")
-    if point.shape != (model.n,):
-        raise InputError(f"start has shape {point.shape}, but the problem has {model.n} variables")
-    require_finite(point, "start")
-    if model._domains is None:
-        bits = model._encoded(point.round())
-        wrong = (abs(model._decoded(bits) - point) > 1e-5) & model._is_chosen
-    else:
-        nearest = model._domains.nearest(point)
-        exact = model.is_feasible(point) and not model.is_feasible(nearest)
-        bits, wrong = model._encoded(point if exact else nearest), abs(nearest - point) > 1e-5
-    if wrong.any():
-        j = int(wrong.argmax())
-        raise InputError(f"start[{j}] is {point[j]:g}, which that variable cannot be")
-    return bits

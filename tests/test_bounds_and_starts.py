@@ -9,7 +9,7 @@ import pytest
 import lef
 from lef._commands import main
 from lef._families.rows.generators import covering, knapsack, partitioning
-from tests.search.test_methods import assignment, formula, planted
+from tests.search.test_operators import assignment, formula, planted
 from tests.truth import by_highs, enumerated, mixed
 
 optimum_of = cache(by_highs)

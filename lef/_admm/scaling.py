@@ -1,46 +1,32 @@
-"""Bring a problem into the kernels' layout: minimised, nearly convex, and scaled to order one."""
+"""Bring a model into the kernels' layout: minimised, nearly convex, and scaled to order one."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from lef._arrays import Floats
-from lef._problem import Problem
+from lef._model.model import Model
 from lef.kernels.layout import Csr, Sparse, as_csr
 
 _LANCZOS_STEPS = 8
 
 
-class Rows(NamedTuple):
-    """C by rows and by columns, in float64."""
+def sparse_state(model: Model, x: np.ndarray) -> tuple[Sparse, Floats]:
+    """The state, and the factors that turn its rows' multipliers into the model's units.
 
-    C: Csr
-    columns: Csr
-
-
-def rows_of(problem: Problem) -> Rows:
-    return Rows(as_csr(problem.C), as_csr(problem._columns))
-
-
-def sparse_state(
-    problem: Problem, rows: Rows, widest: Floats, x: np.ndarray
-) -> tuple[Sparse, Floats]:
-    """The state, and the factors that turn its rows' multipliers into the problem's units.
-
-    Each row is divided by its `widest` coefficient, and the objective by the mean reach.
+    Each row is divided by its largest coefficient, and the objective by the mean reach.
     """
-    n, m = problem.n, widest.size
-    b, diagonal, reach, W = _convex_objective(problem)
+    n, m, widest = model.n, model.m, model.program.reach
+    b, diagonal, reach, W = _convex_objective(model)
     unit = float(reach.sum()) / max(n, 1) or 1.0
     shrink = 1 / np.where(widest > 0, widest, 1.0)
-    C, columns = rows
+    C, columns = model.program.rows, model.program.columns
     lengths = np.diff(C.start)
     # A bound beyond any activity acts like one just beyond, and float32 holds the latter.
     lower, upper = (
         np.minimum(np.maximum(bound * shrink, -1.0 - lengths), 1.0 + lengths).astype(np.float32)
-        for bound in (problem.lower, problem.upper)
+        for bound in (model.lower, model.upper)
     )
     state = Sparse(
         np.arange(n, dtype=np.uint32),
@@ -65,14 +51,14 @@ def _scaled(matrix: Csr, factor: float | Floats) -> Csr:
     return Csr(matrix.start, matrix.indices, (matrix.value * factor).astype(np.float32))
 
 
-def _convex_objective(problem: Problem) -> tuple[Floats, Floats, Floats, Csr]:
+def _convex_objective(model: Model) -> tuple[Floats, Floats, Floats, Csr]:
     """b, diagonal, reach and W of a form that agrees with the objective at binary points.
 
     Since xᵢ² = xᵢ there, any diagonal can be traded against b. This one is a multiple of
     Σⱼ|Wᵢⱼ| that makes the form nearly convex. For a Laplacian it is its own diagonal.
     """
-    n, (b, pairs) = problem.n, problem._minimised
-    if problem.A is None:
+    n, b, pairs = model.n, model.cost, model.pairs
+    if model.is_linear:
         empty = Csr(np.zeros(n + 1, np.uint32), np.empty(0, np.uint32), np.empty(0))
         return b, np.zeros(n), np.abs(b), empty
     W = pairs / 2

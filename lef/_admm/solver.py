@@ -4,21 +4,22 @@ import numpy as np
 
 from lef._admm import scaling
 from lef._admm.layout import Layout, SparseLayout
+from lef._admm.safe_fixing import SafeFixing
 from lef._admm.schedule import Schedule
 from lef._arrays import Bits, DeviceArray, Floats, on_host
 from lef._fixing import Window
-from lef._problem import Problem
+from lef._model.model import Model
 from lef.kernels.backend import Backend
-from lef.kernels.cpu.admm import safe_fixing
 from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block
 
 FIXED_BEYOND = 0.75
 
 
 class Admm:
-    """Fixes whatever it is asked to, as in the paper."""
+    """Unless it has `_safe` fixing, it fixes whatever it is asked to, as in the paper."""
 
     _binaries: int | None = None  # the first so many free variables, unless all are
+    _safe: SafeFixing | None = None
 
     def __init__(self, layout: Layout, schedule: Schedule) -> None:
         self.layout, self.backend = layout, layout.backend
@@ -96,15 +97,23 @@ class Admm:
         return on_host(belief)
 
     def duals(self) -> Floats:
-        """A multiplier per row, such that sign·b + Cᵀ·duals estimates the reduced costs."""
+        """A multiplier per row, such that cost + rowsᵀ·duals estimates the reduced costs."""
         return np.empty(0)
 
     def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
         """0, 1 or FREE for each free variable, or None if the round would not repay its cost."""
+        if self._safe is not None:
+            variables, columns = self._originals(), np.flatnonzero(on_host(settled))
+            self._safe.fix(variables[columns], on_host(probability)[columns])
+            return self.backend.xp.asarray(self._safe.decision(variables))
         left = ~settled
         if self.backend.xp.count_nonzero(left) > self.layout.most_left * left.size:
             return None
         return (settled & (probability > 0.5)).view(np.int8) - left.view(np.int8)
+
+    def _originals(self) -> np.ndarray:
+        """The model's index of each of the layout's variables."""
+        return on_host(self.free)
 
     def _compact(self, decision: DeviceArray) -> None:
         self._buffer, self.window = self._buffer[:0].copy(), None
@@ -123,22 +132,20 @@ class Admm:
 
 
 class SparseAdmm(Admm):
-    """For any problem. With `safe`, fixing never leaves a row impossible to meet."""
+    """For any binary model. With `safe`, fixing never leaves a row impossible to meet."""
 
     def __init__(
-        self, problem: Problem, schedule: Schedule, seed: int, backend: Backend, safe: bool
+        self, model: Model, schedule: Schedule, seed: int, backend: Backend, safe: bool
     ) -> None:
-        rows, slack, m = scaling.rows_of(problem), problem._tolerance, problem.lower.size
-        lower, upper = problem.lower - slack, problem.upper + slack
-        ledger = safe_fixing.open_ledger(*rows, lower, upper)
-        x = schedule.first_point(problem.n, seed)
-        state, self._dual_units = scaling.sparse_state(problem, rows, ledger.widest, x)
-        super().__init__(SparseLayout(backend, backend.uploaded(state), 1 if m else 0.9), schedule)
-        self._duals = np.zeros(m)
-        self._ledger = ledger if safe and m else None
-        self._ended = bool((lower > upper).any()) or not safe_fixing.fix_forced(ledger)
-        if (ledger.values != FREE).any():
-            self._compact(backend.xp.asarray(ledger.values))
+        state, self._dual_units = scaling.sparse_state(model, schedule.first_point(model.n, seed))
+        layout = SparseLayout(backend, backend.uploaded(state), 1 if model.m else 0.9)
+        super().__init__(layout, schedule)
+        self._duals = np.zeros(model.m)
+        if model.m:
+            fixing = SafeFixing(model)
+            self._safe, self._ended = fixing if safe else None, not fixing.is_possible
+            if ((forced := fixing.decision(np.s_[:])) != FREE).any():
+                self._compact(backend.xp.asarray(forced))
         self.proved = self._ended or not self.free_count
 
     def advance(self, iterations: int) -> Window:
@@ -151,11 +158,3 @@ class SparseAdmm(Admm):
 
     def duals(self) -> Floats:
         return self._duals * self._dual_units
-
-    def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
-        if self._ledger is None:
-            return super()._decision(settled, probability)
-        variables, columns = on_host(self.free), np.flatnonzero(on_host(settled))
-        chance = on_host(probability)[columns]
-        safe_fixing.fix_by_confidence(self._ledger, variables[columns], chance)
-        return self.backend.xp.asarray(self._ledger.values.take(variables))

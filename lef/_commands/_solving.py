@@ -83,22 +83,22 @@ def solve(
     problem: "Problem",
     flags: argparse.Namespace,
     start: Any = None,
-    read_at: float | None = None,
     keep: Callable[[Any], None] | None = None,
 ) -> "Result":
     """`keep` is given the first solution of a run that has to compile."""
-    read_at = read_at or perf_counter()
+    read_at = perf_counter()
     with loading():  # only now, so that a refusal does not wait for it
-        from lef._solve import plan_for, prepared
+        from lef._solve import plan_for
+        from lef._stages import Solve
 
     # The limit counts from the reading, but for a moment's grace, and half of it is the solve's.
     late = min(max(perf_counter() - read_at - _GRACE, 0), (flags.time_limit or math.inf) / 2)
     started = perf_counter() - late
     options = flags.time_limit, flags.seed, flags.device, flags.threshold
     plan = replace(plan_for(problem, flags.policy, True, *options), start=start)
-    run = prepared(problem, plan, started)
+    run = Solve(problem, plan, started)
     with _live_log(run, started, keep):
-        return run.run()
+        return run.run(stopgap_may_end=True)
 
 
 @contextmanager
@@ -106,7 +106,7 @@ def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) 
     """Show what has changed on standard error, from a thread, so that no search waits."""
     from lef.kernels.cpu import compilation
 
-    done, incumbent = threading.Event(), run.incumbent
+    done = threading.Event()
 
     def show() -> None:
         shown, last, unsaved = "", False, keep
@@ -116,7 +116,7 @@ def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) 
                 with suppress(InputError):  # the last write reports it
                     unsaved(x)
                 unsaved = None
-            line = _standing(incumbent.objective(), incumbent.proved_bound())
+            line = _standing(*run.standing())
             if line not in (shown, ""):
                 shown = line
                 _log(perf_counter() - started, line)
@@ -128,11 +128,6 @@ def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) 
     finally:
         done.set()
         thread.join()
-
-
-def log_result(result: "Result") -> None:
-    if line := _standing(result.objective if result.feasible else None, result.bound):
-        _log(result.seconds, line)
 
 
 def _standing(objective: float | None, bound: float | None) -> str:
@@ -166,6 +161,7 @@ def report(problem: "Problem", result: "Result", as_json: bool) -> int:
             "device": result.device,
             "interrupted": result.interrupted,
             "stages": {name: asdict(stage) for name, stage in result.stages.items()},
+            "operators": {name: asdict(stats) for name, stats in result.operators.items()},
         }
         # JSON has no NaN or Infinity, which an overflowing objective would bring.
         print(json.dumps(json.loads(json.dumps(summary), parse_constant=lambda _: None)))

@@ -1,24 +1,10 @@
 """`lef solve`: a model file in, the best solution found out."""
 
-import argparse
 import sys
 import warnings
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from pathlib import Path
-from time import perf_counter
-from typing import TYPE_CHECKING, Any
 
 from lef._commands import Parser, _solving
-from lef._highs import processes
-
-if TYPE_CHECKING:
-    from lef._problem import Problem
-    from lef._result import Result
-
-_SMALL_FILE = 100_000  # bytes
 
 
 def main(arguments: list[str]) -> int:
@@ -46,9 +32,6 @@ def main(arguments: list[str]) -> int:
     if flags.out is not None:
         _solving.require_writable(flags.out, flags.file)
 
-    with suppress(OSError, ValueError):  # the reader reports it
-        if Path(flags.file).stat().st_size <= _SMALL_FILE:
-            processes.prepare(1)  # HiGHS starts on another core while we import and read
     with _solving.loading():
         from lef._io.readers import read
         from lef._io.readers.solution import read_solution, write_solution
@@ -59,28 +42,9 @@ def main(arguments: list[str]) -> int:
     for remark in remarks:
         print(f"lef: warning: {remark.message}", file=sys.stderr)
     keep = None if flags.out is None else partial(write_solution, flags.out, problem)
-    result = _solved(problem, flags, start, keep)
+    result = _solving.solve(problem, flags, start, keep)
     if flags.out is not None and result.status in ("feasible", "optimal"):
         write_solution(flags.out, problem, result.x)
     elif flags.out is not None:
         print(f"lef: no solution, so {flags.out} was not written", file=sys.stderr)
     return _solving.report(problem, result, flags.json)
-
-
-def _solved(
-    problem: "Problem", flags: argparse.Namespace, start: Any, keep: Callable[[Any], None] | None
-) -> "Result":
-    """A small linear model goes to HiGHS first, unless the flags ask for something of LEF's."""
-    from lef._stopgap import is_small, try_highs
-
-    read_at = perf_counter()
-    usual = flags.policy == "auto" and flags.threshold is None and flags.device in ("auto", "cpu")
-    if not (usual and start is None and flags.seed >= 0 and is_small(problem._program)):
-        return _solving.solve(problem, flags, start, read_at, keep)
-    first = try_highs(problem, flags.time_limit)
-    _solving.log_result(first)
-    if first.interrupted or first.status not in ("feasible", "unknown"):
-        return first
-    result = _solving.solve(problem, flags, first.x if first.feasible else None, read_at, keep)
-    later = {name: stage for name, stage in result.stages.items() if name != "start"}
-    return replace(result, stages=first.stages | later, seconds=perf_counter() - read_at)

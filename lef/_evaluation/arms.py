@@ -10,10 +10,10 @@ from lef._evaluation.runs import run, warm_up
 from lef._evaluation.scores import gap
 from lef._families import family_of
 from lef._fixing import Policy, Ranker
+from lef._plan import Plan
 from lef._policies import at_threshold
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
-from lef._stages import Plan
 
 LEARNED, RULE, EARLY, FASTER = "learned fixing", "threshold rule", "stopping early", "faster ρ"
 ARMS = (LEARNED, RULE, EARLY, FASTER)

@@ -9,8 +9,8 @@ from lef._evaluation.samples import Sample
 from lef._evaluation.study import Context
 from lef._families import admm_for
 from lef._fixing import Policy, run_with_fixing
+from lef._plan import Plan
 from lef._problem import Problem
-from lef._stages import Plan
 
 _PANELS = (("iterations", "objective"), ("seconds", "objective"), ("seconds", "free variables"))
 

@@ -12,11 +12,11 @@ from lef._evaluation.study import Context
 from lef._evaluation.timing import fastest, timed
 from lef._families import admm_for, family_of
 from lef._fixing import Policy, Ranker, Solver, Window, run_with_fixing
+from lef._plan import Plan
 from lef._policies.attention import AttentionPolicy
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
 from lef._solve import plan_for, solve_with
-from lef._stages import Plan
 
 PLAIN = "plain ADMM"
 

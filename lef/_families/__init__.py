@@ -1,7 +1,5 @@
 """The structures that solving tells apart. Each has a folder, and its `family.py` sums it up."""
 
-from functools import partial
-
 from lef._admm.devices import backend_for
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
@@ -12,10 +10,8 @@ from lef._families.mixed.family import MIXED
 from lef._families.packing.family import PACKING
 from lef._families.quadratic.family import QUADRATIC
 from lef._families.rows.family import ROWS
-from lef._incumbent import Incumbent
+from lef._model.model import Model
 from lef._problem import Problem
-from lef._search.base import Guide, Search
-from lef._search.widening import Finishing, Widening
 
 
 def family_of(problem: Problem) -> Family:
@@ -26,17 +22,6 @@ def family_of(problem: Problem) -> Family:
 def admm_for(
     problem: Problem, schedule: Schedule, *, seed: int = 0, device: str = "cpu", safe: bool = True
 ) -> Admm:
-    return family_of(problem).solver(problem, schedule, seed, backend_for(device), safe)
-
-
-def search_for(problem: Problem, guide: Guide, incumbent: Incumbent) -> Search:
-    """The family's own. If the guide holds variables, it gets them back in steps."""
     family = family_of(problem)
-    if family.widens_itself or guide.threshold == 1:
-        return family.search(problem, guide, incumbent)
-    finishing = Finishing(_whole_search, family.patience, partial(family.completed, problem))
-    return Widening(problem, guide, incumbent, finishing)
-
-
-def _whole_search(problem: Problem, guide: Guide, incumbent: Incumbent) -> Search:
-    return family_of(problem).search(problem, guide, incumbent)
+    model = problem if family.image_operator else Model.of(problem)
+    return family.solver(model, schedule, seed, backend_for(device), safe)

@@ -7,14 +7,15 @@ from typing import Any
 from lef._admm.devices import backend_to_solve
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm, SparseAdmm
-from lef._arrays import Bits, DeviceArray
+from lef._arrays import DeviceArray
 from lef._fixing import Policy, Ranker, Window
 from lef._incumbent import Incumbent
 from lef._policies.compact import CompactPolicy
 from lef._policies.neighbours import NeighbourPolicy
 from lef._policies.rule import MeanRule
 from lef._problem import Problem
-from lef._search.base import Guide, Search
+from lef._search.operator import Operator
+from lef._search.state import Guide
 from lef.kernels.backend import CPU, Backend
 
 _DISPUTED = 0.6  # of its certainty is left to such a variable
@@ -26,7 +27,6 @@ class Family:
     holds: Callable[[Problem], bool]
     policy: str  # the shipped one
     schedules: Mapping[str, Schedule]
-    search: Callable[[Any, Guide, Incumbent], Search]
     # What helpers compile in a first run, while the solve itself starts on ADMM. Longest first.
     kernels: Sequence[str]
     solver: Callable[[Any, Schedule, int, Backend, bool], Admm] = SparseAdmm
@@ -36,12 +36,10 @@ class Family:
     ranked_after: int = 60  # iterations before a policy that sees neighbours is asked
     # The best unlearned stand-ins for that policy.
     rules: Sequence[Ranker] = (MeanRule(0.5), MeanRule(0.7))
-    patience: float = 2e-5  # these two are as in `Finishing`
-    completed: Callable[[Problem, Bits], Bits] = lambda _, x: x
     repays_a_policy: Callable[[Problem], bool] = lambda _: True  # in one pass, with polish
     agreement: float | None = None  # how far from ADMM's mean iterate a network may hold a variable
-    simplifies: Callable[[Problem], bool] = lambda _: False  # whether presolve may repay its time
-    widens_itself: bool = False  # its search takes the whole problem, whatever is fixed
+    # An image has no matrices, and so no `Model`. Its solver and this operator take the problem.
+    image_operator: Callable[[Any, Guide, Incumbent, int], Operator] | None = None
 
     def finishing(self, policy: Policy) -> Policy:
         """What stands for `policy` when a search follows."""

@@ -1,1 +1,1 @@
-"""The search methods that several families share. Each file is named for its method."""
+"""The search: one engine, the operators that it runs, and the subsolvers that they call."""

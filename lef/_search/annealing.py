@@ -1,63 +1,69 @@
 """Cooling schedules, for any kernel that moves a point at a temperature."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 from lef._arrays import Bits, Floats
-from lef._incumbent import Incumbent
-from lef._search.model import SLICE, Model, slices
+from lef._incumbent import Deadline
+from lef._model.model import Model
+from lef._search.params import SLICE, WORK_PER_SECOND, slices
 from lef.kernels.cpu.jit import Kernel
 from lef.kernels.cpu.xorshift import seed_from
 
-_STAGES = 24
+_STAGES = 24  # temperatures in a run that is counted in work
+_TIMED_STAGES = 40  # at least, in one that follows the clock
 
 
 @dataclass(frozen=True)
-class Annealer:
-    model: Model
-    incumbent: Incumbent
-    move: Kernel
-    hot: float = 0.0
-    cold: float = 0.0
+class Temperatures:
+    hot: float
+    cold: float
 
-    def tuned(self, changes: Floats) -> "Annealer":
-        """With temperatures that suit the changes in cost of the moves from a local minimum."""
-        uphill = changes[changes > 0.5 * self.model.margin]
-        if not uphill.size:
-            uphill = np.array([self.model.margin])
-        hot, cold = 0.35 * uphill.mean(), np.quantile(uphill, 0.1) / 8
-        return Annealer(self.model, self.incumbent, self.move, hot, min(cold, hot / 4))
+    @staticmethod
+    def suiting(changes: Floats, margin: float) -> "Temperatures":
+        """From the changes in cost of the moves at a local minimum."""
+        uphill = changes[changes > 0.5 * margin]
+        uphill = uphill if uphill.size else np.array([margin])
+        hot = 0.35 * uphill.mean()
+        return Temperatures(hot, min(np.quantile(uphill, 0.1) / 8, hot / 4))
 
-    def descend(self, x: Bits, work: float, rng: np.random.Generator) -> Bits:
-        return self._best_of(x, [0.0], work, rng)
-
-    def cool(self, x: Bits, heat: float, work: float, rng: np.random.Generator) -> Bits:
-        """The best point of a run that starts at `heat`, from 0 for cold to 1 for hot."""
-        return self._best_of(
-            x, [*map(self.temperature, np.linspace(heat, 0, _STAGES)), 0.0], work, rng
-        )
-
-    def cool_for(self, x: Bits, heat: float, seconds: float, rng: np.random.Generator) -> Bits:
-        """The end of such a run, paced by the clock so that it is cold before the deadline."""
-        program, point, start = self.model.program, self.model.point(x), perf_counter()
-        seconds = min(seconds, 0.98 * (self.incumbent.deadline - start))
-        work = int(min(SLICE, 1 + 5e6 * max(seconds, 0)))
-        while (left := start + seconds - perf_counter()) > 0 and not self.incumbent.expired():
-            self.move(program, point, self.temperature(heat * left / seconds), work, seed_from(rng))
-        self.move(program, point, 0.0, SLICE // 8, seed_from(rng))
-        return point.x
-
-    def temperature(self, heat: Any) -> Any:
+    def at(self, heat: Any) -> Any:
+        """A heat of 0 is cold, and one of 1 is hot."""
         return self.cold * (self.hot / self.cold) ** heat
 
-    def _best_of(
-        self, x: Bits, temperatures: list[float], work: float, rng: np.random.Generator
-    ) -> Bits:
-        point = self.model.point(x)
-        for temperature in temperatures:
-            for piece in slices(work / len(temperatures), self.incumbent):
-                self.move(self.model.program, point, temperature, piece, seed_from(rng))
-        return self.model.better(x, point.best)
+    def cooling(self, heat: float, work: float, deadline: Deadline) -> Iterator[tuple[float, int]]:
+        """Falling temperatures, each with the work to do at it.
+
+        Under a time limit it follows the clock, since a run that is cut off hot is worth nothing.
+        """
+        if not deadline.is_timed:
+            for temperature in self.at(np.linspace(heat, 0, _STAGES)):
+                yield from ((temperature, piece) for piece in slices(work / _STAGES, deadline))
+            return
+        seconds = min(work / WORK_PER_SECOND, 0.97 * deadline.left())
+        run, piece = deadline.inner(seconds), min(SLICE, seconds * WORK_PER_SECOND / _TIMED_STAGES)
+        while (left := run.left()) > 0 and not run.expired():
+            yield self.at(heat * left / seconds), int(piece) + 1
+
+
+def annealed(
+    model: Model,
+    move: Kernel,
+    x: Bits,
+    schedule: Iterator[tuple[float, int]],
+    rng: np.random.Generator,
+) -> Bits:
+    """Where a run ends after a last descent, or a better point than `x` and that on its way."""
+    point = model.point(x)
+    start = point.costs.now
+    for temperature, work in schedule:
+        move(model.program, point, temperature, work, seed_from(rng))
+    move(model.program, point, 0.0, SLICE // 8, seed_from(rng))
+    return point.best if point.costs.best < min(start, point.costs.now) else point.x
+
+
+def descent(work: float, deadline: Deadline) -> Iterator[tuple[float, int]]:
+    return ((0.0, piece) for piece in slices(work, deadline))

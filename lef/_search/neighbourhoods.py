@@ -1,69 +1,121 @@
-"""Which variables to set free around a solution, so that branching may find a better one."""
+"""Which variables to set free around a solution, so that a subsolver may find a better one.
+
+Each neighbourhood takes about `size` integer variables.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from lef._arrays import Bits, Floats
+from lef._arrays import Floats
+from lef._search.state import SearchState
 
-_MOST_ZEROS = 20_000
+_UNUSED_PER_USED = 50  # variables that `release` frees to stand in for each one that is in use
+_MOST_UNUSED = 20_000
+_MOST_HOPS = 12  # from variable to row to variable
 
 
-@dataclass(frozen=True)
 class Surroundings:
-    x: Bits
-    appeal: Floats  # in [0, 1]: how readily the relaxation would let each variable flip
-    pattern: sparse.csr_array  # a one for each entry of the rows
-    rng: np.random.Generator
+    """Of the best solution, or else of the relaxation's rounding."""
+
+    def __init__(self, state: SearchState, rng: np.random.Generator, of_best: bool = True) -> None:
+        model, relaxation = state.model, state.relaxation
+        self.model, self.rng, self._pattern = model, rng, model.pattern
+        self.undecided, self.x = state.undecided(), model.rounded(relaxation.values)
+        if of_best and state.x is not None:
+            self.x = np.where(self.undecided, state.x, self.x)
+        self.candidates = self.undecided & model.integer
+        self._relaxation = relaxation
+
+    @cached_property
+    def appeal(self) -> Floats:
+        """From 0 to 1: how readily the relaxation would let each variable change."""
+        values, reduced = self._relaxation.values, self._relaxation.reduced
+        distance = np.abs(values - self.x)
+        disputed = distance > 1e-6
+        if not (self._relaxation.is_close or self.model.is_binary):
+            return distance.clip(0.02, 1)  # the values are only ADMM's beliefs
+        telling = reduced[self.undecided & ~disputed & (reduced > 0)]
+        scale = np.quantile(telling[:: 1 + telling.size // 2000], 0.1) if telling.size else 1.0
+        return np.where(disputed, 1, 0.5 / (1 + reduced / scale) ** 2) * self.undecided
+
+    @cached_property
+    def used(self) -> np.ndarray:
+        """The integers that are not at zero, or as near to it as they may be."""
+        return self.model.integer & (self.x != np.clip(0, self.model.low, self.model.high))
 
     def noise(self) -> Floats:
         return self.rng.random(self.x.size)
 
     def nearness(self, among: np.ndarray, count: int) -> Floats:
         """Heat spread through the rows from one variable, until `count` of `among` have some."""
-        heat = np.zeros(self.x.size)
+        heat, pattern = np.zeros(self.x.size), self._pattern
         heat[np.argmax(self.noise() * among * (self.appeal + 0.3))] = 1
-        columns, conducts = self.pattern.T, self.appeal + 0.01
-        capacity = np.maximum(self.pattern @ conducts, 1e-9)
-        for step in range(12):
+        columns, conducts = pattern.T, np.where(self.model.integer, self.appeal + 0.01, 1)
+        capacity = np.maximum(pattern @ conducts, 1e-9)
+        for hop in range(_MOST_HOPS):
             leaks = self.rng.random(capacity.size) ** 2 / capacity
-            heat += conducts * (columns @ (leaks * (self.pattern @ heat)))
-            if step and np.count_nonzero(heat[among]) >= count:
+            heat += conducts * (columns @ (leaks * (pattern @ heat)))
+            if hop and np.count_nonzero(heat[among]) >= count:
                 break
         return (heat + 1e-30) * self.noise()
 
+    def with_continuous(self, integers: np.ndarray) -> np.ndarray:
+        return integers | ~self.model.integer
 
-def core(around: Surroundings, size: int) -> np.ndarray:
-    """The variables that the relaxation is least sure of."""
-    return _top(around.appeal * (0.3 + around.noise()), size)
+
+def rins(around: Surroundings, size: int) -> np.ndarray:
+    """The integers that the relaxation would set otherwise (Danna, Rothberg and Le Pape, 2005)."""
+    score = around.appeal * (0.3 + around.noise())
+    return around.with_continuous(top(score, around.candidates, size))
 
 
 def ball(around: Surroundings, size: int) -> np.ndarray:
-    """Variables that share rows."""
-    return _top(around.nearness(around.appeal > 0, size), size)
+    """Integers that share rows."""
+    nearness = around.nearness(around.candidates, size)
+    return around.with_continuous(top(nearness, around.candidates, size))
+
+
+def patch(around: Surroundings, size: int) -> np.ndarray:
+    """A ball with only the continuous variables near it, so that its relaxation is small."""
+    integer = around.model.integer
+    nearness, share = around.nearness(integer, 2 * size), size / np.count_nonzero(integer)
+    continuous = int(1.5 * share * np.count_nonzero(~integer))
+    return top(nearness, integer, size) | top(nearness, ~integer, continuous)
 
 
 def release(around: Surroundings, size: int) -> np.ndarray:
-    """Some related ones, and the zeros that might stand in for them."""
-    ones = around.x > 0
-    nearness = around.nearness(ones, size)
-    return _top(nearness * ones, size) | (
-        _top(nearness * ~ones, min(50 * size, _MOST_ZEROS)) & ~ones
-    )
+    """Related integers that are in use, and the unused ones that might stand in for them."""
+    used, unused = around.used, min(_UNUSED_PER_USED * size, _MOST_UNUSED)
+    nearness = around.nearness(used, size)
+    chosen = top(nearness, used, size) | top(nearness, around.candidates & ~used, unused)
+    return around.with_continuous(chosen)
 
 
-def vacate(around: Surroundings, size: int) -> np.ndarray:
-    """Some related ones, and every zero."""
-    ones = around.x > 0
-    return _top(around.nearness(ones, size) * ones, size) | ~ones
+def support(around: Surroundings, size: int) -> np.ndarray:
+    """All the integers that are in use, and some others."""
+    unused = around.candidates & ~around.used
+    score = around.nearness(unused, size) if around.rng.random() < 0.5 else around.noise()
+    return around.with_continuous(around.used | top(score, unused, size))
 
 
-def _top(score: Floats, count: int) -> np.ndarray:
+def stretch(around: Surroundings, size: int) -> np.ndarray:
+    """Integers that the model lists together, such as those of a few periods."""
+    place = np.cumsum(around.model.integer) / np.count_nonzero(around.model.integer)
+    score = -((place * around.rng.choice([1, 1, 2, 3]) + around.rng.random()) % 1)
+    return around.with_continuous(top(score, around.candidates, size))
+
+
+def top(score: Floats, among: np.ndarray, count: int) -> np.ndarray:
+    """A mask of the `count` variables of `among` that score highest."""
+    members = np.flatnonzero(among)
+    if count >= members.size:
+        return among.copy()
     chosen = np.zeros(score.size, bool)
-    chosen[np.argpartition(-score, min(count, score.size) - 1)[:count]] = True
+    chosen[members[np.argpartition(-score[members], count)[:count]]] = True
     return chosen
 
 
 Neighbourhood = Callable[[Surroundings, int], np.ndarray]
+ALL: tuple[Neighbourhood, ...] = rins, ball, patch, release, support, stretch

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 from lef._families import family_of
 from lef._fixing import Observer, Policy
+from lef._plan import Plan
 from lef._solve import solve_with
-from lef._stages import Plan
 from lef._task import Outcome, Problems, Split
 
 TEST_SEED = 3_000_000_000  # the first; beyond those of training and validation
@@ -36,10 +36,8 @@ class AdmmTask:
         schedule = family_of(problem).schedules[self.schedule]
         polish = recorded and self.polished_labels
         # A solve with a policy is repaired, so the one that it is compared with has to be too.
-        plan = Plan(
-            policy, schedule, polish, repair=not recorded, device=self.device, beside_highs=False
-        )
-        result = solve_with(problem, plan, observe)
+        plan = Plan(policy, schedule, polish, repair=not recorded, device=self.device)
+        result = solve_with(problem, plan.without("highs"), observe)  # it would hide the policy
         labels = result.x if polish and result.feasible else None
         return Outcome(problem._sign * result.objective, result.seconds, result.feasible, labels)
 

@@ -64,7 +64,7 @@ def _solves(cases: Sequence[Labelled], policy: NeighbourPolicy | None, seeds: in
         best = Outcome(problem._sign * problem.objective(label), 0)
         for seed in range(seeds):
             plan = plan_for(problem, policy, seed=seed, device="cpu")
-            result = solve_with(problem, replace(plan, beside_highs=False))
+            result = solve_with(problem, plan.without("highs"))
             outcome = Outcome(problem._sign * result.objective, result.seconds, result.feasible)
             runs.append((max(problem.n, 1), outcome.gap(best), result.seconds, result.fixed))
     return np.transpose(runs)

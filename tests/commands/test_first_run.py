@@ -18,6 +18,7 @@ from lef._commands import main
 from lef._families.quadratic.generators import max_cut
 from lef._families.rows.generators import covering, knapsack
 from lef._incumbent import Incumbent
+from lef._model.model import Model
 from lef._stopgap import while_compiling
 from lef.kernels.cpu import compilation, signatures
 
@@ -30,16 +31,15 @@ def python(code, cache):
     return subprocess.run(command, env=settings, capture_output=True, text=True, check=True)
 
 
-def test_a_small_model_is_proved_without_numba(tmp_path):
+def test_a_first_command_on_a_small_model_ends_before_its_kernels_are_compiled(tmp_path):
     model = tmp_path / "small.lp"
     model.write_text("max\n 3 a + 2 b + 2 c\nst\n a + b <= 1\n a + c <= 1\nbinary\n a b c\nend\n")
     code = f"""
-import sys
 from lef._commands import main
-assert main(["solve", {str(model)!r}, "--json"]) == 0 and "numba" not in sys.modules
+assert main(["solve", {str(model)!r}, "--json"]) == 0
 """
     result = json.loads(python(code, tmp_path).stdout)
-    assert (result["objective"], result["status"], [*result["stages"]]) == (4, "optimal", ["highs"])
+    assert (result["objective"], result["status"], result["iterations"]) == (4, "optimal", 0)
 
 
 @pytest.mark.parametrize("collecting", [True, False])
@@ -109,29 +109,32 @@ for problem in lef.auction(500, 100), lef.segmentation(skimage.data.coins(), lab
 def test_compiling_cues_a_first_answer(problem):
     found = threading.Event()
     stopgap = Incumbent(problem, on_improvement=lambda _: found.set())
-    with while_compiling(problem, stopgap), compilation.of_a_kernel():
+    with while_compiling(Model.of(problem), stopgap), compilation.of_a_kernel():
         assert found.wait(120)
     assert problem.is_feasible(stopgap.x)
     if not problem.lower.size:
         chance = problem.objective(np.random.default_rng(0).integers(2, size=problem.n))
-        assert stopgap.objective() > 1.2 * chance
+        assert problem.objective(stopgap.x) > 1.2 * chance
 
 
 def test_without_compiling_no_first_answer_is_sought():
     stopgap = Incumbent(problem := lef.auction(50, 10))
-    with while_compiling(problem, stopgap):
+    with while_compiling(Model.of(problem), stopgap):
         pass
     assert stopgap.x is None
 
 
-def test_what_highs_leaves_unproved_is_the_start_of_our_solve(monkeypatch, capsys, tmp_path):
-    problem = knapsack(100, 10)
+@pytest.mark.parametrize("problem", [knapsack(100, 10), covering(150, 40, 0.1)], ids=str)
+def test_the_command_and_the_function_give_one_answer(problem, monkeypatch, capsys, tmp_path):
+    expected = lef.solve(problem)
     monkeypatch.setattr("lef._io.readers.read", lambda *_, **__: problem)
-    monkeypatch.setattr("lef._stopgap._EFFORT", 0.2)
     assert main(["solve", str(tmp_path / "model"), "--json"]) == 0
     result = json.loads(capsys.readouterr().out)
-    assert [*result["stages"]][:2] == ["highs", "admm"]
-    assert result["objective"] >= result["stages"]["highs"]["objective"] > 0
+    assert (result["objective"], result["status"]) == (expected.objective, expected.status)
+    assert [*result["stages"]] == [*expected.stages]
+    assert {name: stats["work"] for name, stats in result["operators"].items()} == {
+        name: stats.work for name, stats in expected.operators.items()
+    }
 
 
 def test_a_better_first_answer_is_kept_and_credited(monkeypatch):
@@ -140,7 +143,7 @@ def test_a_better_first_answer_is_kept_and_credited(monkeypatch):
     good = lef.solve(problem, time_limit=0.5)
 
     @contextmanager
-    def answering(_, stopgap):
+    def answering(_, stopgap, on_proof):
         stopgap.offer(good.x)
         yield
 

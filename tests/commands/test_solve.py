@@ -28,7 +28,7 @@ def run(capsys, command):
     return code, *capsys.readouterr()
 
 
-@pytest.mark.parametrize("policy", ["auto", "all"])  # only the former may be left to HiGHS
+@pytest.mark.parametrize("policy", ["auto", "all"])
 @pytest.mark.parametrize("kind", TEXTS)
 def test_solves_each_format(tmp_path, capsys, kind, policy):
     (tmp_path / "model").write_text(TEXTS[kind])

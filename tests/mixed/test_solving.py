@@ -5,7 +5,6 @@ import json
 import pickle
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,10 +13,9 @@ from scipy import optimize
 import lef
 from lef._commands import main
 from lef._families.mixed.generators import facility_location, network_design
-from lef._highs import processes
 from lef._policies.rule import MeanRule
-from lef._solve import plan_for, solve_with
 from tests.mixed.models import by_scip, meets, random_model
+from tests.search.own import solve_alone
 
 MAKESPAN = """Minimize
  span
@@ -48,24 +46,22 @@ def test_the_random_models_are_of_both_kinds():
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("policy", ["auto", None, MeanRule(0.9, 20)], ids=str)
-def test_widening_alone_ends_at_the_optimum(seed, policy):
+def test_our_own_search_ends_at_the_optimum(seed, policy):
     problem = random_model(seed + 100, n=60)
-    optimum = lef.solve(problem, time_limit=30)
-    result = solve_with(problem, replace(plan_for(problem, policy), beside_highs=False))
-    assert "admm" in result.stages and result.feasible == optimum.feasible
+    optimum, result = by_scip(problem), solve_alone(problem, policy)
+    assert "admm" in result.stages and result.feasible == (optimum is not None)
     if result.feasible:
         assert meets(problem, result.x)
-        assert result.objective == pytest.approx(optimum.objective, rel=1e-6, abs=1e-5)
+        assert result.objective == pytest.approx(optimum, rel=1e-6, abs=1e-5)
 
 
-def test_a_wrong_policy_is_widened_away():
+def test_a_wrong_policy_is_loosened_away():
     def closes_everything(window):
         return np.zeros(window.iterates.shape[1])
 
     closes_everything.threshold = 0.9
     problem = facility_location(20)
-    plan = replace(plan_for(problem, closes_everything, safe_fixing=False), beside_highs=False)
-    result = solve_with(problem, plan)
+    result = solve_alone(problem, closes_everything, safe_fixing=False)
     assert result.fixed == 20 and result.objective == pytest.approx(by_scip(problem))
 
 
@@ -77,6 +73,12 @@ def test_a_search_improves_and_bounds(problem):
     assert result.bound <= result.objective == seen[-1] < seen[0]
     again = lef.solve(problem, time_limit=0.1, start=result.x)
     assert again.objective <= result.objective
+
+
+@pytest.mark.parametrize("problem", [facility_location(60), network_design(400)], ids=str)
+def test_our_own_search_comes_near_the_optimum(problem):
+    result = solve_alone(problem, None)
+    assert meets(problem, result.x) and result.objective < 1.02 * by_scip(problem)
 
 
 def test_admm_keeps_continuous_variables_off_the_sphere():
@@ -184,16 +186,24 @@ def test_the_command_writes_a_solution_that_it_reads_back(tmp_path, capfd):
     assert main(["solve", str(model)]) == 1 and "unbounded" in capfd.readouterr().out
 
 
-def test_scipys_own_highs_serves_too(monkeypatch):
-    monkeypatch.setattr(processes, "COMMAND", [*processes.COMMAND, "--bundled"])
-    monkeypatch.setattr(processes, "_idle", idle := [])
-    try:
-        problem = facility_location(20)
-        result = lef.solve(problem, time_limit=30)
-        assert result.status == "optimal" and result.objective == pytest.approx(by_scip(problem))
-    finally:
-        for process in idle:
-            process.kill()
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
+def test_a_paused_highs_ends_with_a_program_that_is_killed():
+    script = """
+import math, os, signal
+from lef._families.mixed.generators import facility_location
+from lef._incumbent import Deadline
+from lef._model.model import Model
+from lef._search.subsolvers import Request
+from lef._search.subsolvers.highs import HighsRun
+run = HighsRun(Model.of(facility_location(400)), Request(math.inf, Deadline()), {})
+run.advance(0.5)
+print(child := run._process._child.pid, flush=True)
+os.waitid(os.P_PID, child, os.WSTOPPED)
+os.kill(os.getpid(), signal.SIGKILL)
+"""
+    # The child shares the program's standard error, so this returns only once both have ended.
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=120)
+    assert done.returncode == -9 and int(done.stdout) > 0
 
 
 def test_a_program_that_has_loaded_or_tools():

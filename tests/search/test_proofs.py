@@ -6,23 +6,24 @@ from scipy import optimize
 
 import lef
 from lef._families.rows.generators import covering, knapsack, partitioning
-from lef._incumbent import Incumbent
-from lef._search.branch_and_bound import SearchTree
-from lef._search.cuts import Knapsacks
-from lef._search.model import Model
-from lef._search.presolve import reduce
+from lef._incumbent import Deadline
+from lef._model.model import Model
+from lef._model.restriction import within
+from lef._search.subsolvers.cuts import Knapsacks
+from lef._search.subsolvers.tree import SearchTree
+from tests.search.own import solve_alone
 from tests.truth import by_highs, enumerated, feasible_points, mixed
 
 
 def reduced(model):
-    return reduce(model, np.zeros(model.n, np.uint8), np.ones(model.n, bool))
+    return within(model, model.domain())
 
 
 def test_linear_statuses_agree_with_enumeration():
     statuses = []
     for seed in range(90):
         problem = mixed(seed)
-        result, optimum = lef.solve(problem, policy=None, time_limit=60), enumerated(problem)
+        result, optimum = solve_alone(problem, policy=None, time_limit=60), enumerated(problem)
         statuses.append(result.status)
         assert result.status == ("infeasible" if optimum is None else "optimal"), seed
         if optimum is not None:
@@ -34,7 +35,7 @@ def test_quadratic_statuses_agree_with_enumeration():
     missed = 0
     for seed in range(1, 30, 3):
         problem = mixed(seed, quadratic=True)
-        result, optimum = lef.solve(problem, policy=None), enumerated(problem)
+        result, optimum = solve_alone(problem, policy=None), enumerated(problem)
         assert result.status == ("infeasible" if optimum is None else "feasible"), seed
         missed += optimum is not None and result.objective != pytest.approx(optimum)
     assert missed <= 2
@@ -44,7 +45,7 @@ def test_quadratic_statuses_agree_with_enumeration():
 def test_tiny_problems_are_settled(quadratic):
     for seed in range(12):
         problem = mixed(seed, n=9, quadratic=quadratic)
-        result, optimum = lef.solve(problem, policy=None), enumerated(problem)
+        result, optimum = solve_alone(problem, policy=None), enumerated(problem)
         assert result.status == ("infeasible" if optimum is None else "optimal")
         assert optimum is None or result.objective == pytest.approx(optimum, rel=1e-12)
 
@@ -62,7 +63,7 @@ def test_tiny_problems_are_settled(quadratic):
     ids=["knapsack", "covering", "partitioning", "auction", "crowded auction", "single bids"],
 )
 def test_proved_optima_agree_with_highs(problem):
-    result = lef.solve(problem, policy=None, time_limit=60)
+    result = solve_alone(problem, policy=None, time_limit=60)
     assert (result.status, result.objective) == ("optimal", pytest.approx(by_highs(problem)))
 
 
@@ -87,7 +88,7 @@ def odd_cycle(length):
 )
 @pytest.mark.parametrize("time_limit", [None, 60])
 def test_an_infeasible_problem_says_so(problem, time_limit):
-    result = lef.solve(problem, policy=None, time_limit=time_limit)
+    result = solve_alone(problem, policy=None, time_limit=time_limit)
     assert (result.status, result.feasible) == ("infeasible", False)
 
 
@@ -96,7 +97,7 @@ def test_a_solution_that_was_not_found_is_not_denied():
     C = rng.integers(0, 1000, (8, 70))  # a market split, far beyond any search
     hidden = C @ rng.integers(0, 2, 70)
     problem = lef.Problem(np.ones(70), C=C, lower=hidden, upper=hidden)
-    assert lef.solve(problem, policy=None, time_limit=0.3).status == "unknown"
+    assert solve_alone(problem, policy=None, time_limit=0.3).status == "unknown"
 
 
 def test_presolve_keeps_an_optimum_and_adds_no_solution():
@@ -108,7 +109,7 @@ def test_presolve_keeps_an_optimum_and_adds_no_solution():
             continue
         small = reduction.model
         rest = lef.Problem(small.cost, None, small.rows, small.lower, small.upper)
-        points = [reduction.expand(x) for x in feasible_points(rest)]
+        points = [reduction.lift(x) for x in feasible_points(rest)]
         assert all(map(problem.is_feasible, points)), seed
         best = {"min": min, "max": max}[problem.sense](map(problem.objective, points), default=None)
         assert best == optimum or best == pytest.approx(optimum, rel=1e-12), seed
@@ -134,11 +135,11 @@ def test_cuts_remove_the_relaxed_point_and_no_solution():
     ids=["covering", "partitioning", "knapsack"],
 )
 def test_the_root_bound_is_that_of_the_relaxation(problem):
-    reduction = reduced(model := Model.of(problem))
-    tree = SearchTree(reduction, model.margin, np.random.default_rng(0))
+    reduction = reduced(Model.of(problem))
+    tree = SearchTree(reduction.model, np.random.default_rng(0))
     while tree.bound == -np.inf and not tree.ended:
-        tree.run(np.inf, 100_000, Incumbent(problem))
+        tree.run(np.inf, 100_000, Deadline())
     small = reduction.model
     rows = small.rows, small.lower, small.upper
-    relaxation = optimize.milp(small.cost, constraints=rows, bounds=(0, 1)).fun + reduction.offset
+    relaxation = optimize.milp(small.cost, constraints=rows, bounds=(0, 1)).fun + small.offset
     assert relaxation - 1e-5 * abs(relaxation) <= tree.bound <= relaxation

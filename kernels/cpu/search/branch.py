@@ -50,7 +50,7 @@ def explore(
     counts.work = domain.state.work = 0
     while not state.ended and counts.work + domain.state.work < work:
         bound = np.inf
-        if propagate(program, domain):
+        if propagate(program, domain, False):
             cutoff = np.inf if state.thorough else state.cutoff
             outcome = iterate(lp, scratch, cutoff, work - domain.state.work)
             if outcome == PAUSED:
@@ -70,7 +70,7 @@ def explore(
         if j >= 0:
             level = tree.levels[state.depth]
             state.depth += 1
-            level.variable, level.fixed, level.last = j, domain.state.fixed, False
+            level.variable, level.fixed, level.last = j, domain.state.changes, False
             level.relaxed, level.bound = lp.variables.value[j], bound
             level.one = level.relaxed > state.rounding
         else:
@@ -85,7 +85,7 @@ def explore(
             level = tree.levels[state.depth - 1]
             level.one, level.last = not level.one, True
             undo(program, domain, level.fixed)
-        fix(program, domain, level.variable, level.one)
+        fix(program, domain, level.variable, 1.0 * level.one)
         lp.state.stale = True
         if state.nodes == 1:
             return
@@ -124,7 +124,7 @@ def _choose(program: Program, domain: Domain, v: Variables, tree: Tree, bound: f
                 up = (rise[1, j] + 0.2 * usual_up) / (tries[1, j] + 0.2)
                 score = down * value[j] * up * (1 - value[j])
         elif bound + (-v.certified[j] if value[j] > 0.5 else v.certified[j]) > state.cutoff:
-            fix(program, domain, j, value[j] > 0.5)
+            fix(program, domain, j, 1.0 * (value[j] > 0.5))
             continue
         if score > highest:
             chosen, highest = j, score

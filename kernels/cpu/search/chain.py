@@ -7,7 +7,7 @@ import numpy as np
 
 from lef.kernels.cpu.jit import kernel, part
 from lef.kernels.cpu.search.anneal import ALLOWANCES
-from lef.kernels.cpu.search.program import Point, Program, add_line, keep_if_best, signed
+from lef.kernels.cpu.search.program import Point, Program, add_line, excess, keep_if_best, signed
 from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
 
@@ -60,7 +60,7 @@ def _violated(program: Program, point: Point, length: int) -> int:
     for c in range(length):
         for k in range(columns.start[point.chain[c]], columns.start[point.chain[c] + 1]):
             i = signed(columns.indices[k])
-            if _excess(program, i, point.activity[i]) > 0:
+            if excess(program, i, point.activity[i]) > 0:
                 return i
     return -1
 
@@ -90,8 +90,8 @@ def _link(
         harm, left = 0.0, 0.0
         for e in range(columns.start[j], columns.start[j + 1]):
             r = signed(columns.indices[e])
-            after = _excess(program, r, point.activity[r] + direction * columns.value[e])
-            harm += after - _excess(program, r, point.activity[r])
+            after = excess(program, r, point.activity[r] + direction * columns.value[e])
+            harm += after - excess(program, r, point.activity[r])
             left += after
             work += 4
         if harm <= least + 1e-9:
@@ -118,9 +118,3 @@ def _change(pairs: Csr, point: Point, j: int, length: int) -> float:
         if first < last and pairs.indices[first] == other:
             slope += (2.0 * point.x[other] - 1.0) * pairs.value[first]
     return (1.0 - 2.0 * point.x[j]) * slope
-
-
-@part
-def _excess(program: Program, i: int, activity: float) -> float:
-    excess = max(program.lower[i] - activity, activity - program.upper[i])
-    return excess if excess > program.tolerance[i] else 0.0

@@ -15,8 +15,10 @@ from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
 
 _TRUE, _WHO, _WEIGHT = range(3)  # of a clause: its true literals, the xor of their variables
-_COMPARED, _RAISED = 1500, 64  # savings and violated clauses, at most, in a step
-_SAMPLED = 160
+_COMPARED = 1500  # savings, at most, in a step
+_RAISED = 64  # and violated clauses
+_SAMPLED = 160  # savings, in a large cover
+_STEPS_PER_NOISE = 200  # before the first solution, greedy mending alone can go round in circles
 
 
 class Cover(NamedTuple):
@@ -80,7 +82,11 @@ def advance(cover: Cover, margin: float, work: int, random: np.uint64) -> None:
                 continue
         if violated.size[0] == 0:
             return
-        j = _best_mend(cover, signed(violated.members[below(random, violated.size[0])]))
+        c = signed(violated.members[below(random, violated.size[0])])
+        j = _best_mend(cover, c)
+        if state.best == np.inf and below(step(random), _STEPS_PER_NOISE) == 0:
+            start, literals, _ = cover.clauses
+            j = signed(literals[start[c] + below(random, start[c + 1] - start[c])]) >> 1
         stuck = cover.loss[j] >= 0
         _flip(cover, j)
         if cover.x[j] and cover.cost[j] > 0:

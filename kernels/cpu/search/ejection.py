@@ -10,7 +10,7 @@ import numpy as np
 
 from lef.kernels.cpu.jit import inlined, kernel, part
 from lef.kernels.cpu.search.anneal import ALLOWANCES
-from lef.kernels.cpu.search.program import Point, Program, keep_if_best, signed
+from lef.kernels.cpu.search.program import Point, Program, excess, keep_if_best, signed
 from lef.kernels.cpu.xorshift import below, step
 
 _LONGEST, _EJECTED = 3, 24  # shifts in a chain; groups that are tried for each
@@ -39,7 +39,7 @@ def shift_and_eject(
 ) -> None:
     chain, broken = point.chain, 0
     for i in range(choices.price.size):
-        broken += _excess(program, i, point.activity[i]) > 0
+        broken += excess(program, i, point.activity[i]) > 0
     while work > 0:
         random = step(random)
         j = below(random, point.x.size)
@@ -70,19 +70,13 @@ def shift_and_eject(
 
 
 @inlined
-def _excess(program: Program, i: int, activity: float) -> float:
-    excess = max(program.lower[i] - activity, activity - program.upper[i])
-    return excess if excess > program.tolerance[i] else 0.0
-
-
-@inlined
 def _penalty(program: Program, point: Point, choices: Choices, j: int, sign: float) -> float:
     """What setting (+1) or clearing (-1) a variable adds to the cost and to the rows' prices."""
     columns, total = program.columns, sign * choices.lure[j]
     for k in range(columns.start[j], columns.start[j + 1]):
         i = columns.indices[k]
-        after = _excess(program, i, point.activity[i] + sign * columns.value[k])
-        total += choices.price[i] * (after - _excess(program, i, point.activity[i]))
+        after = excess(program, i, point.activity[i] + sign * columns.value[k])
+        total += choices.price[i] * (after - excess(program, i, point.activity[i]))
     return total
 
 
@@ -97,9 +91,9 @@ def _shift(program: Program, point: Point, choices: Choices, j: int) -> tuple[fl
     for variable, sign in ((old, -1.0), (j, 1.0)):
         for k in range(columns.start[variable], columns.start[variable + 1]):
             i = signed(columns.indices[k])
-            before = _excess(program, i, point.activity[i])
+            before = excess(program, i, point.activity[i])
             point.activity[i] += sign * columns.value[k]
-            after = _excess(program, i, point.activity[i])
+            after = excess(program, i, point.activity[i])
             harm = choices.price[i] * (after - before)
             change, breaks = change + harm, breaks + (after > 0) - (before > 0)
             if harm > worst:

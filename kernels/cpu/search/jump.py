@@ -14,8 +14,8 @@ from lef.kernels.cpu.search.subset import Subset, include, new_subset
 from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
 
-_ROWS, _ENTRIES = 8, 40  # violated rows that a step looks at, and moves in each
-_SLACK = 2e-7  # by which a row may miss
+_ROWS = 8  # violated rows that a step looks at
+_ENTRIES = 40  # moves that it tries in each
 _FAR = 1e9  # no move is longer
 _REFRESH = 2000  # steps between sums from scratch
 
@@ -25,6 +25,7 @@ class Jumps(NamedTuple):
     columns: Csr
     lower: np.ndarray
     upper: np.ndarray
+    tolerance: np.ndarray
     low: np.ndarray  # these three are of the variables
     high: np.ndarray
     integer: np.ndarray
@@ -38,7 +39,7 @@ class Jumps(NamedTuple):
 
 
 def new_jumps(rows: Csr, columns: Csr, limits: tuple[np.ndarray, ...], x: np.ndarray) -> Jumps:
-    """`limits` are the five fields from `lower` to `integer`."""
+    """`limits` are the six fields from `lower` to `integer`."""
     m = rows.start.size - 1
     state = record(steps=int, work=int, fewest=int, variable=int, change=float, score=float)
     state.fewest = m
@@ -53,7 +54,7 @@ def advance(s: Jumps, work: int, random: np.uint64) -> bool:
     state.work = 0
     while state.work < work:
         if state.steps % _REFRESH == 0:
-            _refresh(s)
+            refresh(s)
         state.steps += 1
         size, costly = violated.size[0], _miss(s, objective, s.activity[objective]) > 0
         if size == 0 and not costly:
@@ -79,11 +80,11 @@ def advance(s: Jumps, work: int, random: np.uint64) -> bool:
 @part
 def _miss(s: Jumps, i: int, activity: float) -> float:
     miss = max(s.lower[i] - activity, activity - s.upper[i])
-    return miss if miss > _SLACK else 0.0
+    return miss if miss > s.tolerance[i] else 0.0
 
 
-@part
-def _refresh(s: Jumps) -> None:
+@kernel()
+def refresh(s: Jumps) -> None:
     for i in range(s.lower.size):
         total = 0.0
         for k in range(s.rows.start[i], s.rows.start[i + 1]):

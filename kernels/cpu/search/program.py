@@ -1,11 +1,11 @@
-"""A 0/1 program as the search kernels see it, and the pieces that they share."""
+"""A model's arrays as the search kernels see them, and the pieces that they share."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lef.kernels.cpu.jit import part
+from lef.kernels.cpu.jit import inlined, part
 from lef.kernels.layout import Csr
 
 Record = Any  # a NumPy record: named numbers that a kernel can change in place
@@ -17,7 +17,7 @@ def record(**kinds: type) -> Record:
 
 
 class Program(NamedTuple):
-    """Minimise cost·x + ½ xᵀ·pairs·x with lower ≤ rows·x ≤ upper."""
+    """Minimise cost·x + ½ xᵀ·pairs·x with lower ≤ rows·x ≤ upper and low ≤ x ≤ high."""
 
     cost: np.ndarray
     pairs: Csr  # symmetric, with nothing on the diagonal
@@ -27,6 +27,9 @@ class Program(NamedTuple):
     upper: np.ndarray
     tolerance: np.ndarray  # by which each row may miss its bounds
     reach: np.ndarray  # each row's largest coefficient, in size
+    low: np.ndarray
+    high: np.ndarray
+    integer: np.ndarray
 
 
 class Point(NamedTuple):
@@ -53,3 +56,10 @@ def keep_if_best(point: Point) -> None:
         point.costs.best = point.costs.now
         for j in range(point.x.size):
             point.best[j] = point.x[j]
+
+
+@inlined
+def excess(program: Program, i: int, activity: float) -> float:
+    """By how much row `i` misses its sides at this activity. Zero within its tolerance."""
+    miss = max(program.lower[i] - activity, activity - program.upper[i])
+    return miss if miss > program.tolerance[i] else 0.0

@@ -1,6 +1,6 @@
 """Annealing many copies of a sparse problem without rows at once, a copy to a vector's lane.
 
-Costs are rounded to 16 bits, which only steers the walk: `merge` judges by the true ones.
+Costs are rounded to 16 bits, which only steers the walk: crossover judges by the true ones.
 """
 
 from typing import Any
@@ -12,7 +12,7 @@ from numba.extending import intrinsic, models, register_model
 
 from lef.kernels.cpu.jit import Kernel, kernel
 from lef.kernels.cpu.search.anneal import ALLOWANCES
-from lef.kernels.cpu.search.program import Program, signed
+from lef.kernels.cpu.search.program import signed
 from lef.kernels.cpu.vectors import prefer_wide, splat_of, vector_at
 from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
@@ -83,26 +83,3 @@ def sweep_copies(
                 slopes = add_where(slopes, pairs.value[k], masks, COPIES * signed(pairs.indices[k]))
             random = step(random)
             metropolis(slopes, masks, COPIES * j, allowances, below(random, 4096 - COPIES))
-
-
-@kernel(allocates=True)
-def merge(program: Program, x: np.ndarray, rival: np.ndarray) -> None:
-    """Take into `x` each connected part of its difference from `rival` that costs nothing."""
-    start, others, values = program.pairs
-    part, waiting = np.empty(x.size, np.uint32), x ^ rival
-    for seed in range(x.size):
-        if not waiting[seed]:
-            continue
-        part[0], waiting[seed], size, done, change = seed, 0, 1, 0, 0.0
-        while done < size:
-            j, done = part[done], done + 1
-            slope = 2 * program.cost[j]  # halfway between the two points, doubled
-            for k in range(start[j], start[j + 1]):
-                other = others[k]
-                slope += values[k] * (x[other] + rival[other])
-                if waiting[other]:
-                    part[size], waiting[other], size = other, 0, size + 1
-            change += slope if rival[j] else -slope
-        if change <= 0:
-            for j in part[:size]:
-                x[j] ^= 1

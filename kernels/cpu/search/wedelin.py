@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lef.kernels.cpu.jit import kernel, part
+from lef.kernels.cpu.jit import kernel, merged, part
 from lef.kernels.cpu.search.program import signed
 from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
@@ -48,30 +48,40 @@ def sweep_rows(
     return strengths.size
 
 
-@part
+@merged
 def _reprice(prices: Prices, i: int, strength: float, memory: float, nudge: float) -> None:
     start, at, sign = prices.rows
-    reduced, push, old, costs = prices.reduced, prices.push, prices.price[i], prices.scratch
-    first, size, true = start[i], signed(start[i + 1] - start[i]), 0
-    for k in range(start[i], start[i + 1]):
-        cost = costs[k - first] = sign[k] * reduced[at[k]] + old + (1 - memory) * push[k]
+    reduced, push, old = prices.reduced, prices.push, prices.price[i]
+    first, end, fewest, most = start[i], start[i + 1], prices.fewest[i], prices.most[i]
+    last, following, true = _FAR, _FAR, 0  # the two cheapest, which is all that most rows need
+    for k in range(first, end):
+        cost = sign[k] * reduced[at[k]] + old + (1 - memory) * push[k]
         reduced[at[k]], true = sign[k] * cost, true + (cost < 0)
-    price, apart = 0.0, 1e-30  # not zero, or the pushes would fade to slow denormals
-    if not prices.fewest[i] <= true <= prices.most[i] or prices.fewest[i] == prices.most[i]:
-        last, following = _neighbours(costs, size, max(min(true, prices.most[i]), prices.fewest[i]))
-        price, apart = 0.5 * (last + following), strength * (following - last + nudge)
+        last, following = min(last, cost), min(following, max(last, cost))
+    count = most if true >= most else fewest
+    is_slack = (fewest < true or fewest == 0) and (true < most or most == end - first)
+    if count != 1 and not is_slack:
+        last, following = _neighbours(prices, i, count)
+    price, apart = 0.5 * (last + following), strength * (following - last + nudge)
+    # A row that is just met keeps its price, unless that points away from the side that it is at.
+    if is_slack or (count < most if price < 0 else count > fewest):
+        price, apart = 0.0, 1e-30  # not zero, or the pushes would fade to slow denormals
     prices.price[i] = price
-    for k in range(start[i], start[i + 1]):
+    for k in range(first, end):
         cost = sign[k] * reduced[at[k]] - price
         away = apart if cost < 0 else -apart
         push[k], reduced[at[k]] = memory * push[k] + away, sign[k] * (cost - away)
 
 
-@part
-def _neighbours(costs: np.ndarray, size: int, count: int) -> tuple[float, float]:
-    """The dearest of the `count` cheapest, and the next. It reorders the costs."""
+@merged
+def _neighbours(prices: Prices, i: int, count: int) -> tuple[float, float]:
+    """The dearest of the row's `count` cheapest literals, and the next."""
+    (start, at, sign), costs = prices.rows, prices.scratch
+    size, last, following = signed(start[i + 1] - start[i]), -_FAR, _FAR
+    for k in range(size):
+        costs[k] = sign[start[i] + k] * prices.reduced[at[start[i] + k]]
     low, high = 0, size - 1
-    while 1 < count < size - 1 and low < high:  # Hoare's selection
+    while 0 < count < size and low < high:  # Hoare's selection
         pivot, left, right = costs[count], low, high
         while left <= right:
             while costs[left] < pivot:
@@ -82,18 +92,12 @@ def _neighbours(costs: np.ndarray, size: int, count: int) -> tuple[float, float]
                 costs[left], costs[right] = costs[right], costs[left]
                 left, right = left + 1, right - 1
         low, high = (left if right < count else low), (right if count < left else high)
-    if 1 < count < size - 1:
-        last = costs[0]
-        for k in range(count):
-            last = max(last, costs[k])
-        return last, costs[count]
-    side, best, second = 1.0 if count <= 1 else -1.0, _FAR, _FAR
     for k in range(size):
-        if side * costs[k] < second:
-            best, second = min(best, side * costs[k]), max(best, side * costs[k])
-    if count in (0, size):
-        best, second = best - 1, best
-    return (best, second) if side > 0 else (-second, -best)
+        if k < count:
+            last = max(last, costs[k])
+        else:
+            following = min(following, costs[k])
+    return following - 1 if count == 0 else last, last + 1 if count == size else following
 
 
 @part

@@ -9,8 +9,8 @@ from lef._evaluation.runs import default_plan, published_plan
 from lef._evaluation.samples import Sampled
 from lef._evaluation.studies.variants import by_size, compare
 from lef._evaluation.study import Context
+from lef._plan import Plan
 from lef._problem import Problem
-from lef._stages import Plan
 
 _COLUMNS = ("Objective", "Gap", "Gap before repair", "Iterations", "Seconds", "Speed-up")
 

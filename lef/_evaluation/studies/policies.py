@@ -18,9 +18,9 @@ from lef._evaluation.studies.training import Options, train
 from lef._evaluation.studies.variants import by_size, compare
 from lef._evaluation.study import Context
 from lef._fixing import Policy
+from lef._plan import Plan
 from lef._problem import Problem
 from lef._runs.dashboard import fetch_checkpoint
-from lef._stages import Plan
 
 _GAPS = ("Gap", "Standard error", "Gap before repair")
 _COLUMNS = (

@@ -10,8 +10,8 @@ from lef._evaluation.runs import published_plan
 from lef._evaluation.samples import Sample, Sampled
 from lef._evaluation.studies.variants import compare
 from lef._evaluation.study import Context
+from lef._plan import Plan
 from lef._problem import Problem
-from lef._stages import Plan
 
 _RULES = {"unchecked": False, "safe": True}
 _COLUMNS = ("Violated rows", "Gap before repair", "Gap", "Fixed", "Iterations", "Speed-up")

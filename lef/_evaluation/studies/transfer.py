@@ -12,10 +12,10 @@ from lef._evaluation.studies.training import Options, train
 from lef._evaluation.studies.variants import compare
 from lef._evaluation.study import Context
 from lef._fixing import Policy
+from lef._plan import Plan
 from lef._policies import shipped_names
 from lef._problem import Problem
 from lef._runs.dashboard import fetch_checkpoint
-from lef._stages import Plan
 
 _COLUMNS = ("Gap", "Standard error", "Gap before repair", "Fixed", "Iterations", "Speed-up")
 _POLISH = {"Gap on fast schedule": False, "Gap of default solve": True}

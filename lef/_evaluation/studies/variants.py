@@ -7,8 +7,8 @@ from lef._evaluation.report import Series
 from lef._evaluation.runs import controls, run, warm_up
 from lef._evaluation.samples import Sample
 from lef._evaluation.study import Context
+from lef._plan import Plan
 from lef._problem import Problem
-from lef._stages import Plan
 
 
 def compare(

@@ -4,7 +4,7 @@ from lef._admm.schedule import Schedule
 from lef._families.base import Family
 from lef._families.image.layout import GridAdmm
 from lef._families.image.problem import GridProblem
-from lef._families.image.search import GridSearch
+from lef._families.image.search import MinCut
 from lef._policies.rule import BlurRule
 
 IMAGE = Family(
@@ -26,7 +26,7 @@ IMAGE = Family(
         ),
         "fast": Schedule(8, 1.02, 1, block=10, cap=100, tolerance=1e-3),
     },
-    search=GridSearch,
+    image_operator=MinCut,
     kernels=["search.max_flow", "networks.image:_score", "search.min_cut", "image_energy"],
     solver=GridAdmm,
     handover=20,
@@ -37,5 +37,4 @@ IMAGE = Family(
         for shape in ((4, 4), (10, 4))
         for delta in (0.6, 0.65, 0.7, 0.75, 0.8, 0.9)
     ],
-    widens_itself=True,
 )

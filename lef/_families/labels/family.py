@@ -5,7 +5,7 @@ from lef._families.base import Family
 from lef._families.image.family import IMAGE
 from lef._families.labels.layout import LabelAdmm
 from lef._families.labels.problem import LabelProblem
-from lef._families.labels.search import LabelSearch
+from lef._families.labels.search import Relabelling
 
 LABELS = Family(
     name="labels",
@@ -15,10 +15,9 @@ LABELS = Family(
         "published": IMAGE.schedules["published"],
         "fast": Schedule(8, 1.03, 1, block=10, cap=40, tolerance=1e-3),
     },
-    search=LabelSearch,
+    image_operator=Relabelling,
     kernels=["admm.sparse", "search.relabel", "image_energy"],
     solver=LabelAdmm,
     rules=(),
     has_gpu_kernels=False,
-    widens_itself=True,
 )

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from lef._arrays import Bits
 from lef._families.labels.problem import LabelProblem, largest
 from lef._incumbent import Incumbent
-from lef._search.base import Guide
+from lef._search.operator import Operator
+from lef._search.state import Guide
 from lef.kernels.cpu import team
 from lef.kernels.cpu.search import relabel
 
@@ -17,32 +17,37 @@ _POLISH: tuple[Effort, ...] = ((16.0, 48.0, 60), (12.0, 24.0, 60))
 _BAND_PIXELS, _BAND_ROWS = 1 << 16, 32  # at least, in what one thread improves at a time
 
 
-class LabelSearch:
-    def __init__(self, problem: LabelProblem, guide: Guide, incumbent: Incumbent) -> None:
-        self._problem, self._incumbent = problem, incumbent
+class Relabelling(Operator):
+    """The first step makes small moves, and later ones larger."""
 
-    def repair(self, x: Bits, rng: np.random.Generator) -> Bits:
-        return self._problem.one_hot(self._labels(x))
+    name, is_specialist = "relabelling", True
+    is_parallel = False  # a sweep has threads of its own
 
-    def polish(self, x: Bits, rng: np.random.Generator) -> Bits:
-        labels = self._labels(x)
-        for number, effort in enumerate(_POLISH):
-            self._sweep(labels, effort, number / len(_POLISH))
-        return self._problem.one_hot(labels)
+    def __init__(
+        self, problem: LabelProblem, guide: Guide, incumbent: Incumbent, seed: int
+    ) -> None:
+        self._problem, self._incumbent, self._rng = problem, incumbent, np.random.default_rng(seed)
+        start = guide.point if incumbent.x is None else incumbent.x
+        self._labels = largest(start.reshape(problem.shape[0], -1))
 
-    def improve(self, x: Bits, rng: np.random.Generator, worker: int) -> None:
-        labels = self._labels(x)
-        while worker == 0 and not self._incumbent.expired():  # a sweep has threads of its own
+    def share(self) -> float:
+        return 1
+
+    def step(self) -> float:
+        rng = self._rng
+        if self.has_finished:
             reach = 2 ** rng.uniform(0, 5)
-            self._sweep(labels, (rng.uniform(8, 28), 24 * reach, int(30 * reach)), rng.random())
-            self._incumbent.offer(self._problem.one_hot(labels))
+            self._sweep((rng.uniform(8, 28), 24 * reach, int(30 * reach)), rng.random())
+        else:
+            for number, effort in enumerate(_POLISH):
+                self._sweep(effort, number / len(_POLISH))
+        self.has_finished = True
+        self._incumbent.offer(self._problem.one_hot(self._labels))
+        return self._problem.n
 
-    def _labels(self, x: Bits) -> Bits:
-        return largest(x.reshape(self._problem.shape[0], -1))
-
-    def _sweep(self, labels: Bits, effort: Effort, shift: float) -> None:
+    def _sweep(self, effort: Effort, shift: float) -> None:
         """Every other band of rows, then the rest, so that no two threads work side by side."""
-        count, _, width = self._problem.shape
+        (count, _, width), labels = self._problem.shape, self._labels
         costs = self._problem.stacked.unary.reshape(count, -1)
         image = costs, self._problem.links.ravel(), width, labels
         band = max(_BAND_PIXELS, _BAND_ROWS * width)
@@ -51,7 +56,7 @@ class LabelSearch:
         def improve(waiting: list[int], rank: int) -> None:
             for number in team.taken_from(waiting):
                 start, stop = cuts[number : number + 2]
-                if not self._incumbent.expired():
+                if not self._incumbent.deadline.expired():
                     relabel.move_regions(*image, start, stop)
                     relabel.grow_patches(*image, start, stop, *effort)
 

@@ -5,8 +5,6 @@ from functools import partial
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
 from lef._families.mixed.layout import MixedAdmm
-from lef._families.mixed.search import MixedSearch
-from lef._highs.finisher import Finisher
 from lef._policies.rule import MeanRule
 
 _schedule = partial(Schedule, 0.4, block=20, start=0, jitter=0.1)
@@ -19,11 +17,9 @@ MIXED = Family(
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
         "fast": _schedule(1.002, 1, cap=400, tolerance=1e-2, cg_steps=3),
     },
-    search=lambda problem, guide, incumbent: MixedSearch(Finisher(problem, incumbent), guide),
-    kernels=["search.jump", "networks.layers", "admm.compaction"],
+    kernels=["search.jump", "search.restriction", "networks.layers", "admm.compaction"],
     solver=MixedAdmm,
     rules=(MeanRule(0.5, 160), MeanRule(0.8, 160)),
     handover=160,
     ranked_after=160,
-    widens_itself=True,
 )

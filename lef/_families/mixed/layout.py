@@ -7,16 +7,13 @@ from scipy import sparse
 
 from lef._admm import scaling
 from lef._admm.layout import SparseLayout
+from lef._admm.safe_fixing import SafeFixing
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
 from lef._arrays import DeviceArray, Floats, on_host
-from lef._families.mixed.binaries import of_binaries
 from lef._fixing import Window
-from lef._problem import Problem
-from lef._search.model import row_maxima
+from lef._model.model import Model
 from lef.kernels.backend import Backend
-from lef.kernels.cpu.admm import safe_fixing
-from lef.kernels.layout import FREE
 
 _ROUNDS = 4  # in which widths spread through the rows
 
@@ -27,27 +24,22 @@ class MixedAdmm(Admm):
     _binaries: int
 
     def __init__(
-        self, problem: Problem, schedule: Schedule, seed: int, backend: Backend, safe: bool
+        self, model: Model, schedule: Schedule, seed: int, backend: Backend, safe: bool
     ) -> None:
-        assert problem._domains is not None
-        self._domains, (binaries, first) = problem._domains, of_binaries(problem)
-        self._order = np.append(first, np.flatnonzero(~self._domains.binary))
-        self._origin, self._width = _boxes(problem)
-        used, stretch = problem.C @ self._origin, sparse.diags_array(self._width)
-        unit = Problem(
-            (problem.b * self._width)[self._order],
-            None,
-            (problem._columns @ stretch)[:, self._order],
-            problem.lower - used,
-            problem.upper - used,
-            problem.sense,
+        self._model, self._order = model, np.argsort(~model.binaries, kind="stable")
+        self._origin, self._width = _boxes(model)
+        used, stretch = model.rows @ self._origin, sparse.diags_array(self._width)
+        unit = replace(
+            model,
+            cost=(model.cost * self._width)[self._order],
+            rows=sparse.csr_array((model.columns @ stretch)[:, self._order]),
+            lower=model.lower - used,
+            upper=model.upper - used,
         )
-        x = schedule.first_point(problem.n, seed)
-        state, _ = scaling.sparse_state(unit, scaling.rows_of(unit), row_maxima(unit.C), x)
+        state, _ = scaling.sparse_state(unit, schedule.first_point(model.n, seed))
         super().__init__(SparseLayout(backend, backend.uploaded(state), 1), schedule)
-        self._binaries = first.size
-        sides = binaries.lower - problem.tolerance, binaries.upper + problem.tolerance
-        self._ledger = safe_fixing.open_ledger(*scaling.rows_of(binaries), *sides) if safe else None
+        self._binaries = int(np.count_nonzero(model.binaries))
+        self._safe = SafeFixing(model) if safe else None
 
     @property
     def free(self) -> DeviceArray:
@@ -76,7 +68,7 @@ class MixedAdmm(Admm):
         unit[on_host(self.layout.variables)] = np.nan_to_num(on_host(self.layout.state.x)).clip(
             0, 1
         )
-        return self._domains.nearest(self._origin + self._width * self._in_order(unit))
+        return self._model.rounded(self._origin + self._width * self._in_order(unit))
 
     def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
         """Of the variables that are not binary it is ½."""
@@ -87,30 +79,25 @@ class MixedAdmm(Admm):
         lean[self._binaries :] = 0.5
         return self._in_order(super().belief(lean))
 
+    def duals(self) -> Floats:
+        return np.zeros(self._model.m)
+
     def _in_order(self, values: np.ndarray) -> np.ndarray:
         return values[np.argsort(self._order)]
 
-    def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
-        if self._ledger is None:
-            return super()._decision(settled, probability)
-        variables, columns = on_host(self.layout.variables), np.flatnonzero(on_host(settled))
-        safe_fixing.fix_by_confidence(
-            self._ledger, variables[columns], on_host(probability)[columns]
-        )
-        decision = np.full(variables.size, FREE, np.int8)
-        decision[: self._binaries] = self._ledger.values[variables[: self._binaries]]
-        return self.backend.xp.asarray(decision)
+    def _originals(self) -> np.ndarray:
+        return self._order[on_host(self.layout.variables)]
 
 
-def _boxes(problem: Problem) -> tuple[Floats, Floats]:
+def _boxes(model: Model) -> tuple[Floats, Floats]:
     """Each variable's lower end and width. None goes further than a row could push it."""
-    (low, high), sizes = problem.bounds, abs(problem.C).tocoo()
+    low, high, sizes = model.low, model.high, abs(model.rows).tocoo()
     anchor = np.clip(0, low, high)
-    sides = abs(np.stack([problem.lower, problem.upper]) - problem.C @ anchor)
+    sides = abs(np.stack([model.lower, model.upper]) - model.rows @ anchor)
     asked, room = np.where(np.isfinite(sides), sides, 0).max(axis=0), (high - low).clip(0)
     width = np.where(room <= 1, room, 0)
     for _ in range(_ROUNDS):
-        push, reach = np.zeros(problem.n), asked + sizes @ width
+        push, reach = np.zeros(model.n), asked + sizes @ width
         np.maximum.at(push, sizes.col, reach[sizes.row] / sizes.data)
         width = np.where(width > 0, width, np.minimum(push, room))
     width = np.where(width > 0, width, np.minimum(room, 1))

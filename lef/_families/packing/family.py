@@ -2,16 +2,13 @@
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.packing.search import PackingSearch, filled
-from lef._families.rows.search import KERNELS, RowSearch
-from lef._incumbent import Incumbent
+from lef._families.rows.family import KERNELS
 from lef._policies.rule import CostRule, MeanRule
 from lef._problem import Problem
-from lef._search.base import Guide, Search
 
 _STRETCH = 3  # rows damp the ringing; with less, bids never settle
-_LEAST_WINNERS, _ENTRIES_A_WINNER = 500, 150
-_ALIKE = 0.1
+_LEAST_WINNERS = 500
+_ENTRIES_A_WINNER = 150  # a policy reads so many in the time that polish spends on one winner
 
 
 def is_packing(problem: Problem) -> bool:
@@ -24,16 +21,6 @@ def has_many_winners(problem: Problem) -> bool:
     """Polish costs by the winner and a policy by the entry, so few winners cannot repay one."""
     winners = problem.lower.size * problem.n / max(problem.C.nnz, 1)
     return winners > _LEAST_WINNERS + problem.C.nnz / _ENTRIES_A_WINNER
-
-
-def _has_even_prices(problem: Problem) -> bool:
-    """Prices steer the annealing of bids, so where they are all alike it has nothing to go by."""
-    prices = problem.b[problem._sign * problem.b < 0]
-    return bool(prices.size and prices.std() < _ALIKE * abs(prices.mean()))
-
-
-def _search(problem: Problem, guide: Guide, incumbent: Incumbent) -> Search:
-    return (RowSearch if _has_even_prices(problem) else PackingSearch)(problem, guide, incumbent)
 
 
 PACKING = Family(
@@ -66,12 +53,9 @@ PACKING = Family(
             stretch=_STRETCH,
         ),
     },
-    search=_search,
     kernels=["search.packing", *KERNELS],
     rules=(MeanRule(0.85), CostRule(0.55), CostRule(0.7)),
     repays_a_policy=has_many_winners,
-    simplifies=_has_even_prices,
-    completed=filled,
     handover=40,
     unfixed_handover=30,
     ranked_after=40,

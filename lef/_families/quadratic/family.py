@@ -2,7 +2,6 @@
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.quadratic.search import QuadraticSearch
 
 QUADRATIC = Family(
     name="quadratic",
@@ -12,9 +11,7 @@ QUADRATIC = Family(
         "published": Schedule(0.1, 1.02, 5, block=20, cap=2000, tolerance=1e-3, jitter=0.1),
         "fast": Schedule(0.1, 1.009, 1, block=20, cap=300, tolerance=1e-2, jitter=0.1),
     },
-    search=QuadraticSearch,
-    kernels=["search.anneal", "networks.layers", "search.replicas", "search.plateau"],
+    kernels=["search.anneal", "networks.layers", "search.replicas", "search.restriction"],
     unfixed_handover=20,
     ranked_after=40,
-    patience=3e-6,
 )

@@ -4,10 +4,14 @@ from functools import partial
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.rows.search import KERNELS, RowSearch
 from lef._policies.rule import MeanRule
 
 _schedule = partial(Schedule, 0.1, block=20, start=0, jitter=0.1)
+
+KERNELS = [
+    f"search.{module}:"
+    for module in ("branch", "conflicts", "walk", "relax", "covers", "restriction", "clauses")
+]
 
 ROWS = Family(
     name="rows",
@@ -17,10 +21,8 @@ ROWS = Family(
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
         "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3),
     },
-    search=RowSearch,
     kernels=KERNELS,
     rules=(MeanRule(0.7), MeanRule(0.9)),
-    simplifies=lambda _: True,
     agreement=0.15,
     handover=100,
 )

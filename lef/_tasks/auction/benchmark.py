@@ -16,9 +16,9 @@ from lef._evaluation.studies.variants import compare
 from lef._evaluation.studies.worth import four_arms
 from lef._evaluation.study import Context
 from lef._families.packing.generators import auction
+from lef._plan import Plan
 from lef._problem import Problem
 from lef._solve import solve
-from lef._stages import Plan
 from lef._tasks.auction.baselines import MEAN_PRODUCTS, Recorded, recorded_in
 from lef._tasks.auction.instances import LARGE_AUCTION, samples
 

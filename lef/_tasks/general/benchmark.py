@@ -95,7 +95,7 @@ def _stages(runs: _Runs) -> tuple:
 def _means(every: Sequence[_Runs]) -> Iterator[tuple]:
     for family in dict.fromkeys(runs.case.family for runs in every):
         own = [runs for runs in every if runs.case.family == family]
-        early = [runs.gap(runs.ours.stages.get("polish", runs.ours)) for runs in own]
+        early = [runs.gap(runs.unfixed) for runs in own]
         late = [runs.gap(runs.ours) for runs in own]
         solved = f"{sum(runs.ours.feasible for runs in own)} of {len(own)}"
         yield family, solved, _mean_miss(early), _mean_miss(late)

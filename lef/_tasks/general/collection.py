@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatch
+from pathlib import Path
 from typing import Literal
 
 from lef._errors import InputError
@@ -46,15 +47,19 @@ def _cases(context: Context, patterns: list[str], half: Half) -> Iterator[Case]:
         for name, make in FAMILIES.items():
             if matches(name, patterns):
                 yield Case(name, name, make(_GENERATED_VARIABLES, TEST_SEED + context.seed))
-        return
-    if not (listing := context.data / "best.csv").is_file():
-        raise InputError(f"{context.data} has no best.csv")
+    else:
+        yield from listed_cases(context.data, patterns, half)
+
+
+def listed_cases(data: Path, patterns: list[str], half: Half) -> Iterator[Case]:
+    if not (listing := data / "best.csv").is_file():
+        raise InputError(f"{data} has no best.csv")
     dealt = Counter[str]()
     for row in csv.DictReader(listing.read_text("utf-8-sig").splitlines()):
         file, folder = row["file"], row["file"].rpartition("/")[0]
         dealt[folder] += 1
         if matches(file, patterns) and half in ("both", "tuning" if dealt[folder] % 2 else "test"):
-            problem = read(context.data / file, row["sense"])._program
+            problem = read(data / file, row["sense"])._program
             yield Case(file, _family(file, problem), problem, float(row["best_known"] or "nan"))
 
 

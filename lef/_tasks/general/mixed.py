@@ -14,9 +14,10 @@ from lef._evaluation.report import Block, Records, Table
 from lef._evaluation.runs import default_plan
 from lef._evaluation.study import Context, Seconds, log
 from lef._families.mixed.family import MIXED
+from lef._plan import Plan
 from lef._problem import Problem
-from lef._solve import prepared, solve_with
-from lef._stages import Plan
+from lef._solve import solve_with
+from lef._stages import Solve
 from lef._tasks.general.hard import primal_gap
 from lef._tasks.general.instances import MIXED_FAMILIES
 from lef._tasks.problems import TEST_SEED
@@ -82,5 +83,5 @@ def _timed(problem: Problem, plan: Plan, goal: float) -> tuple[float, Any]:
         if objective <= goal * (1 + 1e-9):
             times.append(perf_counter() - started)
 
-    result = prepared(problem, plan, started, note).run()
+    result = Solve(problem, plan, started, note).run()
     return result.objective if result.feasible else math.inf, min(times, default=None)

@@ -16,10 +16,10 @@ from lef._evaluation.runs import default_plan
 from lef._evaluation.study import Context
 from lef._evaluation.timing import timed
 from lef._families.labels.problem import LabelProblem, largest
-from lef._families.labels.search import LabelSearch
+from lef._families.labels.search import Relabelling
 from lef._incumbent import Incumbent
 from lef._io.images import load_image, resize_to
-from lef._search.base import Guide
+from lef._search.state import Guide
 from lef._segmentation import segmentation
 from lef._solve import solve_with
 from lef._tasks.mrf.baselines import alpha_expansion
@@ -77,8 +77,9 @@ class Labels:
 
 def _polish_alone(problem: LabelProblem) -> np.ndarray:
     cheapest = problem.one_hot(largest(-problem.stacked.unary.reshape(problem.shape)))
-    search = LabelSearch(problem, Guide(np.empty(0), cheapest), Incumbent(problem))
-    return search.polish(cheapest, np.random.default_rng(0))
+    incumbent = Incumbent(problem)
+    Relabelling(problem, Guide(cheapest, np.empty(0), cheapest), incumbent, 0).step()
+    return cheapest if incumbent.x is None else incumbent.x
 
 
 def _solve(context: Context, options: dict[str, Any], problem: LabelProblem) -> np.ndarray:

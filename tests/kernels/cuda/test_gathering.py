@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import lef
+from lef._plan import Plan
 from lef._policies.rule import ThresholdRule
 from lef._solve import solve_with
-from lef._stages import Plan
 from lef.datamodules.auction import AuctionDataModule
 from lef.datamodules.store import read_windows
 from lef.kernels import gathering

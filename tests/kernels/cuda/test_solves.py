@@ -20,12 +20,12 @@ from lef._families.mixed.generators import facility_location
 from lef._families.quadratic.generators import max_cut
 from lef._families.rows.generators import covering
 from lef._fixing import Window, run_with_fixing
+from lef._plan import Plan
 from lef._policies.architecture import Architecture
 from lef._policies.networks import PolicyNetwork
 from lef._policies.neural import NetworkPolicy
 from lef._policies.rule import ThresholdRule
 from lef._solve import solve_with
-from lef._stages import Plan
 from lef._tasks.problems import AdmmTask
 from lef.datamodules.source import Source
 from lef.datamodules.store import WindowStore

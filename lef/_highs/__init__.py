@@ -1,1 +1,0 @@
-"""HiGHS, for what is not binary and for small models."""

@@ -1,0 +1,1 @@
+"""The internal model, and the ways of making it smaller."""

@@ -1,0 +1,78 @@
+"""What is left of a model once some of its variables are fixed, and the way back."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from lef._model.model import Model
+from lef.kernels.cpu.search.propagation import Domain, fix_in_turn, new_domain
+from lef.kernels.cpu.search.restriction import fix_dominated, remaining_rows
+
+Mapping = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A model that stands for another. A point costs the same in both."""
+
+    model: Model
+    project: Mapping  # from a value for each variable of the other model, to one for each of this
+    lift: Mapping  # from a point of this model to one of the other
+    project_duals: Mapping | None = None  # the same for the rows' multipliers, where that can be
+
+    @staticmethod
+    def unchanged(model: Model) -> "Reduction":
+        return Reduction(model, np.asarray, np.asarray, np.asarray)
+
+    def then(self, inner: "Reduction") -> "Reduction":
+        return Reduction(
+            inner.model,
+            lambda x: inner.project(self.project(x)),
+            lambda x: self.lift(inner.lift(x)),
+        )
+
+
+def restrict(model: Model, free: np.ndarray, x: np.ndarray) -> Reduction | None:
+    """With the values of `x` outside the mask `free`. None if that leaves no solution."""
+    low, high = np.where(free, model.low, x), np.where(free, model.high, x)
+    return within(model, new_domain(model.program, low, high))
+
+
+def hold(model: Model, order: np.ndarray, x: np.ndarray) -> Reduction | None:
+    """With the values of `x` for the variables in `order`, but for those that would break a row."""
+    domain = model.domain()
+    possible = fix_in_turn(model.program, domain, order, x.astype(np.float64), False)
+    return within(model, domain) if possible else None
+
+
+def within(model: Model, domain: Domain) -> Reduction | None:
+    """Propagates, fixes dominated variables, drops the rows that are met, and tightens the rest.
+
+    An optimal point always survives, though not every feasible one. None if there is no solution.
+    """
+    if (domain.low > domain.high).any() or not fix_dominated(model.program, domain):
+        return None
+    free = domain.low < domain.high
+    kept, held = np.flatnonzero(free), np.where(free, 0, domain.low)
+    rows, sides, values, *places = remaining_rows(model.program, domain, np.cumsum(free) - 1)
+    lower, upper, tolerance = sides[:, 0].copy(), sides[:, 1].copy(), model.tolerance[rows]
+    if (lower > upper + 2 * tolerance).any():
+        return None
+    matrix = sparse.csr_array((values.copy(), *map(np.copy, places)), (rows.size, kept.size))
+    smaller = Model(
+        *model.objective_of(kept, held),
+        *(matrix, lower, upper, tolerance, model.scale[rows]),
+        *(domain.low[kept], domain.high[kept], model.integer[kept], model.cost_of(held)),
+    ).equilibrated()
+    base = held.astype(np.uint8) if model.is_binary else held
+
+    def lift(x: np.ndarray) -> np.ndarray:
+        whole = base.copy()
+        whole[kept] = x
+        return whole
+
+    return Reduction(
+        smaller, lambda x: x[kept], lift, lambda y: (y * model.scale)[rows] / smaller.scale
+    )

@@ -1,0 +1,37 @@
+"""Every setting of one solve."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from lef._admm.schedule import Schedule
+from lef._fixing import Policy
+from lef._incumbent import Clock, solving_time
+from lef._search.params import SearchParams
+
+
+@dataclass(frozen=True)
+class Plan:
+    policy: Policy | None
+    schedule: Schedule
+    polish: bool = False
+    safe: bool = True  # False is the paper's fixing, which may break rows
+    seed: int = 0
+    device: str = "cpu"
+    time_limit: float | None = None
+    repair: bool = False  # even plain ADMM's answer; any other is always repaired
+    start: Any = None  # a point in the problem's own variables
+    params: SearchParams = field(default_factory=SearchParams)
+    clock: Clock = solving_time
+
+    @property
+    def searches(self) -> bool:
+        return self.polish or self.time_limit is not None
+
+    @property
+    def repairs(self) -> bool:
+        return self.searches or self.repair or self.policy is not None
+
+    def without(self, *operators: str) -> "Plan":
+        """With these operators of the search switched off."""
+        disabled = self.params.disabled | set(operators)
+        return replace(self, params=replace(self.params, disabled=disabled))

@@ -1,0 +1,88 @@
+"""What the engine asks of an operator: a local search, a neighbourhood, a dive or a tree."""
+
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from lef._model.model import Model
+from lef._search.params import WORK_PER_SECOND
+from lef._search.state import SearchState
+
+_REFORMING_WORK = 100  # for each variable, row and entry; it cannot be interrupted
+_STEP_WORK = 20  # in the same unit, to set a step up and to check what it has found
+
+
+def pass_size(model: Model) -> float:
+    """What sets the length of one pass. A step of HiGHS is long, however small the model."""
+    return model.size if model.is_binary else math.inf
+
+
+def step_seconds(model: Model) -> float:
+    """About the least that a step takes."""
+    return _STEP_WORK * model.size / WORK_PER_SECOND
+
+
+class Operator(ABC):
+    name: str  # in a result, and for switching it off
+    is_parallel = True  # whether several threads may run it at once, each on a copy
+    is_specialist = False  # whether one pass runs it alone, until it `has_finished`
+    has_finished = False
+
+    @abstractmethod
+    def share(self) -> float:
+        """Its claim on the effort, beside the others'. Zero while it does not apply."""
+
+    @abstractmethod
+    def step(self) -> float:
+        """Search a little, offer what it finds, and give the work done. It ends at the deadline."""
+
+    def next_seconds(self) -> float | None:
+        """How long the next step will take. None if about as long as the last."""
+        return None
+
+    def copy(self) -> Self:
+        return self
+
+    def close(self) -> None:  # noqa: B027 (most hold nothing)
+        """Let go of processes."""
+
+
+class ModelOperator(Operator):
+    """One that works on a model's arrays. Making it is cheap, since most never run."""
+
+    setup_work = _STEP_WORK  # of the first step, for each variable, row and entry
+
+    def __init__(self, state: SearchState) -> None:
+        self.state, self.model, self.deadline = state, state.model, state.deadline
+        self.steps = 0  # that have ended
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return self.state.new_rng()
+
+    @property
+    def is_affordable(self) -> bool:
+        """Whether ADMM has run, and the model can be put into another form in the time left."""
+        return self.state.guide is not None and self._fits
+
+    @cached_property
+    def _fits(self) -> bool:
+        return _REFORMING_WORK * self.model.size < self.deadline.left() * WORK_PER_SECOND
+
+    @abstractmethod
+    def search(self) -> float:
+        """The work of `step`."""
+
+    def step(self) -> float:
+        work = self.search()
+        self.steps += 1
+        return work
+
+    def next_seconds(self) -> float | None:
+        return None if self.steps else self.setup_work * self.model.size / WORK_PER_SECOND
+
+    def copy(self) -> Self:
+        return type(self)(self.state)

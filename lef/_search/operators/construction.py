@@ -1,0 +1,106 @@
+"""A solution in one sweep, by fix-and-propagate (Salvagnin, Roberti and Fischetti, 2025).
+
+Where that breaks rows, the local searches take the point up and repair it.
+"""
+
+import numpy as np
+
+from lef._arrays import Floats
+from lef._model.restriction import restrict
+from lef._search.operator import ModelOperator
+from lef._search.params import WORK_PER_SECOND
+from lef._search.state import Relaxation
+from lef._search.subsolvers import Request
+from lef._search.subsolvers.highs import solve_by_highs
+from lef.kernels.cpu.search.propagation import fix_in_turn
+
+_COMPLETION_SECONDS = 1.0
+
+
+class Construction(ModelOperator):
+    """Once without advice, once for each kind of relaxation, and on while there is no solution."""
+
+    name, is_parallel, setup_work = "construction", False, 5
+    _followed: bool | None = None  # whether the last relaxation that it followed was close
+
+    def share(self) -> float:
+        state = self.state
+        if state.guide is not None and self.model.m and state.relaxation.is_close != self._followed:
+            return 1 if state.is_solved else 10
+        return 0 if state.is_solved else 1
+
+    def search(self) -> float:
+        state, model = self.state, self.model
+        is_news = state.guide is not None and state.relaxation.is_close != self._followed
+        if is_news or (state.guide is not None and self.rng.random() < 0.6):
+            self._followed = state.relaxation.is_close
+            values, urgency = self._as_relaxed(state.relaxation, noise=0.0 if is_news else 0.5)
+        else:
+            values, urgency = self._greedily(safely=model.is_binary == (self.steps % 2 == 1))
+        order = np.argsort(-urgency)
+        if not model.is_binary:  # continuous variables adapt to the integers
+            order = order[np.argsort(~model.integer[order], kind="stable")]
+        domain = model.domain()
+        fix_in_turn(model.program, domain, order, values, True)
+        state.suggest(domain.low)
+        state.ask_to_complete(domain.low)
+        return 10.0 * model.size + domain.state.work
+
+    def _greedily(self, safely: bool) -> tuple[Floats, Floats]:
+        """Each variable's cheaper end, or with `safely` the end that fewer rows object to.
+
+        Those that save most for each of their entries go first.
+        """
+        model = self.model
+        slope = model.cost if model.is_linear else model.cost + 0.25 * model.pairs.sum(axis=1)
+        rises = slope < 0
+        if safely or not slope.all():
+            one_sided = np.isfinite(model.lower) * 1.0 - np.isfinite(model.upper)
+            favour = model.rows.sign().T @ one_sided
+            by_rows = (favour != 0) & ((slope == 0) | (safely & model.integer))
+            rises = np.where(by_rows, favour > 0, rises)
+        urgency = (abs(slope) + model.margin) / np.maximum(np.diff(model.columns.indptr), 1)
+        if self.steps > 1:
+            urgency *= self.rng.uniform(0.2, 1, model.n)
+        ends = np.where(rises, model.high, model.low)
+        return np.where(np.isfinite(ends) | (slope != 0), ends, 0), urgency
+
+    def _as_relaxed(self, relaxation: Relaxation, noise: float) -> tuple[Floats, Floats]:
+        """The largest binaries go first, since a one decides more than a zero does."""
+        model, guide = self.model, self.state.guide
+        assert guide is not None
+        values = relaxation.values
+        if not relaxation.is_close:
+            values = np.where(model.binaries, guide.belief, values)
+        values = values + noise * model.binaries * (self.rng.random(model.n) - 0.5) * (
+            values % 1 > 0
+        )
+        rounded = model.rounded(values).astype(np.float64)
+        sureness = (
+            0.5
+            - abs(values - rounded)
+            + 1e-3 * relaxation.reduced / (1 + relaxation.reduced.clip(max=1e9))
+        )
+        return rounded, np.nan_to_num(sureness, posinf=1) + (rounded != 0)
+
+
+class Completion(ModelOperator):
+    """The best continuous values for the integers that a heuristic has chosen, by HiGHS."""
+
+    name, is_parallel = "completion", False
+
+    def share(self) -> float:
+        return 3 * (self.state.incomplete is not None and self.state.guide is not None)
+
+    def search(self) -> float:
+        model, state = self.model, self.state
+        x, state.incomplete = state.incomplete, None
+        assert x is not None
+        if (part := restrict(model, ~model.integer, x)) is None or not part.model.n:
+            state.offer(part and part.lift(np.empty(0)))
+            return 10.0 * model.size
+        request = Request(_COMPLETION_SECONDS * WORK_PER_SECOND, self.deadline)
+        outcome = solve_by_highs(part.model, request)
+        state.maybe_unbounded |= outcome.maybe_unbounded
+        state.offer(None if outcome.x is None else part.lift(outcome.x))
+        return 10.0 * model.size + outcome.work

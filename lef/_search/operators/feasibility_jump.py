@@ -1,0 +1,56 @@
+"""Local search by jumps, for variables of any kind. It needs no relaxation, so it starts at once."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from lef._search.operator import ModelOperator
+from lef._search.params import SLICE, slices
+from lef.kernels.cpu.search import jump
+from lef.kernels.cpu.xorshift import seed_from
+from lef.kernels.layout import as_csr
+
+_CAUTION = 0.2  # the share of a row's tolerance that it uses, since its sums drift
+_LEAST_GAIN = 1e-4  # of the cost, that the next solution has to save
+
+
+class FeasibilityJump(ModelOperator):
+    name, setup_work = "feasibility jump", 10
+    _own = np.inf  # the cost of the best solution that it has found or started from
+
+    def share(self) -> float:
+        when_solved = 0.3 if self.model.is_binary else 0.7
+        return self.model.is_linear * (when_solved if self.state.is_solved else 1.5)
+
+    def search(self) -> float:
+        state, model, jumps = self.state, self.model, self._jumps
+        start = state.take_suggestion() if not model.is_binary else None
+        if state.cost < self._own and self.rng.random() < 0.5:
+            start, self._own = state.x, state.cost
+        if start is not None:
+            jumps.x[:], jumps.weight[:] = start, 1
+            jump.refresh(jumps)
+        work, found, cost = 2 * SLICE + 20.0 * model.size, None, state.cost
+        for piece in slices(work, self.deadline):
+            while piece > 0 and (found is None or state.is_solved):
+                least_gain = max(0.5 * model.margin, _LEAST_GAIN * abs(cost), 1e-5)
+                jumps.upper[-1] = cost - model.offset - least_gain if cost < np.inf else cost
+                if jump.advance(jumps, piece, seed_from(self.rng)):
+                    found = jumps.x.copy()
+                    self._own = cost = model.cost_of(found)
+                piece -= jumps.state.work + SLICE // 200
+        if found is not None:
+            state.offer(found)
+            state.ask_to_complete(found)
+        elif not state.is_solved:
+            state.offer(jumps.nearest)
+        return work
+
+    @cached_property
+    def _jumps(self) -> jump.Jumps:
+        model = self.model.with_more_rows(sparse.csr_array(self.model.cost[None]), np.zeros(1), 0)
+        rows = model.lower, model.upper, _CAUTION * model.tolerance
+        limits = *rows, model.low, model.high, model.integer
+        x = self.state.point.astype(np.float64)
+        return jump.new_jumps(as_csr(model.rows), as_csr(model.columns), limits, x)

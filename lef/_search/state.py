@@ -1,0 +1,168 @@
+"""What the operators on one model share: the best solution, the relaxation and ADMM's advice."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lef._arrays import Floats
+from lef._incumbent import Best, Deadline
+from lef._model.elimination import eliminated
+from lef._model.literals import Literals
+from lef._model.model import Model
+from lef._model.restriction import Reduction
+from lef.kernels.cpu.search.crossover import crossover
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What ADMM and the policy make of a problem. A search may lean on it, but not trust it."""
+
+    point: np.ndarray
+    """ADMM's, rounded."""
+    duals: Floats
+    """A multiplier per row, such that cost + rowsᵀ·duals estimates the reduced costs."""
+    belief: np.ndarray
+    """For each binary, the probability of a one in the best solution."""
+    threshold: float = 1.0
+    """δ: the binaries of a higher probability, either way, are proposed for fixing."""
+
+    def sure_count(self) -> int:
+        if self.threshold == 1:
+            return 0
+        sure = self.belief > self.threshold, self.belief < 1 - self.threshold
+        return int(sum(map(np.count_nonzero, sure)))
+
+    def within(self, reduction: Reduction) -> "Guide":
+        assert reduction.project_duals is not None
+        point, belief = map(reduction.project, (self.point, self.belief))
+        duals = reduction.project_duals(self.duals)
+        return replace(self, point=reduction.model.rounded(point), duals=duals, belief=belief)
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """The best linear relaxation so far, or an estimate of it if `bound` is -inf."""
+
+    bound: float
+    values: Floats
+    reduced: Floats  # what moving each variable by one from its rounded value adds to the bound
+    duals: Floats
+    is_close: bool = False  # to the optimum, enough to choose variables by
+    is_exact: bool = False
+
+
+class SearchState(Best):
+    guide: Guide | None = None  # until ADMM has run
+    relaxation: Relaxation
+
+    def __init__(
+        self,
+        model: Model,
+        deadline: Deadline,
+        seed: int = 0,
+        on_solution: Callable[[np.ndarray], None] = lambda _: None,
+        is_part: bool = False,
+    ) -> None:
+        """`is_part` says that the model is what fixing has left of a larger one."""
+        super().__init__(deadline)
+        self.model, self.is_part, self._on_solution = model, is_part, on_solution
+        self._seeds = np.random.SeedSequence(seed)
+        self.nearest = model.rounded(np.zeros(model.n))  # the point that violates the fewest rows
+        self._fewest = np.inf
+        self._suggestion: np.ndarray | None = None
+        self.incomplete: np.ndarray | None = None  # a point whose continuous part may be improved
+        self.was_started = False  # from a point of the user's, which fixing must not rule out
+        self.maybe_unbounded = False
+
+    @property
+    def point(self) -> np.ndarray:
+        """The best solution, or else the nearest to one."""
+        return self.nearest if self.x is None else self.x
+
+    def new_rng(self) -> np.random.Generator:
+        with self._lock:
+            return np.random.default_rng(self._seeds.spawn(1)[0])
+
+    def follow(self, guide: Guide) -> None:
+        """Take ADMM's point and multipliers as the first estimate of the relaxation."""
+        model, self.guide = self.model, guide
+        reduced, values = model.cost, guide.point.astype(np.float64)
+        if model.m:
+            reduced = reduced + model.rows.T @ guide.duals
+        if not model.is_binary:
+            values = np.where(model.binaries, guide.belief, values)
+        self.relaxation = Relaxation(-np.inf, values, abs(reduced), guide.duals)
+        if guide.point is not self.x:
+            self.suggest(guide.point)
+
+    def offer(self, x: np.ndarray | None) -> bool:
+        """Whether `x` rounds to a solution. The best one then takes every part of it that helps."""
+        if x is None:
+            return False
+        model = self.model
+        violated = model.violated_rows(x := model.rounded(x))
+        with self._lock:
+            if violated:
+                if violated <= self._fewest:
+                    self.nearest, self._fewest = x, violated
+                return False
+            if self.x is not None:
+                x, rival = self.x.copy(), x
+                crossover(model.program, x, rival)
+            if (cost := model.cost_of(x)) < self.cost:
+                self._improve(x, cost)
+                self._on_solution(x)
+                self.raise_bound(self.bound)
+            elif cost == self.cost:  # moving along a plateau gives neighbourhoods a new centre
+                self.x = x
+        return True
+
+    def suggest(self, x: np.ndarray) -> None:
+        """Offer `x`, or else leave it for a local search to repair."""
+        if not self.offer(x):
+            self._suggestion = self.model.rounded(x)
+
+    def take_suggestion(self) -> np.ndarray | None:
+        x, self._suggestion = self._suggestion, None
+        return None if self.is_solved else x
+
+    def ask_to_complete(self, x: np.ndarray) -> None:
+        if self.model.integer_count < self.model.n:
+            self.incomplete = self.model.rounded(x)
+
+    def offer_or_complete(self, x: np.ndarray) -> None:
+        """For HiGHS's solutions, in which rounding the integers may break a row."""
+        if not self.offer(x):
+            self.ask_to_complete(x)
+
+    def raise_bound(self, bound: float) -> None:
+        super().raise_bound(bound)
+        if self.bound > -np.inf and self.bound > self.cost - self.model.margin:
+            self.prove()
+
+    @cached_property
+    def literals(self) -> Literals:
+        return Literals.of(self.model)
+
+    @cached_property
+    def core_without_rows(self) -> Reduction:
+        return eliminated(self.model)
+
+    def core(self, size: int, rng: np.random.Generator) -> np.ndarray:
+        """The binaries of least reduced cost, and those of the best point and the relaxation."""
+        relaxation = self.relaxation
+        doubt = relaxation.reduced * rng.uniform(0.7, 1, self.model.n)
+        chosen = (self.point > 0) | (relaxation.values > 0.01)
+        chosen[np.argpartition(doubt, min(size, doubt.size - 1))[:size]] = True
+        return chosen
+
+    def undecided(self) -> np.ndarray:
+        """Which variables a better solution might set otherwise than the relaxation does."""
+        relaxation, model = self.relaxation, self.model
+        if not model.is_binary or (self.is_solved and not model.is_linear):
+            return np.ones(model.n, bool)
+        if not self.is_solved or relaxation.bound == -np.inf:
+            return relaxation.reduced < np.inf
+        return relaxation.bound + relaxation.reduced <= self.cost - model.margin

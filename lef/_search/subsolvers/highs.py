@@ -1,0 +1,170 @@
+"""HiGHS as a subsolver, for any linear model."""
+
+import math
+import queue
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+
+from lef._arrays import Floats
+from lef._model.model import Model
+from lef._problem import TOLERANCE
+from lef._search.params import WORK_PER_SECOND
+from lef._search.subsolvers import Outcome, Request
+from lef._search.subsolvers.highs_process import Process
+
+_POLL = 0.01  # seconds between looks at the deadline
+_SMALLEST = 1e-9  # HiGHS takes a smaller coefficient for zero
+_WIDEST = 1e6  # the ratio of two numbers, beyond which its tolerances may hide the smaller
+_NODE_WORK = 70  # of one node, for each variable, row and entry
+_SETUP_WORK = 1e6, 100  # of a run: a constant, and more for each variable, row and entry
+_PIVOT_WORK = 4000, 0.5  # of a simplex iteration, in the same way
+_SLOWEST = 3, 1 / 20_000  # times its work's worth of seconds that a run may take, in the same way
+_BRISK = {  # what pays in a proof does not pay in a fifth of a second
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_detect_symmetry": False,
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+}
+
+
+def solve_by_highs(model: Model, request: Request) -> Outcome:
+    with closing(HighsRun(model, request, _BRISK)) as run:
+        return run.finish()
+
+
+def is_proof(outcome: Outcome, model: Model, cost: float) -> bool:
+    """Whether it shows that nothing beats our best cost, which has to bear HiGHS's own out."""
+    if outcome.x is None and cost == math.inf:
+        return outcome.exhausted and is_trusted_on(model)
+    agreed = abs(cost - outcome.bound) <= slack_of(outcome.bound) < math.inf
+    return outcome.exhausted and agreed and is_trusted_on(model)
+
+
+def slack_of(cost: float) -> float:
+    """What HiGHS's tolerances may account for."""
+    return TOLERANCE * max(abs(cost), 1)
+
+
+def is_trusted_on(model: Model) -> bool:
+    """Whether its bounds and proofs count. Our own tree proves binary models at any scale."""
+    entries = abs(model.rows.data / model.scale[model.row_of_entry])
+    if not model.is_binary:
+        return bool(entries.min(initial=1) > _SMALLEST)
+    sizes = np.append(entries, abs(model.cost[model.cost != 0]))
+    tolerance = model.tolerance / model.scale
+    return bool(
+        sizes.max(initial=1) <= _WIDEST * sizes.min(initial=1) and (tolerance <= TOLERANCE).all()
+    )
+
+
+class HighsRun:
+    """It works only inside `advance`. With `trades`, it takes offers and reports bounds meanwhile."""
+
+    def __init__(
+        self, model: Model, request: Request, options: Mapping[str, Any], trades: bool = False
+    ) -> None:
+        self._model, self._deadline = model, request.deadline
+        self.has_ended = False
+        self.reduced_costs: Floats | None = None  # of a model without integers, once it is solved
+        largest = abs(model.cost).max(initial=0)  # HiGHS's tolerances on costs are absolute
+        self._scale = 2.0 ** -math.floor(math.log2(largest)) if 0 < largest < 1 else 1.0
+        tolerance = _tolerance(model)
+        options = {**options, **_limits(model, request)}
+        options |= {
+            "random_seed": request.seed,
+            "mip_rel_gap": request.gap,
+            "mip_feasibility_tolerance": tolerance,
+            "primal_feasibility_tolerance": min(tolerance, 1e-7),
+            "objective_bound": float(self._scale * (request.cutoff - model.offset)),
+        }
+        start = None if request.start is None else request.start.astype(np.float64)
+        job = {"model": self._arrays(), "options": options, "start": start, "trades": trades}
+        self._process: Process | None = Process.taken()
+        self._process.send("solve", job)
+
+    def finish(self) -> Outcome:
+        """Run until it ends or the deadline does, and give the best that it found."""
+        outcome, best = Outcome(), None
+        while not (self.has_ended or self._deadline.expired()):
+            outcome = self.advance(math.inf)
+            best = best if outcome.x is None else outcome.x
+        return outcome._replace(x=best)
+
+    def advance(self, seconds: float, offer: np.ndarray | None = None) -> Outcome:
+        """Run for so long, or until it finds a solution or ends."""
+        process, stop, outcome = self._process, self._deadline.inner(seconds), Outcome()
+        assert process is not None
+        process.pause(False)
+        if offer is not None:
+            process.send("offer", offer.astype(np.float64))
+        while not (self.has_ended or stop.expired() or outcome.x is not None):
+            try:
+                outcome = self._heard(outcome, *process.messages.get(timeout=_POLL))
+            except queue.Empty:
+                continue
+        if not self.has_ended:
+            process.pause(True)
+        return outcome
+
+    def close(self) -> None:
+        process, self._process = self._process, None
+        if process is not None:
+            process.kill()
+
+    def _heard(self, outcome: Outcome, kind: str, value: Any) -> Outcome:
+        model = self._model
+        if kind == "found":
+            return outcome._replace(x=value)
+        if kind == "bound":
+            return outcome._replace(bound=value / self._scale + model.offset)
+        self.has_ended, process, self._process = True, self._process, None
+        assert process is not None
+        if kind == "ended":
+            process.kill()
+            if value > 0:  # by an error, which it has shown; a crash costs only this run
+                raise RuntimeError(f"HiGHS's process ended with exit code {value}")
+            return outcome._replace(work=_per_size(_SETUP_WORK, model))
+        process.release()
+        status, x, bound, pivots, reduced = value
+        self.reduced_costs = None if reduced is None else reduced / self._scale
+        return Outcome(
+            x,
+            status in ("kOptimal", "kInfeasible", "kObjectiveBound"),
+            _per_size(_SETUP_WORK, model) + pivots * _per_size(_PIVOT_WORK, model),
+            bound / self._scale + model.offset,
+            status.startswith("kUnbounded"),
+        )
+
+    def _arrays(self) -> tuple:
+        """The arguments of `passModel`. Rows are in the user's units, as their tolerance is."""
+        model, rows = self._model, self._model.rows
+        shape = model.n, model.m, rows.nnz, 2, 1, 0.0  # by rows, minimised, no offset
+        sides = model.lower / model.scale, model.upper / model.scale
+        matrix = rows.indptr, rows.indices, rows.data / model.scale[model.row_of_entry]
+        bounds = self._scale * model.cost, model.low, model.high
+        return *shape, *bounds, *sides, *matrix, model.integer.astype(np.int32)
+
+
+def _tolerance(model: Model) -> float:
+    """A row with a continuous variable has the user's. Other points are rounded and checked."""
+    rows = model.row_of_entry[~model.integer[model.rows.indices]]
+    return float((model.tolerance / model.scale)[rows].min()) if rows.size else TOLERANCE
+
+
+def _limits(model: Model, request: Request) -> dict[str, float]:
+    """Without a time limit effort is counted in nodes, so that a seed gives one answer.
+
+    A few nodes can take minutes, though, so the clock ends a run that is far too slow.
+    """
+    seconds = float(request.work / WORK_PER_SECOND)
+    if request.deadline.is_timed or seconds == math.inf:
+        return {"time_limit": seconds}
+    nodes = 1 + int(request.work / (_NODE_WORK * (model.size + 150)))
+    return {"mip_max_nodes": nodes, "time_limit": max(seconds, 1) * _per_size(_SLOWEST, model)}
+
+
+def _per_size(terms: tuple[float, float], model: Model) -> float:
+    return terms[0] + terms[1] * model.size

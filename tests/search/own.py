@@ -1,0 +1,37 @@
+"""LEF's own search by itself, so that HiGHS cannot pass a test for it."""
+
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from lef._incumbent import Deadline
+from lef._model.model import Model
+from lef._search.operators.first_order import FirstOrderRelaxation
+from lef._search.state import Guide, SearchState
+from lef._solve import plan_for, solve_with
+
+
+def solve_alone(problem, policy="auto", *, without=(), clock=None, **options):
+    """As `lef.solve`, but HiGHS never gets the whole model."""
+    plan = plan_for(problem, policy, **options).without("highs", "feasibility", *without)
+    result = solve_with(problem, plan if clock is None else replace(plan, clock=clock))
+    assert not {"highs", "feasibility"} & set(result.operators)
+    return result
+
+
+def ticking(seconds):
+    """A clock that moves on by so much each time that it is read."""
+    ticks = count()
+    return lambda: seconds * next(ticks)
+
+
+def state_of(problem, relaxed=False):
+    """A search's start when ADMM has given no advice."""
+    model = Model.of(problem)
+    state = SearchState(model, Deadline())
+    state.follow(Guide(state.point, np.zeros(model.m), np.full(model.n, 0.5)))
+    relaxation = FirstOrderRelaxation(state)
+    while relaxed and not relaxation.has_ended and relaxation.iterations < 4000:
+        relaxation.step()
+    return state
