@@ -15,6 +15,7 @@ import skimage.data
 from scipy import sparse
 
 import lef
+from benchmarks.models import random_cover
 from lef._attack.classifiers import load_classifier
 from lef._families.mixed.generators import facility_location, network_design
 from lef._families.quadratic.generators import max_cut, qubo
@@ -85,6 +86,7 @@ def _problems() -> Iterator[lef.Problem]:
     yield from (lef.auction(500, 100), lef.auction(20_000, 10_000))
     yield from (max_cut(30), max_cut(2000), max_cut(3000, 3, signed=True), qubo(300))
     yield from (covering(2000, 300), partitioning(2000, 100), knapsack(100), knapsack(30))
+    yield random_cover(3000, 9000, 2)
     yield from (facility_location(60), network_design(2000))
 
     rng = np.random.default_rng(0)

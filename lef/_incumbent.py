@@ -52,7 +52,7 @@ class Deadline:
 
 
 class Best:
-    """The best solution and bound of one model, with costs to be minimised. Threads may share it."""
+    """The best solution and bound of a model whose cost is minimised. Threads may share it."""
 
     def __init__(self, deadline: Deadline) -> None:
         self.deadline = deadline

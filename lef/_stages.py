@@ -70,14 +70,10 @@ class Solve:
         self._deadline = Deadline(plan.clock() + left, plan.clock)
         tell = on_improvement and _only_records(on_improvement, problem._sign)
         self._incumbent = Incumbent(problem, self._deadline, tell)
-        self._stopgap = Incumbent(
-            problem, on_improvement=tell
-        )  # shown until beaten, never searched
+        self._stopgap = Incumbent(problem, on_improvement=tell)  # shown, but never searched
         self._searched: Best = self._incumbent  # which holds the bound and the proofs
         self._search: Search | None = None
-        self._nearest: Callable[[], Any] = lambda: (
-            self._start
-        )  # a point, while there is no solution
+        self._nearest: Callable[[], Any] = lambda: self._start  # the answer if none is feasible
         self._stages: dict[str, Stage] = {}
         self._iterations, self._device, self._fixed = 0, "cpu", 0
 
@@ -236,7 +232,7 @@ class Solve:
         return guide
 
     def _run_admm(self, admm: Admm) -> tuple[np.ndarray, DeviceArray | None, float]:
-        """Its rounded point, what a ranker makes of its free variables, and the policy's seconds."""
+        """Its rounded point, a ranker's view of its free variables, and the policy's seconds."""
         deadline, policy, schedule = self._deadline, self._plan.policy, self._plan.schedule
         last = deadline.now()
         end = last + self._admm_seconds()

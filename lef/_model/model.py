@@ -215,7 +215,7 @@ class Model:
         return Model(*self.objective_of(kept, held), *rows, *bounds, self.cost_of(held))
 
     def objective_of(self, kept: np.ndarray, held: Floats) -> tuple[Floats, sparse.csr_array]:
-        """`cost` and `pairs` of some variables. `held` has the others' values, and zero for them."""
+        """`cost` and `pairs` of some variables. `held` has the others' values, and zeros here."""
         if self.is_linear:
             cost = self.cost[kept]
             return cost, no_pairs(cost.size)

@@ -166,7 +166,7 @@ class Search:
 
 
 class OnePass:
-    """A search without a time limit: repair until there is a solution, then polish while it pays."""
+    """A search without a time limit: repair until it has a solution, then polish while it pays."""
 
     def __init__(
         self, search: Search, size: float, params: SearchParams, effort: float = 1

@@ -119,3 +119,4 @@ def top(score: Floats, among: np.ndarray, count: int) -> np.ndarray:
 
 Neighbourhood = Callable[[Surroundings, int], np.ndarray]
 ALL: tuple[Neighbourhood, ...] = rins, ball, patch, release, support, stretch
+FOR_BINARY: tuple[Neighbourhood, ...] = rins, ball, release

@@ -33,7 +33,8 @@ def best_by(kind, problem, steps, relaxed=False, constructed=False):
     state = state_of(problem, relaxed)
     if constructed:
         Construction(state).step()
-    assert (operator := kind(state)).share()
+    operator = kind(state)
+    assert operator.share()
     for _ in range(steps):
         operator.step()
     assert problem.is_feasible(state.x)

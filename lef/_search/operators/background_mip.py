@@ -1,4 +1,4 @@
-"""HiGHS on the whole model. Its process is paused between steps, so it takes turns like the rest."""
+"""HiGHS on the whole model. Its process is paused between steps, so that it can take turns."""
 
 import math
 from abc import abstractmethod
@@ -143,9 +143,7 @@ class LinearRelaxation(_Background):
     """The exact relaxation of a mixed model, for the operators that choose variables by it."""
 
     name = "linear relaxation"
-    _options = MappingProxyType(
-        {"solver": "ipm"}
-    )  # on hard models, a few times quicker than a simplex
+    _options = MappingProxyType({"solver": "ipm"})  # a few times quicker than a simplex
 
     def share(self) -> float:
         wanted = not self.has_ended and self.state.guide is not None and self.deadline.is_timed

@@ -34,10 +34,8 @@ class BranchAndBound(ModelOperator):
             if part is None:
                 state.prove()
                 return work
-            self._part, self._tree = (
-                part,
-                SearchTree(part.model, self.rng, _CUT_ROUNDS, self._diving),
-            )
+            self._part = part
+            self._tree = SearchTree(part.model, self.rng, _CUT_ROUNDS, self._diving)
             work += 40 * model.size
         tree, part = self._tree, self._part
         if tree.work > self._restart_at:

@@ -30,9 +30,8 @@ class ClauseWeighting(ModelOperator):
     def share(self) -> float:
         if not (self._applies and self.model.is_linear and self.is_affordable):
             return 0
-        return self.state.literals.are_clauses * (
-            1 if self._trails or self.model.has_equalities else 15
-        )
+        share = 1 if self._trails or self.model.has_equalities else 15
+        return share * self.state.literals.are_clauses
 
     @property
     def _in_a_core(self) -> bool:
@@ -50,10 +49,8 @@ class ClauseWeighting(ModelOperator):
         base = reduction.model.cost_of(flipped)
         if state.cost < self._own - model.margin and self._idle > 2:
             # The same method on another thread gets only a little ahead.
-            self._own, self._trails = (
-                state.cost,
-                state.cost < self._own - 3 * model.margin and self._own < np.inf,
-            )
+            self._trails = state.cost < self._own - 3 * model.margin < np.inf
+            self._own = state.cost
             x = reduction.project(state.point) ^ flipped
             cover = clauses.new_cover(cover.clauses, cover.uses, cover.cost, x, np.inf)
             self._search = reduction, flipped, cover
@@ -79,14 +76,8 @@ class ClauseWeighting(ModelOperator):
         flipped = (small.cost < 0).view(np.uint8)
         rows.indices ^= flipped[rows.indices >> 1]
         x = reduction.project(state.point) ^ flipped
-        by_clause, by_literal = (
-            as_csr(m)._replace(value=np.empty(0)) for m in (rows, rows.tocsc())
-        )
-        return (
-            reduction,
-            flipped,
-            clauses.new_cover(by_clause, by_literal, abs(small.cost), x, np.inf),
-        )
+        patterns = (as_csr(matrix)._replace(value=np.empty(0)) for matrix in (rows, rows.tocsc()))
+        return reduction, flipped, clauses.new_cover(*patterns, abs(small.cost), x, np.inf)
 
 
 class PlateauSearch(ModelOperator):

@@ -72,15 +72,11 @@ class Construction(ModelOperator):
         values = relaxation.values
         if not relaxation.is_close:
             values = np.where(model.binaries, guide.belief, values)
-        values = values + noise * model.binaries * (self.rng.random(model.n) - 0.5) * (
-            values % 1 > 0
-        )
+        fractional = model.binaries & (values % 1 > 0)
+        values = values + noise * fractional * (self.rng.random(model.n) - 0.5)
         rounded = model.rounded(values).astype(np.float64)
-        sureness = (
-            0.5
-            - abs(values - rounded)
-            + 1e-3 * relaxation.reduced / (1 + relaxation.reduced.clip(max=1e9))
-        )
+        tie_break = 1e-3 * relaxation.reduced / (1 + relaxation.reduced.clip(max=1e9))
+        sureness = 0.5 - abs(values - rounded) + tie_break
         return rounded, np.nan_to_num(sureness, posinf=1) + (rounded != 0)
 
 

@@ -17,10 +17,7 @@ from lef.kernels.cpu.xorshift import seed_from
 
 _LONGEST_ROWS = 30  # on average; a flip visits every variable of the rows that it uncovers
 _TEMPERATURES = 0.28, 0.035  # hot and cold, over the mean cost of a chosen variable
-_EVEN_TEMPERATURES = (
-    0.22,
-    0.13,
-)  # the same where costs are all alike, and no move is slightly uphill
+_EVEN_TEMPERATURES = 0.22, 0.13  # where costs are all alike, and no move is slightly uphill
 _SLOW_RUNS = 0.015, 0.95  # shares of the time left; the short one gives a good answer early
 _REHEATS = (0.5, 0.01), (1.0, 0.08)  # the least heat and share of the time, and the most
 _LARGE = 50_000  # variables; a search that moves one at a time then cannot keep up with sweeps

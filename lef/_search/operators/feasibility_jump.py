@@ -1,4 +1,4 @@
-"""Local search by jumps, for variables of any kind. It needs no relaxation, so it starts at once."""
+"""Feasibility Jump (Luteberget and Sartor, 2023): local search for variables of any kind."""
 
 from functools import cached_property
 

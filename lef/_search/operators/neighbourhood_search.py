@@ -48,9 +48,8 @@ class NeighbourhoodSearch(ModelOperator):
             many = (model.n - model.integer_count) / _MANY_CONTINUOUS
             return many * (many > 1)
         if model.is_binary:
-            return (self.name in ("rins", "ball", "release")) * (
-                1 if state.relaxation.is_close else 0.3
-            )
+            share = 1 if state.relaxation.is_close else 0.3
+            return share * (self._neighbourhood in neighbourhoods.FOR_BINARY)
         return 1
 
     def search(self) -> float:

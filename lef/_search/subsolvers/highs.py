@@ -61,7 +61,7 @@ def is_trusted_on(model: Model) -> bool:
 
 
 class HighsRun:
-    """It works only inside `advance`. With `trades`, it takes offers and reports bounds meanwhile."""
+    """It works only inside `advance`. With `trades`, it swaps solutions and bounds as it goes."""
 
     def __init__(
         self, model: Model, request: Request, options: Mapping[str, Any], trades: bool = False
