@@ -61,11 +61,10 @@ def within(model: Model, domain: Domain) -> Reduction | None:
     if (lower > upper + 2 * tolerance).any():
         return None
     matrix = sparse.csr_array((values.copy(), *map(np.copy, places)), (rows.size, kept.size))
-    smaller = Model(
-        *model.objective_of(kept, held),
-        *(matrix, lower, upper, tolerance, model.scale[rows]),
-        *(domain.low[kept], domain.high[kept], model.integer[kept], model.cost_of(held)),
-    ).equilibrated()
+    objective = model.objective_of(kept, held)
+    constraints = matrix, lower, upper, tolerance, model.scale[rows]
+    bounds = domain.low[kept], domain.high[kept], model.integer[kept]
+    smaller = Model(*objective, *constraints, *bounds, model.cost_of(held)).equilibrated()
     base = held.astype(np.uint8) if model.is_binary else held
 
     def lift(x: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Every operator that works on a model."""
 
+from collections.abc import Callable
 from functools import partial
 
 from lef._search import neighbourhoods
@@ -26,9 +27,10 @@ from lef._search.operators.weighting import WeightingSearch
 from lef._search.params import SearchParams
 from lef._search.state import SearchState
 
-_WITHOUT_ROWS = Construction, FlipAnnealing
-_WITH_ROWS = Construction, FeasibilityJump, BackgroundMip, FeasibilityMip, Rens
-_BINARY = (
+_Kinds = tuple[Callable[[SearchState], Operator], ...]
+_WITHOUT_ROWS: _Kinds = Construction, FlipAnnealing
+_WITH_ROWS: _Kinds = Construction, FeasibilityJump, BackgroundMip, FeasibilityMip, Rens
+_BINARY: _Kinds = (
     PackingAnnealing,
     CoverAnnealing,
     WeightingSearch,
@@ -42,7 +44,7 @@ _BINARY = (
     Wedelin,
     BranchAndBound,
 )
-_MIXED = Completion, LinearRelaxation
+_MIXED: _Kinds = Completion, LinearRelaxation
 
 
 def search_of(state: SearchState, params: SearchParams) -> Search:
@@ -55,6 +57,7 @@ def search_of(state: SearchState, params: SearchParams) -> Search:
     if model.is_binary and not model.m:
         operators += [kind(state) for kind in _WITHOUT_ROWS]
     else:
-        operators += [kind(state) for kind in (*_WITH_ROWS, *(_MIXED, _BINARY)[model.is_binary])]
+        kinds = _WITH_ROWS + (_BINARY if model.is_binary else _MIXED)
+        operators += [kind(state) for kind in kinds]
         operators += [NeighbourhoodSearch(state, kind) for kind in neighbourhoods.ALL]
     return Search(state, operators, params, step_seconds(model))

@@ -9,8 +9,15 @@ from lef._policies.rule import MeanRule
 _schedule = partial(Schedule, 0.1, block=20, start=0, jitter=0.1)
 
 KERNELS = [
-    f"search.{module}:"
-    for module in ("branch", "conflicts", "walk", "relax", "covers", "restriction", "clauses")
+    "search.propagation",
+    "search.branch",
+    "search.conflicts",
+    "search.walk",
+    "search.jump",
+    "search.relax",
+    "search.cover",
+    "search.restriction",
+    "search.clauses",
 ]
 
 ROWS = Family(

@@ -76,8 +76,8 @@ class ClauseWeighting(ModelOperator):
         flipped = (small.cost < 0).view(np.uint8)
         rows.indices ^= flipped[rows.indices >> 1]
         x = reduction.project(state.point) ^ flipped
-        patterns = (as_csr(matrix)._replace(value=np.empty(0)) for matrix in (rows, rows.tocsc()))
-        return reduction, flipped, clauses.new_cover(*patterns, abs(small.cost), x, np.inf)
+        members, uses = (as_csr(m)._replace(value=np.empty(0)) for m in (rows, rows.tocsc()))
+        return reduction, flipped, clauses.new_cover(members, uses, abs(small.cost), x, np.inf)
 
 
 class PlateauSearch(ModelOperator):

@@ -93,7 +93,7 @@ class Completion(ModelOperator):
         x, state.incomplete = state.incomplete, None
         assert x is not None
         if (part := restrict(model, ~model.integer, x)) is None or not part.model.n:
-            state.offer(part and part.lift(np.empty(0)))
+            state.offer(None if part is None else part.lift(np.empty(0)))
             return 10.0 * model.size
         request = Request(_COMPLETION_SECONDS * WORK_PER_SECOND, self.deadline)
         outcome = solve_by_highs(part.model, request)

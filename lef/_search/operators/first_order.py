@@ -33,6 +33,7 @@ class FirstOrderRelaxation(ModelOperator):
 
     name, is_parallel = "first-order relaxation", False
     iterations, has_ended = 0, False
+    _taken: np.ndarray  # which variables the iteration has
     _reduced: Floats | None = None
     _iteration: "Iteration | None" = None
 
