@@ -88,10 +88,10 @@ def exported(commit: str) -> Path:
 
 def verdict(then: Sequence[Run], now: Sequence[Run]) -> str:
     """How the runs of today differ from the earlier ones, beyond the spread of both."""
-    costs = [[run.cost for run in runs if run.cost < math.inf] for runs in (then, now)]
-    quality = len(costs[0]) - len(costs[1]) or _difference(*costs, _SAME_COST, 0)
-    times = [[run.seconds for run in runs] for runs in (then, now)]
-    speed = _difference(*times, _SAME_TIME, _SAME_SECONDS)
+    old, new = ([run.cost for run in runs if run.cost < math.inf] for runs in (then, now))
+    quality = len(old) - len(new) or _difference(old, new, _SAME_COST, 0)
+    old, new = ([run.seconds for run in runs] for runs in (then, now))
+    speed = _difference(old, new, _SAME_TIME, _SAME_SECONDS)
     words = [
         (quality > 0, "worse"),
         (quality < 0, "better"),

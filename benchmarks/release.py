@@ -74,7 +74,7 @@ def _serve() -> None:
     import lef
 
     problem = None
-    while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek():  # type: ignore[union-attr]
         order, *arguments = pickle.load(sys.stdin.buffer)
         reply: Any
         if order == "solve":

@@ -19,6 +19,7 @@ _LEAST_SWEEPS = 100
 # Limits on a run's sweeps. It ends at its first solution, which comes after about a third of them.
 _RUN_WORK = 1e9  # at first
 _RUN_SHARE = 2.0  # of the time left
+_PATIENCE = 5  # runs in a row without a gain, that halve its extra share
 _PART_CHANCE = 0.7  # that a run keeps a part of the best solution
 _CORE = 3, 5  # the least and the most variables for each row, in a run on those of low reduced cost
 _CORE_WITH_EQUALITIES = 8, 30
@@ -30,14 +31,16 @@ class Wedelin(ModelOperator):
     """On the whole model, or on what a part of the best solution leaves."""
 
     name = "wedelin"
-    _applies, _runs = True, 0
+    is_parallel = False  # until it has gained, since a run can be long and end without a solution
+    _applies, _runs, _idle_runs = True, 0, 0
     _is_climbing = True  # in its first run, and in a longer second one if the first gained
     _failures = 0  # runs in a row that ended without a solution
 
     def share(self) -> float:
         model = self.model
         wanted = self._applies and (model.is_linear or not self.state.is_solved)
-        share = 10 if model.has_unit_entries and model.n > model.m else 2
+        suits = model.has_unit_entries and model.n > model.m
+        share = 2 + 8 * suits / (1 + self._idle_runs / _PATIENCE)
         return share * (wanted and self.is_affordable) / (1 + self._failures)
 
     def search(self) -> float:
@@ -60,7 +63,10 @@ class Wedelin(ModelOperator):
         x, spent = wedelin(part.model, int(sweeps), nudge, rng, self.deadline)
         before, self._runs = state.cost, runs + 1
         self._failures = 0 if state.offer(part.lift(x)) else self._failures + 1
-        self._is_climbing &= state.cost < before and not runs
+        gained = state.cost < before
+        self._idle_runs = 0 if gained else self._idle_runs + 1
+        self._is_climbing &= gained and not runs
+        self.is_parallel |= gained
         return work + spent
 
     def _free(self, around: Surroundings) -> np.ndarray:
