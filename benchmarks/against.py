@@ -116,7 +116,6 @@ def _compared(commits: list[str], chosen: list[Case], seeds: int, reuse: bool) -
         new = running.enter_context(Release(ROOT))
         old = {commit: running.enter_context(_Earlier(commit, reuse)) for commit in commits}
         for case in chosen:
-            print(f"Solving {case.name}", file=sys.stderr)
             recipe = case.recipe()
             if not new.load(*recipe):
                 raise InputError(f"the working tree no longer takes {case.name}")
@@ -131,7 +130,10 @@ def _compared(commits: list[str], chosen: list[Case], seeds: int, reuse: bool) -
                     now.append(new.solve(**options))
                 for commit, runs in then.items():
                     means = [fmean(run[k] for run in side) for k in (0, 1) for side in (runs, now)]
-                    yield commit, case.name, fixing, *means, verdict(runs, now)
+                    said = verdict(runs, now)
+                    figures = "{:.7g} → {:.7g}, {:.3g} → {:.3g} s".format(*means)
+                    print(f"{case.name}, {fixing}, {commit}: {figures}: {said}", file=sys.stderr)
+                    yield commit, case.name, fixing, *means, said
 
 
 class _Earlier(Release):
