@@ -55,6 +55,13 @@ def as_matrix(value: Any, name: str) -> sparse.csr_array:
     return matrix
 
 
+def row_sizes(matrix: sparse.csr_array, combine: np.ufunc = np.maximum) -> Floats:
+    """The largest size of a coefficient in each row, or with `np.add` the sum of those sizes."""
+    sizes, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
+    sizes[filled] = combine.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
+    return sizes
+
+
 def require_finite(values: Any, name: str) -> None:
     if not np.isfinite(values).all():
         raise InputError(f"{name} contains {'NaN' if np.isnan(values).any() else 'infinity'}")

@@ -61,7 +61,7 @@ def _without_slacks(model: Problem) -> Form | None:
     assert model._domains is not None
     domains = model._domains.within(model.C, model.lower, model.upper)
     low, high, bits = domains.low, domains.high, domains.are_bits()
-    cost, columns = model._sign * model.b, model._columns
+    cost, columns = model._sign * model.b, model.C.tocsc()
     uses = np.diff(columns.indptr)
     best = np.where(cost > 0, low, np.where(cost < 0, high, np.clip(0, low, high)))
     constant = ~bits & ((low == high) | (uses == 0)) & np.isfinite(best)

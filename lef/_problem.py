@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import Floats, as_floats, as_matrix, require_finite
+from lef._arrays import Floats, as_floats, as_matrix, require_finite, row_sizes
 from lef._domains import Domains
 from lef._errors import InputError
 
@@ -255,14 +255,10 @@ class Problem:
         return self._sign * (self.b + self.A.diagonal()), pairs  # since x² = x
 
     @cached_property
-    def _columns(self) -> sparse.csc_array:
-        return self.C.tocsc()
-
-    @cached_property
     def _tolerance(self) -> Floats:
         """How far each row may miss its bounds. One of small coefficients may miss by less."""
         C, sides = self.C, np.stack([self.lower, self.upper])
-        size, broken = abs(C) @ np.ones(self.n), np.flatnonzero(C.data != np.rint(C.data))
+        size, broken = row_sizes(C, np.add), np.flatnonzero(C.data != np.rint(C.data))
         if self._domains is not None:
             broken = np.union1d(broken, np.flatnonzero(~self._domains.integer[C.indices]))
         whole = (sides == np.rint(sides)).all(axis=0) & (size < 2**53)

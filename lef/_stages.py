@@ -180,8 +180,7 @@ class Solve:
             self._record("highs")
             return False
         if deadline.is_timed and not state.is_solved:
-            repair = "weighting" if model.is_binary else "feasibility jump"
-            for name in ("cover annealing", "construction", repair):
+            for name in ("cover annealing", "construction", "weighting", "feasibility jump"):
                 if not state.is_solved:
                     search.step(name)
             self._record("construction")

@@ -5,16 +5,19 @@ from functools import cached_property
 import numpy as np
 
 from lef._model.model import Model
-from lef.kernels.cpu.search.propagation import fix_in_turn, propagate
+from lef.kernels.cpu.search.propagation import Domain, fix_in_turn, propagate
 from lef.kernels.layout import FREE
 
 
 class SafeFixing:
     def __init__(self, model: Model) -> None:
-        """It starts with what the rows force by themselves."""
-        self._model, self._domain = model, model.domain()
+        self._model = model
+
+    def start(self) -> bool:
+        """Fix what the rows force by themselves. False if they cannot be met."""
+        model = self._model
         crossed = (model.lower > model.upper + 2 * model.tolerance).any()
-        self.is_possible = propagate(model.program, self._domain, False) and not crossed
+        return propagate(model.program, self._domain, False) and not crossed
 
     def fix(self, variables: np.ndarray, probability: np.ndarray) -> None:
         """Give each binary its likelier value, the surest first, unless that would break a row."""
@@ -30,6 +33,10 @@ class SafeFixing:
         """0, 1 or FREE for each. Only binaries are ever fixed."""
         low, high = self._domain.low[variables], self._domain.high[variables]
         return np.where((low == high) & self._model.binaries[variables], low, FREE).astype(np.int8)
+
+    @cached_property
+    def _domain(self) -> Domain:
+        return self._model.domain()
 
     @cached_property
     def _zeros_are_safe(self) -> bool:

@@ -141,9 +141,10 @@ class SparseAdmm(Admm):
         layout = SparseLayout(backend, backend.uploaded(state), 1 if model.m else 0.9)
         super().__init__(layout, schedule)
         self._duals = np.zeros(model.m)
-        if model.m:
-            fixing = SafeFixing(model)
-            self._safe, self._ended = fixing if safe else None, not fixing.is_possible
+        fixing = SafeFixing(model)
+        self._safe = fixing if safe and model.m else None
+        if model.m and not model.is_packing:  # whose rows force nothing
+            self._ended = not fixing.start()
             if ((forced := fixing.decision(np.s_[:])) != FREE).any():
                 self._compact(backend.xp.asarray(forced))
         self.proved = self._ended or not self.free_count

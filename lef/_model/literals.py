@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import Floats
-from lef._model.model import Model, row_maxima
+from lef._arrays import Floats, row_sizes
+from lef._model.model import Model
 
 _MOST_PAIRS = 3e6  # distinct pairs of literals, in the rows that allow one literal
 _MOST_REPEATED = 3e7  # the same, counted once for each row
@@ -36,7 +36,7 @@ class Literals:
 
     @cached_property
     def allows_one(self) -> np.ndarray:
-        return (2 * self._lightest > self.limit) & (row_maxima(self.rows) <= self.limit)
+        return (2 * self._lightest > self.limit) & (row_sizes(self.rows) <= self.limit)
 
     @cached_property
     def are_clauses(self) -> bool:
@@ -64,7 +64,7 @@ class Literals:
     def _lightest(self) -> Floats:
         inverse = self.rows.copy()
         inverse.data = 1 / inverse.data
-        return 1 / np.maximum(row_maxima(inverse), 1e-300)
+        return 1 / np.maximum(row_sizes(inverse), 1e-300)
 
 
 def weights_of(rows: sparse.csr_array) -> tuple[sparse.csr_array, Floats]:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import Bits, Floats
+from lef._arrays import Bits, Floats, row_sizes
 from lef._problem import Problem
 from lef.kernels.cpu.search.program import Point, Program, record
 from lef.kernels.cpu.search.propagation import Domain, new_domain
@@ -129,6 +129,11 @@ class Model:
         return self.rows.tocsc()
 
     @cached_property
+    def transposed(self) -> sparse.csc_array:
+        """Kept, since SciPy takes longer to make this view than to multiply by a small one."""
+        return self.rows.T
+
+    @cached_property
     def pattern(self) -> sparse.csr_array:
         """A one for each entry of the rows."""
         rows = self.rows
@@ -137,7 +142,7 @@ class Model:
     @cached_property
     def program(self) -> Program:
         matrices = as_csr(self.pairs), as_csr(self.rows), as_csr(self.columns)
-        reach = np.ones(self.m) if self.has_unit_entries else row_maxima(self.rows)
+        reach = np.ones(self.m) if self.has_unit_entries else row_sizes(self.rows)
         rows = self.lower, self.upper, self.tolerance, reach
         return Program(self.cost, *matrices, *rows, self.low, self.high, self.integer)
 
@@ -230,10 +235,3 @@ class Model:
 
 def no_pairs(n: int) -> sparse.csr_array:
     return sparse.csr_array((n, n))
-
-
-def row_maxima(matrix: sparse.csr_array) -> Floats:
-    """The largest size of a coefficient in each row."""
-    largest, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
-    largest[filled] = np.maximum.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
-    return largest

@@ -7,7 +7,7 @@ counted in work, on one thread, so that a seed gives one answer.
 import math
 import threading
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 from lef._incumbent import Best
 from lef._result import OperatorStats
@@ -17,6 +17,7 @@ from lef.kernels.cpu import team
 
 _MOST_CREDIT = 0.2  # seconds that an operator may save up beyond its next step
 _NOISE = 1e-5  # the share of the cost up to which a gain does not count as a success
+_UNUSED = OperatorStats()
 
 
 @dataclass(eq=False)
@@ -24,7 +25,7 @@ class _Entry:
     operator: Operator
     idle: list[Operator]  # it and its copies, but for those that a thread is running
     running: int = 0
-    stats: OperatorStats = field(default_factory=OperatorStats)
+    stats: OperatorStats = _UNUSED
     credit: float = 0.0  # the seconds that it was due, less those that it has used
     last: float = 0.0  # the seconds of its latest step
     recent_gain: float = 0.0
@@ -140,8 +141,7 @@ class Search:
         self, entry: _Entry, fractions: dict[_Entry, float], work: float, seconds: float
     ) -> None:
         params, gains, stats = self._params, self.best.take_gains(), entry.stats
-        entry.stats = replace(
-            stats,
+        entry.stats = OperatorStats(
             calls=stats.calls + 1,
             work=stats.work + int(work),
             seconds=stats.seconds + seconds,

@@ -90,7 +90,7 @@ class SearchState(Best):
         model, self.guide = self.model, guide
         reduced, values = model.cost, guide.point.astype(np.float64)
         if model.m:
-            reduced = reduced + model.rows.T @ guide.duals
+            reduced = reduced + model.transposed @ guide.duals
         if not model.is_binary:
             values = np.where(model.binaries, guide.belief, values)
         self.relaxation = Relaxation(-np.inf, values, abs(reduced), guide.duals)

@@ -13,7 +13,7 @@ signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]  # Numba's i
 
 
 def record(**kinds: type) -> Record:
-    return np.zeros(1, list(kinds.items())).view(np.recarray)[0]
+    return np.zeros(1, (np.record, list(kinds.items())))[0]
 
 
 class Program(NamedTuple):

@@ -39,7 +39,9 @@ class MixedAdmm(Admm):
         state, _ = scaling.sparse_state(unit, schedule.first_point(model.n, seed))
         super().__init__(SparseLayout(backend, backend.uploaded(state), 1), schedule)
         self._binaries = int(np.count_nonzero(model.binaries))
-        self._safe = SafeFixing(model) if safe else None
+        if safe:
+            self._safe = SafeFixing(model)
+            self._safe.start()
 
     @property
     def free(self) -> DeviceArray:

@@ -13,6 +13,7 @@ from lef.kernels.layout import as_csr
 
 _CAUTION = 0.2  # the share of a row's tolerance that it uses, since its sums drift
 _LEAST_GAIN = 1e-4  # of the cost, that the next solution has to save
+_STEPS_BEFORE_ZERO = 2  # without a solution; the point nearest to zero is often a poor but easy one
 
 
 class FeasibilityJump(ModelOperator):
@@ -25,10 +26,7 @@ class FeasibilityJump(ModelOperator):
 
     def search(self) -> float:
         state, model, jumps = self.state, self.model, self._jumps
-        start = state.take_suggestion() if not model.is_binary else None
-        if state.cost < self._own and self.rng.random() < 0.5:
-            start, self._own = state.x, state.cost
-        if start is not None:
+        if (start := self._new_start()) is not None:
             jumps.x[:], jumps.weight[:] = start, 1
             jump.refresh(jumps)
         work, found, cost = 2 * SLICE + 20.0 * model.size, None, state.cost
@@ -46,6 +44,15 @@ class FeasibilityJump(ModelOperator):
         elif not state.is_solved:
             state.offer(jumps.nearest)
         return work
+
+    def _new_start(self) -> np.ndarray | None:
+        state, model = self.state, self.model
+        if state.cost < self._own and self.rng.random() < 0.5:
+            self._own = state.cost
+            return state.x
+        if not state.is_solved and self.steps == _STEPS_BEFORE_ZERO:
+            return model.rounded(np.zeros(model.n))
+        return None if model.is_binary else state.take_suggestion()
 
     @cached_property
     def _jumps(self) -> jump.Jumps:

@@ -22,7 +22,7 @@ def lagrangian(model: Model, duals: Floats) -> tuple[float, Floats]:
     sides = np.where(duals > 0, upper, lower)
     usable = np.isfinite(sides) & np.isfinite(duals)
     duals, sides = np.where(usable, duals, 0), np.where(usable, sides, 0)
-    reduced = cost + rows.T @ duals
+    reduced = cost + model.transposed @ duals
     gains, prices = np.minimum(reduced, 0).sum(), duals * sides
     size = abs(cost).sum() + abs(duals).max(initial=0) * abs(rows.data).sum() + abs(prices).sum()
     return float(gains - prices.sum() - 1e-13 * size) + model.offset, reduced

@@ -37,7 +37,7 @@ _REHEAT = _POLISH._replace(core=20, moves=3000, hot=0.8, cold=0.12)
 
 def filled(model: Model, x: Bits) -> Bits:
     """With the bids added that still fit, the dearest first."""
-    fitting = np.flatnonzero((model.cost < 0) & (model.rows.T @ (model.rows @ x) == 0))
+    fitting = np.flatnonzero((model.cost < 0) & (model.transposed @ (model.rows @ x) == 0))
     order = np.concatenate([np.flatnonzero(x), fitting[np.argsort(model.cost[fitting])]])
     return packing.fill(model.program.columns, model.m, order)
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lef._arrays import Bits
+from lef._arrays import Bits, row_sizes
 from lef._incumbent import Deadline
-from lef._model.model import Model, row_maxima
+from lef._model.model import Model
 from lef._model.restriction import restrict
 from lef._search.neighbourhoods import Surroundings, top
 from lef._search.operator import ModelOperator
@@ -88,7 +88,7 @@ def sweep_work(model: Model) -> int:
 
 def has_counting_rows(model: Model) -> bool:
     """Whether the coefficients of each row have one size."""
-    even = abs(model.rows.data) == row_maxima(model.rows)[model.row_of_entry]
+    even = abs(model.rows.data) == row_sizes(model.rows)[model.row_of_entry]
     return bool(model.m and even.all() and np.diff(model.rows.indptr).all())
 
 
@@ -115,7 +115,7 @@ def wedelin(
 
 def _prices(model: Model, cost: np.ndarray) -> Prices:
     rows = model.rows.copy()
-    unit, lengths = row_maxima(rows), np.diff(rows.indptr)
+    unit, lengths = row_sizes(rows), np.diff(rows.indptr)
     rows.data = np.sign(rows.data)
     negatives = (lengths - rows.sum(axis=1)) / 2
     fewest = np.ceil((model.lower - model.tolerance) / unit) + negatives
