@@ -226,7 +226,8 @@ class Solve:
         threshold = 1.0
         if plan.policy is not None and plan.searches:
             threshold = FIXED_BEYOND if ranking is None else plan.policy.threshold
-        guide = Guide(x, admm.duals(), admm.belief(ranking), threshold)
+        own = admm.belief() if ranking is not None and isinstance(model, Model) else None
+        guide = Guide(x, admm.duals(), admm.belief(ranking), threshold, own)
         self._fixed = max(self._fixed, 0 if ranking is None else guide.sure_count())
         return guide
 

@@ -13,6 +13,7 @@ from lef._search.state import SearchState
 
 _UNUSED_PER_USED = 50  # variables that `release` frees to stand in for each one that is in use
 _MOST_UNUSED = 20_000
+_WASTEFUL_CHANCE = 0.4
 _MOST_HOPS = 12  # from variable to row to variable
 
 
@@ -51,7 +52,7 @@ class Surroundings:
     def nearness(self, among: np.ndarray, count: int) -> Floats:
         """Heat spread through the rows from one variable, until `count` of `among` have some."""
         heat, pattern = np.zeros(self.x.size), self._pattern
-        heat[np.argmax(self.noise() * among * (self.appeal + 0.3))] = 1
+        heat[self._source(among)] = 1
         columns, conducts = pattern.T, np.where(self.model.integer, self.appeal + 0.01, 1)
         capacity = np.maximum(pattern @ conducts, 1e-9)
         for hop in range(_MOST_HOPS):
@@ -60,6 +61,16 @@ class Surroundings:
             if hop and np.count_nonzero(heat[among]) >= count:
                 break
         return (heat + 1e-30) * self.noise()
+
+    def _source(self, among: np.ndarray) -> int:
+        """Often a variable that accounts for much of the gap to the relaxation, such as a penalty."""
+        relaxation = self._relaxation
+        if self.rng.random() < _WASTEFUL_CHANCE:
+            moved = np.flatnonzero(self.undecided & (self.x != relaxation.values))
+            waste = relaxation.reduced[moved] * abs(self.x - relaxation.values)[moved]
+            if waste.any():
+                return int(moved[np.argmax(waste / self.rng.exponential(size=moved.size))])
+        return int(np.argmax(self.noise() * among * (self.appeal + 0.3)))
 
     def with_continuous(self, integers: np.ndarray) -> np.ndarray:
         return integers | ~self.model.integer

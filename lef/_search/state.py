@@ -1,7 +1,7 @@
 """What the operators on one model share: the best solution, the relaxation and ADMM's advice."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,13 @@ class Guide:
     """For each binary, the probability of a one in the best solution."""
     threshold: float = 1.0
     """δ: the binaries of a higher probability, either way, are proposed for fixing."""
+    own_belief: np.ndarray | None = None
+    """ADMM's, where `belief` is a policy's."""
+
+    @property
+    def leaning(self) -> np.ndarray:
+        """The belief for all operators but `fixing`, so that a bad policy cannot mislead them."""
+        return self.belief if self.own_belief is None else self.own_belief
 
     def sure_count(self) -> int:
         if self.threshold == 1:
@@ -38,7 +45,8 @@ class Guide:
         assert reduction.project_duals is not None
         point, belief = map(reduction.project, (self.point, self.belief))
         duals = reduction.project_duals(self.duals)
-        return replace(self, point=reduction.model.rounded(point), duals=duals, belief=belief)
+        own = None if self.own_belief is None else reduction.project(self.own_belief)
+        return Guide(reduction.model.rounded(point), duals, belief, self.threshold, own)
 
 
 @dataclass(frozen=True)
@@ -92,7 +100,7 @@ class SearchState(Best):
         if model.m:
             reduced = reduced + model.transposed @ guide.duals
         if not model.is_binary:
-            values = np.where(model.binaries, guide.belief, values)
+            values = np.where(model.binaries, guide.leaning, values)
         self.relaxation = Relaxation(-np.inf, values, abs(reduced), guide.duals)
         if guide.point is not self.x:
             self.suggest(guide.point)

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from copy import copy
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -14,6 +15,7 @@ from lef._problem import Problem
 
 SOLVERS = ("SCIP", "HiGHS", "CP-SAT", "Local-MIP")
 _WORKER = Path(__file__).with_name("worker.py")
+_LENIENCE = 10  # times the tolerance, by which a mixed answer may miss a row
 _GRACE = 120  # seconds for start-up, model building and a late look at the clock
 
 
@@ -42,7 +44,7 @@ def solve_mip(solver: str, problem: Problem, time_limit: float, workers: int = 2
             return Answer.checked(problem, None, float("nan"), status)
         with np.load(reply) as got:
             x = _point(problem, got["x"]) if "x" in got else None
-            return Answer.checked(problem, x, float(got["seconds"]), str(got["status"]))
+            return Answer.checked(_lenient(problem), x, float(got["seconds"]), str(got["status"]))
 
 
 def _linear_model(problem: Problem) -> dict[str, np.ndarray]:
@@ -52,6 +54,14 @@ def _linear_model(problem: Problem) -> dict[str, np.ndarray]:
     domains = {"low": linear.bounds[0], "high": linear.bounds[1], "integer": linear.integrality}
     sides = {"lower": linear.lower, "upper": linear.upper}
     return {"cost": linear._sign * linear.b, **sides, **domains, **rows}
+
+
+def _lenient(problem: Problem) -> Problem:
+    """Their integers are only nearly whole, so they miss rows that LEF's answers meet exactly."""
+    if problem._domains is None:
+        return problem
+    allowed = np.maximum(problem._tolerance, _LENIENCE * problem.tolerance)
+    return copy(problem)._with_tolerances(allowed)
 
 
 def _point(problem: Problem, x: np.ndarray) -> np.ndarray:

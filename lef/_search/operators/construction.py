@@ -71,7 +71,7 @@ class Construction(ModelOperator):
         assert guide is not None
         values = relaxation.values
         if not relaxation.is_close:
-            values = np.where(model.binaries, guide.belief, values)
+            values = np.where(model.binaries, guide.leaning, values)
         fractional = model.binaries & (values % 1 > 0)
         values = values + noise * fractional * (self.rng.random(model.n) - 0.5)
         rounded = model.rounded(values).astype(np.float64)

@@ -23,10 +23,21 @@ _ROUNDING_SIZE = 60  # the variables that are free in the first rounding of a bi
 _ROUNDING_SHARE = 0.04  # of the integers are free in the first rounding of a mixed model
 _ROUNDING_TIME = 0.15  # its share of the time left
 _ROUNDING_GAP = 0.01
+# The steps by which the size changes, after a search that ended in each way.
+_EXHAUSTED = 0.6
+_GAINED = 0.2
+_CUT_OFF = -1.5
+_RETRY_GROWTH = 1.07
+_WORK_GROWTH = 1.15
 
 
 class NeighbourhoodSearch(ModelOperator):
-    """The size adapts so that about half of the neighbourhoods are searched to the end."""
+    """The size adapts so that most neighbourhoods are searched to the end.
+
+    Those are quick and bring most of the gains, where one that is cut off takes all of its time.
+    """
+
+    _too_large = np.inf  # the size of a smaller model that is not worth trying
 
     def __init__(self, state: SearchState, neighbourhood: Neighbourhood) -> None:
         super().__init__(state)
@@ -73,6 +84,10 @@ class NeighbourhoodSearch(ModelOperator):
         state, before, outcome = self.state, self.state.cost, Outcome(exhausted=True)
         if part is not None and not part.model.n:
             state.offer(part.lift(np.empty(0)))
+        elif part is not None and part.model.size >= self._too_large:
+            self._too_large *= _RETRY_GROWTH
+            self._resize(-1)
+            return 500_000 + 12 * self.model.size
         elif part is not None:
             cutoff, start = before - self.model.margin, None
             if self._subsolver is solve_by_highs and centre is not None:
@@ -84,15 +99,20 @@ class NeighbourhoodSearch(ModelOperator):
             state.maybe_unbounded |= outcome.maybe_unbounded
             if outcome.x is not None:
                 state.offer_or_complete(part.lift(part.model.rounded(outcome.x)))
-        self._adapt(outcome.exhausted, state.cost < before)
+        gained = state.cost < before
+        if outcome.exhausted:
+            self._resize(_GAINED if gained else _EXHAUSTED)
+        else:
+            self._resize(_CUT_OFF)
+            if part is not None and not gained:
+                self._too_large = 0.8 * part.model.size
+                self._work *= _WORK_GROWTH
         return 500_000 + 12 * self.model.size + outcome.work
 
-    def _adapt(self, easy: bool, gained: bool) -> None:
-        size = self._size * (1 + self._growth) ** (1 if easy else -1)
+    def _resize(self, steps: float) -> None:
+        size = self._size * (1 + self._growth) ** steps
         self._size = float(np.clip(size, 2, self.model.integer_count))
         self._growth = max(0.85 * self._growth, 0.15)
-        if not (easy or gained):
-            self._work *= 1.1
 
 
 class Rens(NeighbourhoodSearch):

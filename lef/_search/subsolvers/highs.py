@@ -24,6 +24,12 @@ _PIVOT_WORK = 4000, 0.5  # of a simplex iteration, in the same way
 _SLOWEST = 3, 1 / 20_000  # times its work's worth of seconds that a run may take, in the same way
 _BRISK = {  # what pays in a proof does not pay in a fifth of a second
     "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_find_analytic_centre": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pool_soft_limit": 1,
+    "mip_pool_age_limit": 1,
     "mip_detect_symmetry": False,
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
