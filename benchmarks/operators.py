@@ -1,7 +1,8 @@
-"""Switch each operator of the search off in turn, on the tuning half of the hard models.
+"""Switch each operator of the search off in turn, on generated and hard public models.
 
-A first run of every model shows where each operator works. It is then switched off on the models
-where it gained most, and compared with a new run that has the same seed.
+Of the public ones it takes the tuning half. A first run of every model shows where each operator
+works. It is then switched off on the models where it gained most, and compared with a new run that
+has the same seed.
 """
 
 import argparse
@@ -13,11 +14,12 @@ from functools import cache
 from pathlib import Path
 from statistics import fmean
 
+from benchmarks.sample import GENERATED
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._result import Result
 from lef._solve import plan_for, solve_with
-from lef._tasks.general.collection import Case, listed_cases, load_kernels
+from lef._tasks.general.collection import Case, listed_cases, load_kernels, matches
 from lef._tasks.general.hard import primal_gap
 
 _COLUMNS = {
@@ -36,14 +38,16 @@ _SAME = 1e-4  # a difference between two gaps that counts as none
 def main(arguments: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks operators", description=__doc__)
     add = parser.add_argument
-    add("--data", type=Path, required=True, help="hard public models and their best.csv")
+    add("--data", type=Path, help="hard public models and their best.csv (default: none)")
     add("--files", nargs="+", default=["*"], metavar="PATTERN", help="default: all")
     add("--operators", nargs="+", metavar="NAME", help="default: all that run")
     add("--time-limit", type=float, default=3.0, metavar="S", help="default: 3")
     add("--models", type=int, default=6, metavar="N", help="for each operator; default: 6")
     add("--seeds", type=int, default=1, metavar="N", help="for each of those; default: 1")
     flags = parser.parse_args(arguments)
-    cases = list(listed_cases(flags.data, flags.files, "tuning"))
+    cases = [Case(k, k, make()) for k, make in GENERATED.items() if matches(k, flags.files)]
+    if flags.data is not None:
+        cases += listed_cases(flags.data, flags.files, "tuning")
     load_kernels()
     show(Table.of("Each operator switched off", _COLUMNS, _rows(cases, flags)))
     return 0

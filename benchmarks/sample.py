@@ -19,7 +19,7 @@ from lef._families.rows.generators import covering, knapsack, partitioning, spar
 Recipe = tuple[str, dict[str, Any]]  # the name of a function of `lef`, and its keywords
 
 _SECONDS = 2.0  # the time limit of a timed case
-_GENERATED: dict[str, Callable[[], lef.Problem]] = {
+GENERATED: dict[str, Callable[[], lef.Problem]] = {
     "auction": partial(lef.auction, 4000, 800),
     "independent set": partial(independent_set, 50_000),
     "set cover": partial(sparse_covering, 50_000, 5000),
@@ -34,7 +34,7 @@ _GENERATED: dict[str, Callable[[], lef.Problem]] = {
 }
 _ONE_PASS: dict[str, Callable[[], lef.Problem]] = {
     "small auction": partial(lef.auction, 500, 100),
-    "auction": _GENERATED["auction"],
+    "auction": GENERATED["auction"],
     "independent set": partial(independent_set, 10_000),
     "set cover": partial(covering, 2000, 400),
     "knapsack": partial(knapsack, 250, 10),
@@ -78,7 +78,7 @@ def cases(data: Path | None) -> Iterator[Case]:
     yield Case("labels, one pass", None, lambda: ("segmentation", {"image": photo, "labels": 4}))
     for name, make in _ONE_PASS.items():
         yield Case(f"{name}, one pass", None, partial(_as_arrays, make))
-    for name, make in _GENERATED.items():
+    for name, make in GENERATED.items():
         yield Case(name, _SECONDS, partial(_as_arrays, make))
     if data is not None:
         listing = csv.DictReader((data / "best.csv").read_text("utf-8-sig").splitlines())

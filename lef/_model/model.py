@@ -92,6 +92,12 @@ class Model:
         return bool((self.rows.data == 1).all())
 
     @cached_property
+    def has_counting_rows(self) -> bool:
+        """Whether the coefficients of each row have one size."""
+        even = abs(self.rows.data) == row_sizes(self.rows)[self.row_of_entry]
+        return bool(self.m and even.all() and np.diff(self.rows.indptr).all())
+
+    @cached_property
     def has_equalities(self) -> bool:
         return bool((self.lower == self.upper).any())
 

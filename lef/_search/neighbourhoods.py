@@ -11,9 +11,12 @@ import numpy as np
 from lef._arrays import Floats
 from lef._search.state import SearchState
 
+WHOLE = 1e-6  # the distance from a whole number that counts as none
+
+_LEAST_WEIGHT = 0.3  # added to a factor between 0 and 1, so that it rules no variable out
 _UNUSED_PER_USED = 50  # variables that `release` frees to stand in for each one that is in use
 _MOST_UNUSED = 20_000
-_WASTEFUL_CHANCE = 0.4
+_WASTEFUL_CHANCE = 0.4  # that a ball is centred where the solution loses most to the relaxation
 _MOST_HOPS = 12  # from variable to row to variable
 
 
@@ -34,7 +37,7 @@ class Surroundings:
         """From 0 to 1: how readily the relaxation would let each variable change."""
         values, reduced = self._relaxation.values, self._relaxation.reduced
         distance = np.abs(values - self.x)
-        disputed = distance > 1e-6
+        disputed = distance > WHOLE
         if not (self._relaxation.is_close or self.model.is_binary):
             return distance.clip(0.02, 1)  # the values are only ADMM's beliefs
         telling = reduced[self.undecided & ~disputed & (reduced > 0)]
@@ -48,6 +51,9 @@ class Surroundings:
 
     def noise(self) -> Floats:
         return self.rng.random(self.x.size)
+
+    def noisy_appeal(self) -> Floats:
+        return self.appeal * (_LEAST_WEIGHT + self.noise())
 
     def nearness(self, among: np.ndarray, count: int) -> Floats:
         """Heat spread through the rows from one variable, until `count` of `among` have some."""
@@ -63,14 +69,14 @@ class Surroundings:
         return (heat + 1e-30) * self.noise()
 
     def _source(self, among: np.ndarray) -> int:
-        """Often a variable that accounts for much of the gap to the relaxation, such as a penalty."""
+        """One of `among`, or one drawn by its part of the gap to the relaxation, as a penalty is."""
         relaxation = self._relaxation
         if self.rng.random() < _WASTEFUL_CHANCE:
             moved = np.flatnonzero(self.undecided & (self.x != relaxation.values))
             waste = relaxation.reduced[moved] * abs(self.x - relaxation.values)[moved]
             if waste.any():
                 return int(moved[np.argmax(waste / self.rng.exponential(size=moved.size))])
-        return int(np.argmax(self.noise() * among * (self.appeal + 0.3)))
+        return int(np.argmax(self.noise() * among * (self.appeal + _LEAST_WEIGHT)))
 
     def with_continuous(self, integers: np.ndarray) -> np.ndarray:
         return integers | ~self.model.integer
@@ -78,8 +84,7 @@ class Surroundings:
 
 def rins(around: Surroundings, size: int) -> np.ndarray:
     """The integers that the relaxation would set otherwise (Danna, Rothberg and Le Pape, 2005)."""
-    score = around.appeal * (0.3 + around.noise())
-    return around.with_continuous(top(score, around.candidates, size))
+    return around.with_continuous(top(around.noisy_appeal(), around.candidates, size))
 
 
 def ball(around: Surroundings, size: int) -> np.ndarray:
@@ -130,4 +135,3 @@ def top(score: Floats, among: np.ndarray, count: int) -> np.ndarray:
 
 Neighbourhood = Callable[[Surroundings, int], np.ndarray]
 ALL: tuple[Neighbourhood, ...] = rins, ball, patch, release, support, stretch
-FOR_BINARY: tuple[Neighbourhood, ...] = rins, ball, release

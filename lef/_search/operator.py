@@ -20,6 +20,11 @@ def pass_size(model: Model) -> float:
     return model.size if model.is_binary else math.inf
 
 
+def restriction_work(model: Model) -> float:
+    """Of choosing some variables, and making the smaller model in which only those are free."""
+    return 500_000 + 12 * model.size
+
+
 def step_seconds(model: Model) -> float:
     """About the least that a step takes."""
     return _STEP_WORK * model.size / WORK_PER_SECOND
@@ -62,6 +67,10 @@ class ModelOperator(Operator):
     @cached_property
     def rng(self) -> np.random.Generator:
         return self.state.new_rng()
+
+    def new_seed(self) -> int:
+        """For a subsolver."""
+        return int(self.rng.integers(2**30))
 
     @property
     def is_affordable(self) -> bool:

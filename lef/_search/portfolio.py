@@ -6,7 +6,7 @@ from functools import partial
 from lef._search import neighbourhoods
 from lef._search.engine import Search
 from lef._search.operator import Operator, step_seconds
-from lef._search.operators.background_mip import BackgroundMip, FeasibilityMip, LinearRelaxation
+from lef._search.operators.background_mip import BackgroundMip, LinearRelaxation
 from lef._search.operators.branch_and_bound import BranchAndBound
 from lef._search.operators.chain_annealing import ChainAnnealing
 from lef._search.operators.clause_weighting import ClauseWeighting, PlateauSearch
@@ -20,8 +20,9 @@ from lef._search.operators.feasibility_jump import FeasibilityJump
 from lef._search.operators.first_order import FirstOrderRelaxation
 from lef._search.operators.fixing import Fixing
 from lef._search.operators.flip_annealing import FlipAnnealing
-from lef._search.operators.neighbourhood_search import NeighbourhoodSearch, Rens
+from lef._search.operators.neighbourhood_search import NeighbourhoodSearch
 from lef._search.operators.packing_annealing import PackingAnnealing
+from lef._search.operators.rens import Rens
 from lef._search.operators.wedelin import Wedelin
 from lef._search.operators.weighting import WeightingSearch
 from lef._search.params import SearchParams
@@ -29,7 +30,7 @@ from lef._search.state import SearchState
 
 _Kinds = tuple[Callable[[SearchState], Operator], ...]
 _WITHOUT_ROWS: _Kinds = Construction, FlipAnnealing
-_WITH_ROWS: _Kinds = Construction, FeasibilityJump, BackgroundMip, FeasibilityMip, Rens
+_WITH_ROWS: _Kinds = Construction, FeasibilityJump, BackgroundMip
 _BINARY: _Kinds = (
     PackingAnnealing,
     CoverAnnealing,
@@ -44,7 +45,7 @@ _BINARY: _Kinds = (
     Wedelin,
     BranchAndBound,
 )
-_MIXED: _Kinds = Completion, LinearRelaxation
+_MIXED: _Kinds = Completion, LinearRelaxation, Rens
 
 
 def search_of(state: SearchState, params: SearchParams) -> Search:

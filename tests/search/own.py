@@ -14,9 +14,9 @@ from lef._solve import plan_for, solve_with
 
 def solve_alone(problem, policy="auto", *, without=(), clock=None, **options):
     """As `lef.solve`, but HiGHS never gets the whole model."""
-    plan = plan_for(problem, policy, **options).without("highs", "feasibility", *without)
+    plan = plan_for(problem, policy, **options).without("highs", *without)
     result = solve_with(problem, plan if clock is None else replace(plan, clock=clock))
-    assert not {"highs", "feasibility"} & set(result.operators)
+    assert "highs" not in result.operators
     return result
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lef
+from lef._families.mixed.generators import network_design
 from lef._families.quadratic.generators import qubo, sparse_qubo
 from lef._families.rows.generators import covering, partitioning, sparse_covering
 from lef._fixing import Ranker
@@ -77,6 +78,24 @@ def test_a_useless_policy_costs_a_tenth_of_the_time(problem, monkeypatch):
     result = solve_alone(problem, Told(1 - good), time_limit=1, clock=ticking(5e-4))
     used = sum(stats.seconds for stats in result.operators.values())
     assert 0 < result.operators["fixing"].seconds < min(0.11, used / 3)
+
+
+@pytest.mark.parametrize("problem", [partitioning(2000, 100), network_design(400)], ids=str)
+def test_no_operator_but_fixing_hears_the_policy(problem):
+    @dataclass
+    class Constant(Ranker):
+        probability: float
+        threshold: float = 0.9
+        iterations: int = 20
+
+        def __call__(self, window):
+            return np.full(window.iterates.shape[1], self.probability, np.float32)
+
+    def accounts(probability):
+        result = solve_alone(problem, Constant(probability), without=["fixing"])
+        return {name: replace(stats, seconds=0) for name, stats in result.operators.items()}
+
+    assert accounts(0.01) == accounts(0.99) != {}
 
 
 def test_a_quadratic_search_widens_past_a_wrong_policy():

@@ -11,7 +11,7 @@ from lef._families.rows.generators import covering, knapsack, partitioning, spar
 from lef._incumbent import Deadline
 from lef._model.model import Model
 from lef._model.presolve import oriented
-from lef._search.operators.wedelin import has_counting_rows, wedelin
+from lef._search.operators.wedelin import wedelin
 from lef.kernels.cpu.search.crossover import crossover
 from lef.kernels.cpu.search.walk import advance, new_walk
 from tests.search.own import solve_alone
@@ -112,7 +112,7 @@ def test_wedelins_heuristic_routes_flows(paths):
 )
 def test_rows_that_count_are_recognised(row, expected):
     problem = lef.Problem([1, 2, 3], C=[row], lower=1, upper=3)
-    assert has_counting_rows(Model.of(problem)) == expected
+    assert Model.of(problem).has_counting_rows == expected
 
 
 @pytest.mark.parametrize("boldness", [0.0, 1.0])

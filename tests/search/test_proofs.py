@@ -9,7 +9,6 @@ from lef._families.rows.generators import covering, knapsack, partitioning
 from lef._incumbent import Deadline
 from lef._model.model import Model
 from lef._model.restriction import within
-from lef._search.subsolvers.cuts import Knapsacks
 from lef._search.subsolvers.tree import SearchTree
 from tests.search.own import solve_alone
 from tests.truth import by_highs, enumerated, feasible_points, mixed
@@ -113,20 +112,6 @@ def test_presolve_keeps_an_optimum_and_adds_no_solution():
         assert all(map(problem.is_feasible, points)), seed
         best = {"min": min, "max": max}[problem.sense](map(problem.objective, points), default=None)
         assert best == optimum or best == pytest.approx(optimum, rel=1e-12), seed
-
-
-def test_cuts_remove_the_relaxed_point_and_no_solution():
-    rng, count = np.random.default_rng(0), 0
-    for seed in range(150):
-        problem = mixed(seed, n=12)
-        knapsacks, points = Knapsacks(Model.of(problem)), feasible_points(problem)
-        rows = problem.C, problem.lower, problem.upper
-        relaxed = optimize.milp(rng.normal(size=12), constraints=rows, bounds=(0, 1)).x
-        if relaxed is not None:
-            cuts, limits = knapsacks.cuts(relaxed, rng)
-            assert (cuts @ relaxed > limits).all() and (points @ cuts.T <= limits).all(), seed
-            count += limits.size
-    assert count > 100
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 
 import lef
 from lef._evaluation import baselines
+from lef._evaluation.baselines import mip
 from lef._evaluation.baselines.mip import SOLVERS, solve_mip
 from lef._tasks.mrf.baselines import (
     fastest_min_cut,
@@ -54,6 +55,14 @@ def test_an_infeasible_problem_has_no_point(solver):
     answer = solve_mip(solver, lef.Problem([1, 1], C=[[2, 2]], lower=1, upper=1), time_limit=2)
     status = "none found" if solver == "Local-MIP" else "infeasible"
     assert (answer.x, answer.feasible, answer.status) == (None, False, status)
+
+
+@pytest.mark.parametrize(("value", "counts"), [(1 - 3e-7, True), (0.0, False)])
+def test_a_mixed_answer_counts_if_its_integers_are_nearly_whole(value, counts, monkeypatch):
+    problem = lef.Problem([1, 1], C=[[1, 0]], lower=1, integrality=[1, 0], bounds=(0, 5))
+    monkeypatch.setattr(mip, "_point", lambda *_: np.array([value, 0]))
+    assert solve_mip("HiGHS", problem, time_limit=5).feasible == counts
+    assert not problem.is_feasible([value, 0])
 
 
 def test_a_missing_solver_is_named_and_not_run(monkeypatch):

@@ -1,13 +1,20 @@
 """`python -m benchmarks NAME`, with the flags that it has always had."""
 
+from functools import partial
 from importlib.util import find_spec
 
+import numpy as np
 import pytest
 import skimage.data
 from PIL import Image
 
+from benchmarks import large
 from benchmarks.__main__ import main
+from benchmarks.models import random_cover
+from lef._evaluation.baselines import Answer
+from lef._tasks.general import hard
 from tests.evaluation.reports import by_method, results
+from tests.truth import enumerated
 
 pytestmark = pytest.mark.usefixtures("untracked")
 
@@ -36,6 +43,32 @@ def test_hard_models_of_the_test_half_get_primal_gaps(tmp_path):
     gaps, _ = tables(tmp_path / "out", "hard", *flags)
     found = [[row[solver] for solver in ("LEF", "LEF, no policy", "HiGHS")] for row in gaps["rows"]]
     assert found == [[0.2] * 3, [1] * 3]
+
+
+def test_the_better_peer_is_taken_on_each_file(tmp_path, monkeypatch):
+    def answer(peer, problem, limit, threads):
+        assert threads == 1
+        x = np.arange(problem.n) < (problem.n if peer == "HiGHS" else 3) - 1
+        return Answer.checked(problem, x.astype(np.uint8), 0.0, "feasible")
+
+    monkeypatch.setattr(hard, "solve_by", answer)
+    for nodes in (2, 5):
+        (tmp_path / f"{nodes}.mis").write_text(f"p edge {nodes} 1\ne 1 {nodes}\n")
+    (tmp_path / "best.csv").write_text("file,sense,best_known\n2.mis,max,1\n5.mis,max,5\n")
+    flags = "--data", tmp_path, "--time-limit", 0.2, "--half", "both", "--core-each", "true"
+    gaps, _ = tables(tmp_path / "out", "hard", *flags, "--peers", "HiGHS", "Local-MIP")
+    assert [row["Local-MIP"] for row in gaps["rows"]] == [1, 0.6]
+    assert [row["Best of the others"] for row in gaps["rows"]] == [0, 0.2]
+
+
+def test_large_models_get_a_row_with_and_without_the_policy(monkeypatch, capsys):
+    monkeypatch.setattr(large, "_MODELS", {"tiny": (partial(random_cover, 12, 20, 2), 5)})
+    assert main(["large", "--seeds", "1"]) == 0
+    rows = [
+        row for row in capsys.readouterr().out.splitlines() if {"policy", "none"} & {*row.split()}
+    ]
+    optimum = f"{enumerated(random_cover(12, 20, 2)):.1f}"
+    assert len(rows) == 2 and all(optimum in row for row in rows)
 
 
 def test_segmentation_needs_no_data(tmp_path):

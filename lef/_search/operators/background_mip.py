@@ -18,16 +18,27 @@ from lef._search.subsolvers import Outcome, Request
 from lef._search.subsolvers.highs import HighsRun, is_proof, is_trusted_on, slack_of, solve_by_highs
 
 SMALL_MIXED = 60_000  # variables, rows and entries of a model that HiGHS often proves at once
-_SMALL_BINARY = 5500  # the same for a binary model, on which our own tree is quicker
+_SMALL_BINARY = 5500  # the same for a binary model
 _STEP_SECONDS = 0.1
 _LEAST_SECONDS = 1.5  # of a time limit, for a process to be worth starting on a binary model
 _NEARLY_PROVED = 0.003  # a relative gap
-_ALONE_SECONDS = 30.0  # its worth of nodes on a model without binaries, in one pass
+_WEAK_RELAXATION = 0.25  # a relative gap that calls for HiGHS's cuts
+# One pass has a single step, with so many seconds' worth of nodes.
+_PASS_SECONDS = 1.0
+_ROOT_SECONDS = 0.01  # where only its cuts are wanted
+_NEEDED_SECONDS = 10.0  # where there is no solution yet
+_ALONE_SECONDS = 30.0  # on a model without binaries
+# Shares of the effort.
+_BINARY_SHARE = 1
+_MIXED_SHARE = 2
+_UNSOLVED_SHARE = 4
+_PROVING_SHARE = 6
+_AT_ONCE = 100
+_RELAXATION_SHARE = 30  # at first
+_RELAXATION_PATIENCE = 5  # steps that halve it
 
 
 class _Background(ModelOperator):
-    """Without a time limit it has one step, of a few seconds' worth of nodes."""
-
     is_parallel, has_ended = False, False
     _run: HighsRun | None = None
     _options: Mapping[str, Any] = MappingProxyType({})
@@ -40,7 +51,12 @@ class _Background(ModelOperator):
         return self.model, None
 
     def _pass_seconds(self) -> float:
-        return 1.0 if self.model.binaries.any() else _ALONE_SECONDS
+        if not self.model.binaries.any():
+            return _ALONE_SECONDS
+        if self.model.is_binary:
+            return _ROOT_SECONDS if self.state.is_solved else _PASS_SECONDS
+        is_needed = self.state.guide is not None and not self.state.is_solved
+        return _NEEDED_SECONDS if is_needed else _PASS_SECONDS
 
     def next_seconds(self) -> float | None:
         return _STEP_SECONDS
@@ -49,7 +65,7 @@ class _Background(ModelOperator):
         timed, (model, best) = self.deadline.is_timed, self._job()
         if self._run is None:
             work = math.inf if timed else self._pass_seconds() * WORK_PER_SECOND
-            request = Request(work, self.deadline, int(self.rng.integers(2**30)), start=best)
+            request = Request(work, self.deadline, self.new_seed(), start=best)
             self._run, best = HighsRun(model, request, self._options, trades=timed), None
         outcome = self._run.advance(_STEP_SECONDS, best) if timed else self._run.finish()
         self.has_ended = self._run.has_ended
@@ -62,24 +78,40 @@ class _Background(ModelOperator):
 
 
 class BackgroundMip(_Background):
-    """It supplies the bounds and proofs of mixed models."""
+    """It supplies the bounds and proofs of mixed models. Of a quadratic one it sees only rows."""
 
     name = "highs"
     _known = math.inf  # the cost of the best solution that it has found or been told of
 
     def share(self) -> float:
         state, model = self.state, self.model
-        if self.has_ended or not model.is_linear:
+        if self.has_ended or (state.is_solved and not model.is_linear):
             return 0
+        if not state.is_solved and state.guide is not None:
+            return _UNSOLVED_SHARE
         if not self.deadline.is_timed:
-            small = model.size <= (_SMALL_BINARY if model.is_binary else SMALL_MIXED)
-            needed = not state.is_solved or state.maybe_unbounded or not model.binaries.any()
-            return float(small) if model.is_binary else 100 if small else float(needed)
+            return _AT_ONCE * self._suits_one_pass()
         if model.is_binary:
-            return 1 * (self.steps > 0 or self.deadline.left() > _LEAST_SECONDS)
-        return 6 if state.cost - state.bound < _NEARLY_PROVED * abs(state.cost) else 2
+            return _BINARY_SHARE * (self.steps > 0 or self.deadline.left() > _LEAST_SECONDS)
+        return _MIXED_SHARE if self._gap_exceeds(_NEARLY_PROVED) else _PROVING_SHARE
+
+    def next_seconds(self) -> float | None:
+        return _STEP_SECONDS if self.deadline.is_timed or not self.state.is_solved else None
+
+    def _suits_one_pass(self) -> bool:
+        state, model = self.state, self.model
+        if not model.is_binary:
+            return model.size <= SMALL_MIXED or state.maybe_unbounded or not model.binaries.any()
+        if model.size > _SMALL_BINARY or model.has_counting_rows:
+            return False
+        return state.relaxation.is_exact and self._gap_exceeds(_WEAK_RELAXATION)
+
+    def _gap_exceeds(self, share: float) -> bool:
+        return self.state.cost - self.state.bound >= share * abs(self.state.cost)
 
     def _job(self) -> tuple[Model, np.ndarray | None]:
+        if not self.model.is_linear:
+            return self.model.without_objective(), None
         is_news, self._known = self.state.cost < self._known, self.state.cost
         return self.model, self.state.x if is_news else None
 
@@ -88,6 +120,8 @@ class BackgroundMip(_Background):
         if outcome.x is not None:
             state.offer_or_complete(outcome.x)
             self._known = min(self._known, model.cost_of(outcome.x))
+        if not model.is_linear and (state.is_solved or not outcome.exhausted):
+            return  # its bounds are those of another objective
         if is_proof(outcome, model, state.cost):
             state.prove()
         elif outcome.maybe_unbounded and self._is_trusted:
@@ -117,28 +151,6 @@ class BackgroundMip(_Background):
                 state.prove()
 
 
-class FeasibilityMip(_Background):
-    """HiGHS without the objective, which lets its presolve remove far more."""
-
-    name = "feasibility"
-
-    def _pass_seconds(self) -> float:
-        return 1.0 if self.model.is_binary else 10.0
-
-    def share(self) -> float:
-        return 2.5 * (not (self.has_ended or self.state.is_solved) and self.state.guide is not None)
-
-    def _job(self) -> tuple[Model, np.ndarray | None]:
-        return self.model.without_objective(), None
-
-    def _conclude(self, outcome: Outcome) -> None:
-        if outcome.x is not None:
-            self.state.offer(outcome.x)
-            self.state.ask_to_complete(outcome.x)
-        elif outcome.exhausted and not self.state.is_solved and is_trusted_on(self.model):
-            self.state.prove()
-
-
 class LinearRelaxation(_Background):
     """The exact relaxation of a mixed model, for the operators that choose variables by it."""
 
@@ -147,7 +159,7 @@ class LinearRelaxation(_Background):
 
     def share(self) -> float:
         wanted = not self.has_ended and self.state.guide is not None and self.deadline.is_timed
-        return wanted * 30 / (1 + self.steps / 5)
+        return wanted * _RELAXATION_SHARE / (1 + self.steps / _RELAXATION_PATIENCE)
 
     def _job(self) -> tuple[Model, np.ndarray | None]:
         return self.model.relaxed(), None

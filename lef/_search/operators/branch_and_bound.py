@@ -8,7 +8,6 @@ from lef._search.params import SLICE
 from lef._search.state import Relaxation
 from lef._search.subsolvers.tree import SearchTree
 
-_CUT_ROUNDS = 60
 _SHRUNK = 0.6  # it starts again once only this share of its variables is still undecided
 
 
@@ -35,7 +34,7 @@ class BranchAndBound(ModelOperator):
                 state.prove()
                 return work
             self._part = part
-            self._tree = SearchTree(part.model, self.rng, _CUT_ROUNDS, self._diving)
+            self._tree = SearchTree(part.model, self.rng, self._diving)
             work += 40 * model.size
         tree, part = self._tree, self._part
         if tree.work > self._restart_at:

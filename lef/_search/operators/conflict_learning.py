@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lef._model.literals import weights_of
-from lef._search.neighbourhoods import Surroundings, ball, release
+from lef._search.neighbourhoods import Surroundings, ball, release, stretch
 from lef._search.operator import ModelOperator
 from lef._search.params import SLICE
 from lef.kernels.cpu.search import conflicts
@@ -79,7 +79,8 @@ class ConflictLearning(ModelOperator):
         if self._nearby:
             around = Surroundings(state, rng)
             size = int(np.exp(rng.uniform(1, np.log(max(model.n / 4, 4)))))
-            free = release(around, size // 8 + 2) if rng.random() < 0.5 else ball(around, size)
+            neighbourhood = (release, ball, stretch)[rng.integers(3)]
+            free = neighbourhood(around, size // 8 + 2 if neighbourhood is release else size)
             held = rng.permutation(np.flatnonzero(~free))
             held = held[np.argsort(1 - around.x[held], kind="stable")]
             wishes = 2 * held + around.x[held]

@@ -4,31 +4,35 @@ from typing import Self
 
 import numpy as np
 
-from lef._model.restriction import Reduction, hold, restrict
+from lef._model.restriction import Reduction, restrict
 from lef._search import neighbourhoods
 from lef._search.neighbourhoods import Neighbourhood, Surroundings
-from lef._search.operator import ModelOperator
-from lef._search.params import SLICE, WORK_PER_SECOND
-from lef._search.state import Relaxation, SearchState
+from lef._search.operator import ModelOperator, restriction_work
+from lef._search.params import SLICE
+from lef._search.state import SearchState
 from lef._search.subsolvers import Outcome, Request, SubSolver
 from lef._search.subsolvers.highs import slack_of, solve_by_highs
 from lef._search.subsolvers.tree import solve_by_tree
 
-_TREE_SIZE = 100  # the integers that are free at first, for our own tree
-_HIGHS_SHARE = 0.15  # and their share of all, for HiGHS
+_UNGUIDED_SHARE = 0.3  # of the effort, in a binary model whose relaxation is not yet close
 _MANY_CONTINUOUS = 2000  # variables; with more, solving for all of them leaves no time to branch
-_PATCH_ENTRIES = 6000  # in the first patch
 _START_CHANCE = 0.6  # that HiGHS gets the best solution; otherwise it may find an equal one
-_ROUNDING_SIZE = 60  # the variables that are free in the first rounding of a binary model
-_ROUNDING_SHARE = 0.04  # of the integers are free in the first rounding of a mixed model
-_ROUNDING_TIME = 0.15  # its share of the time left
-_ROUNDING_GAP = 0.01
+# The first size.
+_TREE_SIZE = 100  # integers, for our own tree
+_TREE_RELEASES = 10  # the same for `release`, which frees many more beside them
+_HIGHS_SIZE = 0.15  # a share of the integers, for HiGHS
+_PATCH_ENTRIES = 6000  # at most, in a patch
 # The steps by which the size changes, after a search that ended in each way.
 _EXHAUSTED = 0.6
 _GAINED = 0.2
 _CUT_OFF = -1.5
-_RETRY_GROWTH = 1.07
-_WORK_GROWTH = 1.15
+_SKIPPED = -1.0
+_STEP_DECAY = 0.85  # a step doubles the size at first, and then adds less and less
+_LEAST_STEP = 0.15  # of the size
+# After a search that was cut off without a gain.
+_WORK_GROWTH = 1.15  # of the next one's limit
+_TOO_LARGE = 0.8  # of its model's size, from which the next ones are skipped
+_RETRY_GROWTH = 1.07  # of that size, at each skip
 
 
 class NeighbourhoodSearch(ModelOperator):
@@ -37,13 +41,13 @@ class NeighbourhoodSearch(ModelOperator):
     Those are quick and bring most of the gains, where one that is cut off takes all of its time.
     """
 
-    _too_large = np.inf  # the size of a smaller model that is not worth trying
+    _too_large = np.inf  # variables, rows and entries
 
     def __init__(self, state: SearchState, neighbourhood: Neighbourhood) -> None:
         super().__init__(state)
         self.name, self._neighbourhood = neighbourhood.__name__, neighbourhood
         self._subsolver: SubSolver = solve_by_tree if self.model.is_binary else solve_by_highs
-        self._size, self._growth = 0.0, 1.0
+        self._size, self._step = 0.0, 1.0
         self._work = SLICE + 30.0 * self.model.size
         if self._subsolver is solve_by_highs:
             self._work = 10 * SLICE + 200.0 * self.model.size
@@ -58,10 +62,7 @@ class NeighbourhoodSearch(ModelOperator):
         if self._neighbourhood is neighbourhoods.patch:
             many = (model.n - model.integer_count) / _MANY_CONTINUOUS
             return many * (many > 1)
-        if model.is_binary:
-            share = 1 if state.relaxation.is_close else 0.3
-            return share * (self._neighbourhood in neighbourhoods.FOR_BINARY)
-        return 1
+        return _UNGUIDED_SHARE if model.is_binary and not state.relaxation.is_close else 1
 
     def search(self) -> float:
         self._size = self._size or self._first_size()
@@ -72,81 +73,39 @@ class NeighbourhoodSearch(ModelOperator):
     def _first_size(self) -> float:
         model, releases = self.model, self._neighbourhood is neighbourhoods.release
         if self._subsolver is solve_by_tree:
-            return _TREE_SIZE / (10 if releases else 1)
+            return _TREE_RELEASES if releases else _TREE_SIZE
         if self._neighbourhood is neighbourhoods.patch:
-            return 1 + model.integer_count * min(_HIGHS_SHARE, _PATCH_ENTRIES / model.size)
+            return 1 + model.integer_count * min(_HIGHS_SIZE, _PATCH_ENTRIES / model.size)
         used = np.count_nonzero(self.state.point[model.integer])
-        return 1 + _HIGHS_SHARE * (used if releases else model.integer_count)
+        return 1 + _HIGHS_SIZE * (used if releases else model.integer_count)
 
     def _solve(
         self, part: Reduction | None, centre: np.ndarray | None, work: float, gap: float = 0.0
     ) -> float:
         state, before, outcome = self.state, self.state.cost, Outcome(exhausted=True)
+        if part is not None and part.model.size >= self._too_large:
+            self._too_large *= _RETRY_GROWTH
+            self._resize(_SKIPPED)
+            return restriction_work(self.model)
         if part is not None and not part.model.n:
             state.offer(part.lift(np.empty(0)))
-        elif part is not None and part.model.size >= self._too_large:
-            self._too_large *= _RETRY_GROWTH
-            self._resize(-1)
-            return 500_000 + 12 * self.model.size
         elif part is not None:
             cutoff, start = before - self.model.margin, None
             if self._subsolver is solve_by_highs and centre is not None:
                 start = part.project(centre) if self.rng.random() < _START_CHANCE else None
                 cutoff = before + slack_of(before) if start is None else np.inf
-            seed = int(self.rng.integers(2**30))
-            request = Request(work, self.deadline, seed, cutoff, start, gap)
+            request = Request(work, self.deadline, self.new_seed(), cutoff, start, gap)
             outcome = self._subsolver(part.model, request)
             state.maybe_unbounded |= outcome.maybe_unbounded
             if outcome.x is not None:
                 state.offer_or_complete(part.lift(part.model.rounded(outcome.x)))
         gained = state.cost < before
-        if outcome.exhausted:
-            self._resize(_GAINED if gained else _EXHAUSTED)
-        else:
-            self._resize(_CUT_OFF)
-            if part is not None and not gained:
-                self._too_large = 0.8 * part.model.size
-                self._work *= _WORK_GROWTH
-        return 500_000 + 12 * self.model.size + outcome.work
+        self._resize(_CUT_OFF if not outcome.exhausted else _GAINED if gained else _EXHAUSTED)
+        if part is not None and not (outcome.exhausted or gained):
+            self._too_large, self._work = _TOO_LARGE * part.model.size, _WORK_GROWTH * self._work
+        return restriction_work(self.model) + outcome.work
 
     def _resize(self, steps: float) -> None:
-        size = self._size * (1 + self._growth) ** steps
+        size = self._size * (1 + self._step) ** steps
         self._size = float(np.clip(size, 2, self.model.integer_count))
-        self._growth = max(0.85 * self._growth, 0.15)
-
-
-class Rens(NeighbourhoodSearch):
-    """The best rounding of the relaxation (Berthold, 2014). It needs no solution to start from.
-
-    In a mixed model, the first rounding of each new relaxation comes at once and gets more time.
-    """
-
-    _rounded: Relaxation | None = None
-
-    def __init__(self, state: SearchState) -> None:
-        super().__init__(state, neighbourhoods.rins)
-        self.name = "rens"
-
-    def share(self) -> float:
-        model, state = self.model, self.state
-        if not (model.is_linear and state.guide and model.integer_count):
-            return 0
-        if not model.is_binary and state.relaxation is not self._rounded:
-            return 30
-        usable = state.relaxation.is_close or not model.is_binary
-        return usable * (0.6 if state.is_solved else 1)
-
-    def search(self) -> float:
-        model, relaxation, work, gap = self.model, self.state.relaxation, self._work, 0.0
-        around = Surroundings(self.state, self.rng, of_best=False)
-        distance = abs(relaxation.values - around.x) * model.integer
-        self._size = self._size or _ROUNDING_SIZE
-        if not model.is_binary and relaxation is not self._rounded:
-            fractional = np.count_nonzero(distance > 1e-6) * relaxation.is_close
-            self._size = 1 + max(_ROUNDING_SHARE * model.integer_count, 1.2 * fractional)
-            seconds = _ROUNDING_TIME * self.deadline.left() if self.deadline.is_timed else 1
-            self._rounded, work, gap = relaxation, seconds * WORK_PER_SECOND, _ROUNDING_GAP
-        doubt = around.appeal * (0.3 + around.noise()) * (0.1 + distance)
-        free = neighbourhoods.top(doubt, around.candidates, int(self._size))
-        held = np.flatnonzero(model.integer & ~free)
-        return self._solve(hold(model, held[np.argsort(doubt[held])], around.x), None, work, gap)
+        self._step = max(_STEP_DECAY * self._step, _LEAST_STEP)

@@ -8,12 +8,13 @@ from lef._arrays import Bits
 from lef._model.model import Model
 from lef._model.restriction import within
 from lef._search.operator import ModelOperator
-from lef._search.params import SLICE, WORK_PER_SECOND
+from lef._search.params import SLICE
 from lef._search.subsolvers.tree import SearchTree
 from lef.kernels.cpu import xorshift
 from lef.kernels.cpu.search import packing
 
-_FIRST_SHARE = 0.03  # of the time, for the run that tells how long runs take
+_FIRST_SHARE = 30  # of the effort, until its first run
+_LATER_SHARE = 4
 _MOVES_PER_CALL = 500_000  # between looks at the clock
 _MOVE_WORK = 10
 _LARGE_BUNDLE = 8  # rows in the mean bid
@@ -50,17 +51,13 @@ class PackingAnnealing(ModelOperator):
     """
 
     name, is_specialist, setup_work = "packing annealing", True, 1
-    _moves = _least_moves = 0.0  # for each winner, in the next run and in any
-    _seconds = 0.0  # of a move for each winner
 
     def share(self) -> float:
         """Prices steer it, so where they are all alike it has nothing to go by."""
         model = self.model
         applies = model.is_packing and model.has_uneven_costs and not model.is_graph
-        return 30 * (applies and self.state.guide is not None)
-
-    def next_seconds(self) -> float | None:
-        return self._moves * self._seconds or None
+        share = _FIRST_SHARE if self.steps < 2 else _LATER_SHARE
+        return share * (applies and self.state.guide is not None)
 
     def search(self) -> float:
         """The first step makes a packing of ADMM's point."""
@@ -75,14 +72,15 @@ class PackingAnnealing(ModelOperator):
             self._ranking = useful[np.argsort((self._rent - self._price)[useful])]
             state.offer(self._completed(self._ranking[state.guide.point[self._ranking] == 1]))
             return self.model.size
-        moves = self._improve() if self.deadline.is_timed else self._polish()
-        return _MOVE_WORK * moves * self._winners(state.point)
+        run, self.has_finished = _POLISH if self.steps == 1 else _REHEAT, True
+        state.offer(self._annealed(state.point, run))
+        if not (self.deadline.is_timed or state.is_part):
+            self._finish_pass()
+        return _MOVE_WORK * run.moves * self._winners(state.point)
 
-    def _polish(self) -> float:
-        state, model, self.has_finished = self.state, self.model, True
-        state.offer(self._annealed(state.point, _POLISH))
-        if state.is_part:
-            return _POLISH.moves
+    def _finish_pass(self) -> None:
+        """No other operator follows in one pass, so it makes up for its own weaknesses."""
+        state, model = self.state, self.model
         for _ in range(2 * (model.n < _FEW_BIDS)):
             state.offer(self._annealed(state.point, _REHEAT))
         if model.n <= _TINY:
@@ -93,7 +91,6 @@ class PackingAnnealing(ModelOperator):
             sizes = np.diff(self._bids.start)[ranking]
             dearness = self._rent[ranking] / self._price[ranking] * sizes**0.3
             state.offer(self._annealed(self._completed(ranking[np.argsort(dearness)]), _POLISH))
-        return _POLISH.moves
 
     def _branch(self) -> None:
         state, part = self.state, within(self.model, self.model.domain())
@@ -102,30 +99,6 @@ class PackingAnnealing(ModelOperator):
         found = tree.run(state.cost - self.model.margin, 10 * SLICE, self.deadline)
         if (found is None or state.offer(part.lift(found))) and tree.exhausted:
             state.prove()
-
-    def _improve(self) -> float:
-        """Slower cooling is better, as long as it ends in time."""
-        x, rng, deadline = self.state.point, self.rng, self.deadline
-        winners, started = self._winners(x), deadline.now()
-        if not self._moves:
-            affordable = _FIRST_SHARE * deadline.left() * WORK_PER_SECOND / _MOVE_WORK / winners
-            self._least_moves = max(min(_POLISH.moves, affordable), 1)
-            self._moves = 2 * self._least_moves
-        else:
-            self._moves = max(min(self._moves, 0.85 * deadline.left() / self._seconds), 1)
-        moves, enough = self._moves, max(10_000, 30 * winners**2)
-        core, hot, credit = rng.uniform((12, 0.15, 0.4), (24, 0.5, 0.7))
-        run = _Run(core, moves, hot, 0.04, credit)
-        if moves == enough:  # from here on, fresh starts gain more than slowness
-            heat = np.exp(rng.uniform(0, 2.5))
-            run = _Run(1.3 * core, moves, hot * heat, 0.06 * heat, credit - 0.05)
-            if rng.random() < 0.6:
-                x = self._completed(rng.permutation(self._ranking[: 24 * winners]))
-        self.state.offer(self._annealed(x, run))
-        self._seconds = max(deadline.now() - started, 1e-6) / moves
-        fits = 0.85 * deadline.left() / (moves * self._seconds)
-        self._moves = min(max(moves * (fits if fits < 12 else 3), self._least_moves), enough)
-        return moves
 
     def _winners(self, x: Bits) -> int:
         return max(int(np.count_nonzero(x[self._ranking])), 8)

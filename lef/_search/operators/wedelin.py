@@ -7,7 +7,7 @@ from lef._incumbent import Deadline
 from lef._model.model import Model
 from lef._model.restriction import restrict
 from lef._search.neighbourhoods import Surroundings, top
-from lef._search.operator import ModelOperator
+from lef._search.operator import ModelOperator, restriction_work
 from lef._search.params import SLICE, WORK_PER_SECOND
 from lef.kernels.cpu.search.wedelin import Prices, sweep_rows
 from lef.kernels.cpu.xorshift import seed_from
@@ -18,7 +18,7 @@ _CLIMB = 3  # times as many in the second
 _LEAST_SWEEPS = 100
 # Limits on a run's sweeps. It ends at its first solution, which comes after about a third of them.
 _RUN_WORK = 1e9  # at first
-_RUN_SHARE = 2.0  # of the time left
+_RUN_SHARE = 2.0  # of the time left; less where rows outnumber variables, since it seldom gains
 _PATIENCE = 5  # runs in a row without a gain, that halve its extra share
 _PART_CHANCE = 0.7  # that a run keeps a part of the best solution
 _CORE = 3, 5  # the least and the most variables for each row, in a run on those of low reduced cost
@@ -39,22 +39,24 @@ class Wedelin(ModelOperator):
     def share(self) -> float:
         model = self.model
         wanted = self._applies and (model.is_linear or not self.state.is_solved)
-        suits = model.has_unit_entries and model.n > model.m
-        share = 2 + 8 * suits / (1 + self._idle_runs / _PATIENCE)
+        share = 2 + 8 * (model.has_unit_entries and model.n > model.m) / (
+            1 + self._idle_runs / _PATIENCE
+        )
         return share * (wanted and self.is_affordable) / (1 + self._failures)
 
     def search(self) -> float:
         state, model, rng, runs = self.state, self.model, self.rng, self._runs
-        around, work = Surroundings(state, rng), 500_000 + 12.0 * model.size
+        around, work = Surroundings(state, rng), restriction_work(model)
         part = restrict(model, self._free(around), around.x)
-        if part is None or not has_counting_rows(part.model):
+        if part is None or not part.model.has_counting_rows:
             self._applies, self._failures = runs > 0 or part is None, self._failures + 1
             return work
         sweeps = _SWEEPS * min(1 + runs, 100) ** rng.uniform(0.1, 0.7)
         most = _RUN_WORK * (1 + runs / 8)
         if self._is_climbing:
             sweeps, most = _SWEEPS * _CLIMB**runs, _RUN_WORK * _CLIMB**runs
-        most = min(most, _RUN_SHARE * self.deadline.left() * WORK_PER_SECOND)
+        share = _RUN_SHARE * min(part.model.n / part.model.m, 1)
+        most = min(most, share * self.deadline.left() * WORK_PER_SECOND)
         sweeps = min(sweeps, most / sweep_work(part.model))
         if sweeps < _LEAST_SWEEPS:
             self._failures, self._is_climbing = self._failures + 1, False
@@ -84,12 +86,6 @@ class Wedelin(ModelOperator):
 
 def sweep_work(model: Model) -> int:
     return 3 * model.rows.nnz + 40 * model.m
-
-
-def has_counting_rows(model: Model) -> bool:
-    """Whether the coefficients of each row have one size."""
-    even = abs(model.rows.data) == row_sizes(model.rows)[model.row_of_entry]
-    return bool(model.m and even.all() and np.diff(model.rows.indptr).all())
 
 
 def wedelin(

@@ -1,7 +1,5 @@
 """Branch and bound over a linear binary model, a piece of work at a time."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
@@ -10,7 +8,6 @@ from lef._incumbent import Deadline
 from lef._model.model import Model
 from lef._search.params import slices
 from lef._search.subsolvers import Outcome, Request
-from lef._search.subsolvers.cuts import Knapsacks
 from lef.kernels.cpu.search import simplex
 from lef.kernels.cpu.search.basis import UPDATES, new_basis
 from lef.kernels.cpu.search.branch import LEVEL, Tree, explore
@@ -19,15 +16,13 @@ from lef.kernels.cpu.search.propagation import LEAST, new_domain
 from lef.kernels.layout import Csr, as_csr
 
 _SHAKE = 1e-8  # of the costs, which keeps the simplex from cycling among ties
-_SETUP = 300_000  # the work that a restart's or a round of cuts' steps in Python are counted as
-_STALLS = 3  # rounds of cuts that may leave the bound where it was
-_BRIEF_CUT_ROUNDS = 6
+_SETUP = 300_000  # the work that a restart's steps in Python are counted as
 _DIVING_CHANCE = 0.3  # that a brief search follows the largest values, and not the pseudocosts
 
 
 def solve_by_tree(model: Model, request: Request) -> Outcome:
     rng = np.random.default_rng(request.seed)
-    tree = SearchTree(model, rng, _BRIEF_CUT_ROUNDS, diving=rng.random() < _DIVING_CHANCE)
+    tree = SearchTree(model, rng, diving=rng.random() < _DIVING_CHANCE)
     x = tree.run(request.cutoff, request.work, request.deadline)
     return Outcome(x, tree.exhausted, tree.work)
 
@@ -35,10 +30,8 @@ def solve_by_tree(model: Model, request: Request) -> Outcome:
 class SearchTree:
     """Finds solutions that are each better than the last."""
 
-    def __init__(
-        self, model: Model, rng: np.random.Generator, cut_rounds: int = 0, diving: bool = False
-    ) -> None:
-        self._original, self._rng, self._cut_rounds = model, rng, cut_rounds
+    def __init__(self, model: Model, rng: np.random.Generator, diving: bool = False) -> None:
+        self._model, self._rng = model, rng
         n, margin = model.n, model.margin
         kinds = dict.fromkeys(("found", "ended", "exact", "thorough", "diving"), bool)
         state = record(cutoff=float, margin=float, rounding=float, depth=int, nodes=int, **kinds)
@@ -47,8 +40,7 @@ class SearchTree:
         tries = np.zeros((2, n + 1))
         tries[:, n] = 1
         self._tree = Tree(np.zeros(n + 1, LEVEL), rise, tries, np.zeros(n, np.uint8), state)
-        self._model, self._root_basis = model, (np.zeros(0, int), np.zeros(0))
-        self.work = self._stalls = 0
+        self._root_basis, self.work = (np.zeros(0, int), np.zeros(0)), 0
         self.restart(diving=diving)
         self.bound = -np.inf
         """The root's; `relaxed` and `reduced` are its solution and reduced costs."""
@@ -66,7 +58,7 @@ class SearchTree:
     def run(self, cutoff: float, work: float, deadline: Deadline) -> Bits | None:
         """The best point found in this much work that costs at most `cutoff`, if any."""
         state = self._tree.state
-        state.cutoff = min(state.cutoff, cutoff - self._original.offset)
+        state.cutoff = min(state.cutoff, cutoff - self._model.offset)
         state.found, stop = False, self.work + work
         for piece in slices(np.inf, deadline):
             if state.ended or self.work >= stop:
@@ -91,32 +83,10 @@ class SearchTree:
 
     def _after_root(self) -> None:
         model, v = self._model, self._lp.variables
-        relaxed = v.value[: model.n].clip(0, 1)
-        bound = float(self._tree.levels[0]["bound"]) + model.offset
-        self._stalls = 0 if bound > self.bound + 1e-4 * abs(bound) else self._stalls + 1
-        self.bound = bound
-        flipping = (1 - 2 * relaxed.round()) * v.certified[: model.n]
-        self.relaxed, self.reduced = relaxed, flipping.clip(0)
+        self.bound = float(self._tree.levels[0]["bound"]) + model.offset
+        self.relaxed = v.value[: model.n].clip(0, 1)
+        self.reduced = ((1 - 2 * self.relaxed.round()) * v.certified[: model.n]).clip(0)
         self._root_basis = self._lp.basic.copy(), v.edge.copy()
-        if self._cut_rounds and self._stalls < _STALLS:
-            self._cut_rounds -= 1
-            self.work += _SETUP
-            cuts, limits = self._knapsacks.cuts(relaxed, self._rng)
-            if limits.size:
-                self._renew_cuts(cuts, limits)
-                self.restart(diving=self._tree.state.diving)
-
-    @cached_property
-    def _knapsacks(self) -> Knapsacks:
-        return Knapsacks(self._original)
-
-    def _renew_cuts(self, cuts: sparse.csr_array, limits: Floats) -> None:
-        """Add these, and drop the earlier ones that no longer bind, whose slacks are basic."""
-        model, (basic, edges) = self._model, self._root_basis
-        stays = np.ones(edges.size, bool)
-        stays[basic[basic >= model.n + self._original.m]] = False
-        self._root_basis = (np.cumsum(stays) - 1)[basic[stays[basic]]], edges[stays]
-        self._model = model.with_rows(stays[model.n :]).with_more_rows(cuts, limits, 0.0)
 
     def _relax(self, model: Model) -> None:
         """Start at the root of `model`, with the slacks as the basis."""

@@ -13,12 +13,12 @@ from lef._problem import Problem
 from lef.kernels.cpu.team import cores
 
 
-def solve_by(peer: str, problem: Problem, limit: float) -> Answer | None:
-    """None if the peer is not made for such a problem."""
+def solve_by(peer: str, problem: Problem, limit: float, threads: int = 0) -> Answer | None:
+    """None if the peer is not made for such a problem. A linear one gets `threads`, or all."""
     if problem._domains is not None and peer in ("CP-SAT", "dwave-samplers"):
         return None
     if peer != "dwave-samplers":
-        return solve_mip(peer, problem, limit, cores()) if problem.A is None else None
+        return solve_mip(peer, problem, limit, threads or cores()) if problem.A is None else None
     return None if problem.A is None or problem.lower.size else dwave_annealing(problem, limit)
 
 

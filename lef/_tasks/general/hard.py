@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from functools import partial
 from statistics import fmean
 from typing import Any, Literal
 
@@ -16,7 +18,7 @@ from lef._tasks.general.baselines import solve_by
 from lef._tasks.general.collection import Case, Half, cases_of, load_kernels
 from lef.kernels.cpu.team import cores
 
-_OURS, _UNFIXED = "LEF", "LEF, no policy"
+_OURS, _UNFIXED, _BEST_PEER = "LEF", "LEF, no policy", "Best of the others"
 _SAME = 1e-6  # objectives that differ by less, as one near zero may
 
 
@@ -29,17 +31,19 @@ class PrimalGaps:
     peers: list[Literal["Local-MIP", "CP-SAT", "HiGHS", "dwave-samplers"]] = field(
         default_factory=lambda: ["Local-MIP", "CP-SAT", "HiGHS"]
     )
+    core_each: bool = False  # the linear solvers get one thread each, and run side by side
     files: list[str] = field(default_factory=lambda: ["*"])  # patterns of the instances to solve
 
     def run(self, context: Context) -> Iterator[Block]:
         cases = cases_of(context, self.files, self.half)
         load_kernels()
         rows = [self._row(case, context) for case in cases]
-        solvers = _OURS, _UNFIXED, *self.peers
+        solvers = _OURS, _UNFIXED, *self.peers, *[_BEST_PEER] * (len(self.peers) > 1)
         note = (
             "A gap is |found − best| over the larger of the two, at most 100%, which is also that "
             "of no solution. The best is the listed value, unless a run beat it. Each solver has "
-            f"{self.time_limit:g} s and {cores()} threads. A dash: it is not made for the problem."
+            f"{self.time_limit:g} s. LEF has {cores()} threads, and each of the others "
+            f"{1 if self.core_each else cores()}. A dash: it is not made for the problem."
         )
         columns = {"Instance": "{}", **dict.fromkeys(solvers, "{:.2%}"), "Proved gap": "{:.2%}"}
         columns["Seconds"] = "{:.1f}"
@@ -53,8 +57,10 @@ class PrimalGaps:
         ours = solve_with(problem, default_plan(problem, context, time_limit=limit))
         unfixed = solve_with(problem, default_plan(problem, context, policy=None, time_limit=limit))
         runs: dict[str, Result | Answer] = {_OURS: ours, _UNFIXED: unfixed}
-        for peer in self.peers:
-            answer = solve_by(peer, problem, limit)
+        solve = partial(solve_by, problem=problem, limit=limit, threads=int(self.core_each))
+        with ThreadPoolExecutor(cores() if self.core_each else 1) as pool:
+            answers = list(pool.map(solve, self.peers))
+        for peer, answer in zip(self.peers, answers, strict=True):
             if answer is not None and math.isnan(answer.seconds):
                 log.warning("%s: %s", peer, answer.status)
             elif answer is not None:
@@ -63,6 +69,10 @@ class PrimalGaps:
         known = [value for value in (case.listed, *found.values()) if not math.isnan(value)]
         best = min(known, key=lambda value: problem._sign * value, default=math.nan)
         gaps = {name: primal_gap(found.get(name), best) for name in runs}
+        if peers := [peer for peer in self.peers if peer in runs]:
+            leader = min(peers, key=lambda peer: (gaps[peer], peer not in found))
+            gaps[_BEST_PEER] = gaps[leader]
+            found |= {_BEST_PEER: found[leader]} if leader in found else {}
         about = {"Instance": case.name, "Family": case.family, "Objectives": found}
         return about | gaps | {"Proved gap": ours.gap, "Seconds": ours.seconds}
 
