@@ -18,6 +18,11 @@ from lef.kernels.cpu import team
 _MOST_CREDIT = 0.2  # seconds that an operator may save up beyond its next step
 _NOISE = 1e-5  # the share of the cost up to which a gain does not count as a success
 _UNUSED = OperatorStats()
+# In one pass, the share of the work that even a tiny model gets, and the size that would add all.
+_LEAST_REPAIR = 0.2
+_REPAIR_SIZE = 170_000  # variables, rows and entries
+_LEAST_POLISH = 1 / 6
+_POLISH_SIZE = 240_000
 
 
 @dataclass(eq=False)
@@ -173,8 +178,8 @@ class OnePass:
     ) -> None:
         """Small models, by their `size`, get less work. `effort` scales that for repair."""
         self._search, self._params = search, params
-        self._repair = effort * params.repair_work * min(0.2 + size / 170_000, 1)
-        self._patience = params.polish_work * min(1 / 6 + size / 240_000, 1)
+        self._repair = effort * params.repair_work * min(_LEAST_REPAIR + size / _REPAIR_SIZE, 1)
+        self._patience = params.polish_work * min(_LEAST_POLISH + size / _POLISH_SIZE, 1)
 
     def repair(self) -> None:
         search, stop = self._search, self._search.work + self._repair

@@ -69,7 +69,7 @@ class Surroundings:
         return (heat + 1e-30) * self.noise()
 
     def _source(self, among: np.ndarray) -> int:
-        """One of `among`, or one drawn by its part of the gap to the relaxation, as a penalty is."""
+        """One of `among`, or any variable, drawn by its part of the gap to the relaxation."""
         relaxation = self._relaxation
         if self.rng.random() < _WASTEFUL_CHANCE:
             moved = np.flatnonzero(self.undecided & (self.x != relaxation.values))

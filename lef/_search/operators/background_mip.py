@@ -72,6 +72,14 @@ class _Background(ModelOperator):
         self._conclude(outcome)
         return _STEP_SECONDS * WORK_PER_SECOND if timed else outcome.work
 
+    def _take_bound(self, bound: float) -> None:
+        if abs(bound) < math.inf and self._is_trusted:
+            self.state.raise_bound(bound - slack_of(bound))
+
+    @cached_property
+    def _is_trusted(self) -> bool:
+        return is_trusted_on(self.model)
+
     def close(self) -> None:
         if self._run is not None:
             self._run.close()
@@ -120,18 +128,15 @@ class BackgroundMip(_Background):
         if outcome.x is not None:
             state.offer_or_complete(outcome.x)
             self._known = min(self._known, model.cost_of(outcome.x))
-        if not model.is_linear and (state.is_solved or not outcome.exhausted):
-            return  # its bounds are those of another objective
-        if is_proof(outcome, model, state.cost):
+        if not model.is_linear:  # its bounds are those of another objective
+            if outcome.x is None and not state.is_solved and is_proof(outcome, model, math.inf):
+                state.prove()
+        elif is_proof(outcome, model, state.cost):
             state.prove()
         elif outcome.maybe_unbounded and self._is_trusted:
             self._settle_unboundedness()
-        elif abs(outcome.bound) < math.inf and self._is_trusted:
-            state.raise_bound(outcome.bound - slack_of(outcome.bound))
-
-    @cached_property
-    def _is_trusted(self) -> bool:
-        return is_trusted_on(self.model)
+        else:
+            self._take_bound(outcome.bound)
 
     def _settle_unboundedness(self) -> None:
         """HiGHS often cannot tell it from infeasibility. A ray and one solution prove it."""
@@ -152,7 +157,7 @@ class BackgroundMip(_Background):
 
 
 class LinearRelaxation(_Background):
-    """The exact relaxation of a mixed model, for the operators that choose variables by it."""
+    """The exact relaxation of a mixed model, for a bound and for choosing variables."""
 
     name = "linear relaxation"
     _options = MappingProxyType({"solver": "ipm"})  # a few times quicker than a simplex
@@ -169,3 +174,4 @@ class LinearRelaxation(_Background):
         if outcome.exhausted and outcome.x is not None and self._run.reduced_costs is not None:
             root = outcome.x, abs(self._run.reduced_costs), self.state.relaxation.duals
             self.state.relaxation = Relaxation(outcome.bound, *root, is_close=True)
+            self._take_bound(outcome.bound)

@@ -8,6 +8,11 @@ from lef._search.params import SLICE
 from lef._search.state import Relaxation
 from lef._search.subsolvers.tree import SearchTree
 
+_SHARE = 1.5  # of the effort
+_UNGUIDED_SHARE = 2  # until the relaxation is close, since its root supplies one
+_FIRST_ALLOWANCE = 5 * SLICE  # the least work between restarts
+_ALLOWANCE_GROWTH = 1.5
+_DIVING_ALLOWANCE = 0.3  # the part of it that a dive gets
 _SHRUNK = 0.6  # it starts again once only this share of its variables is still undecided
 
 
@@ -23,7 +28,7 @@ class BranchAndBound(ModelOperator):
         state, model = self.state, self.model
         if self._has_failed or not self.is_affordable or (state.is_solved and not model.is_linear):
             return 0
-        return 1.5 if state.relaxation.is_close else 2
+        return _SHARE if state.relaxation.is_close else _UNGUIDED_SHARE
 
     def search(self) -> float:
         state, model, free, work = self.state, self.model, self.state.undecided(), SLICE
@@ -38,8 +43,9 @@ class BranchAndBound(ModelOperator):
             work += 40 * model.size
         tree, part = self._tree, self._part
         if tree.work > self._restart_at:
-            self._diving, self._allowance = not self._diving, 1.5 * self._allowance
-            self._restart_at = tree.work + self._allowance * (0.3 if self._diving else 1)
+            self._diving, self._allowance = not self._diving, _ALLOWANCE_GROWTH * self._allowance
+            allowed = self._allowance * (_DIVING_ALLOWANCE if self._diving else 1)
+            self._restart_at = tree.work + allowed
             tree.restart(diving=self._diving)
         # The tree sees only the linear part of a cost, so otherwise it proves only infeasibility.
         cutoff = state.cost - model.margin if model.is_linear else np.inf
@@ -48,7 +54,7 @@ class BranchAndBound(ModelOperator):
             self._has_failed = True  # rounding misled it, and so its cutoff proves nothing
             return work
         if tree.bound > -np.inf and self._restart_at == np.inf:
-            self._allowance = max(self._allowance, 2 * tree.work, 5 * SLICE)
+            self._allowance = max(self._allowance, 2 * tree.work, _FIRST_ALLOWANCE)
             self._restart_at = tree.work + self._allowance
         if model.is_linear and tree.bound > state.relaxation.bound:
             self._share_root()

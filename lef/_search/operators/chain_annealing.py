@@ -6,6 +6,8 @@ from lef._search.params import SLICE
 from lef.kernels.cpu.search.chain import chains
 from lef.kernels.cpu.xorshift import seed_from
 
+_SHARE = 6  # of the effort
+_HEATS = 0.2, 1.0  # the least and the most that a run starts at
 _GROWTH = 1.3  # of a run's work, over the last one's
 
 
@@ -15,7 +17,7 @@ class ChainAnnealing(ModelOperator):
     name = "chain annealing"
 
     def share(self) -> float:
-        return 6 * (self.state.is_solved and not self.model.is_linear)
+        return _SHARE * (self.state.is_solved and not self.model.is_linear)
 
     def search(self) -> float:
         state, model, rng = self.state, self.model, self.rng
@@ -27,6 +29,6 @@ class ChainAnnealing(ModelOperator):
             self._temperatures = Temperatures.suiting(point.trials, model.margin)
         work = min(SLICE * _GROWTH ** min(self.steps, 100), 50 * SLICE + 1000 * model.size)
         work += 100 * model.size
-        schedule = self._temperatures.cooling(rng.uniform(0.2, 1), work, self.deadline)
+        schedule = self._temperatures.cooling(rng.uniform(*_HEATS), work, self.deadline)
         state.offer(annealed(model, chains, state.point, schedule, rng))
         return work

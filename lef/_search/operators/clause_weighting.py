@@ -13,7 +13,11 @@ from lef.kernels.cpu.search import clauses, plateau
 from lef.kernels.cpu.xorshift import seed_from
 from lef.kernels.layout import as_csr
 
+_SHARE = 15  # of the effort, unless it trails the other operators or there are equalities
+_PLATEAU_SHARE = 5
 _CORE = 4  # variables for each row
+_CORE_SPREAD = 0.7, 1.5  # the least and the most of that, in one core
+_PATIENCE_GROWTH = 1.3  # from one core to the next
 _LEAST_DENSITY = 0.02  # of a graph that is worth a pass over all nodes for each move
 
 
@@ -30,7 +34,7 @@ class ClauseWeighting(ModelOperator):
     def share(self) -> float:
         if not (self._applies and self.model.is_linear and self.is_affordable):
             return 0
-        share = 1 if self._trails or self.model.has_equalities else 15
+        share = 1 if self._trails or self.model.has_equalities else _SHARE
         return share * self.state.literals.are_clauses
 
     @property
@@ -40,7 +44,8 @@ class ClauseWeighting(ModelOperator):
     def search(self) -> float:
         state, model, work = self.state, self.model, SLICE
         if self._search is None or (self._in_a_core and self._idle > self._patience):
-            self._patience, self._idle, work = 1.3 * self._patience, 0, work + 30 * model.size
+            self._patience, self._idle = _PATIENCE_GROWTH * self._patience, 0
+            work += self.setup_work * model.size
             self._search = self._start()
             if self._search is None:
                 self._applies = self._in_a_core and self._patience < 100
@@ -66,7 +71,7 @@ class ClauseWeighting(ModelOperator):
         state, model = self.state, self.model
         free = np.ones(model.n, bool)
         if self._in_a_core:
-            free = state.core(int(_CORE * model.m * self.rng.uniform(0.7, 1.5)), self.rng)
+            free = state.core(int(_CORE * model.m * self.rng.uniform(*_CORE_SPREAD)), self.rng)
         if (reduction := restrict(model, free, state.point)) is None:
             return None
         small = reduction.model
@@ -86,7 +91,7 @@ class PlateauSearch(ModelOperator):
     name = "plateau search"
 
     def share(self) -> float:
-        return 5 * (self.is_affordable and self._applies)
+        return _PLATEAU_SHARE * (self.is_affordable and self._applies)
 
     @cached_property
     def _applies(self) -> bool:

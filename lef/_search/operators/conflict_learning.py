@@ -12,6 +12,9 @@ from lef._search.params import SLICE
 from lef.kernels.cpu.search import conflicts
 from lef.kernels.layout import Csr, as_csr
 
+_UNSOLVED_SHARE = 4  # of the effort
+_SOLVED_SHARE = 0.7
+_NEARBY_CHANCE = 0.8  # that an attempt keeps to a neighbourhood, once there is a solution
 _CONFLICTS_NEARBY = 60  # that a neighbourhood is given
 
 
@@ -26,7 +29,7 @@ class ConflictLearning(ModelOperator):
     _left = 0.0  # of the attempt's work
 
     def share(self) -> float:
-        share = 0.7 * self.model.is_linear if self.state.is_solved else 4
+        share = _SOLVED_SHARE * self.model.is_linear if self.state.is_solved else _UNSOLVED_SHARE
         return share * (self.is_affordable and not self.has_ended)
 
     @cached_property
@@ -70,26 +73,11 @@ class ConflictLearning(ModelOperator):
     def _attempt(self) -> bool:
         """Choose where to look next. False if no better point is left."""
         state, model, rng = self.state, self.model, self.rng
-        learner, relaxation, solved = self._learner, state.relaxation, state.is_solved
-        phase: np.ndarray | None = None
-        wishes = np.empty(0, np.int64)
-        self._nearby = solved and rng.random() < 0.8
+        learner, solved = self._learner, state.is_solved
+        self._nearby = solved and rng.random() < _NEARBY_CHANCE
         patience = 1 if solved else 1 + self._attempts // 5 * (1 + (self._attempts % 5 > 2))
         self._left = patience * (SLICE + 40.0 * model.size)
-        if self._nearby:
-            around = Surroundings(state, rng)
-            size = int(np.exp(rng.uniform(1, np.log(max(model.n / 4, 4)))))
-            neighbourhood = (release, ball, stretch)[rng.integers(3)]
-            free = neighbourhood(around, size // 8 + 2 if neighbourhood is release else size)
-            held = rng.permutation(np.flatnonzero(~free))
-            held = held[np.argsort(1 - around.x[held], kind="stable")]
-            wishes = 2 * held + around.x[held]
-            phase = np.where(model.cost == 0, around.x, model.cost < 0)
-            phase = (
-                relaxation.values > rng.uniform(0.2, 0.8, model.n) if rng.random() < 0.5 else phase
-            )
-        else:
-            phase = self._from_afar()
+        phase, wishes = self._from_nearby() if self._nearby else (self._from_afar(), np.empty(0))
         limit = min(learner.limit[-1], state.cost - model.margin + self._objective[1])
         if not conflicts.restart(learner, learner.limit[-1] if model.pairs.nnz else limit):
             return False
@@ -98,6 +86,19 @@ class ConflictLearning(ModelOperator):
         learner.wishes[: wishes.size], counts = wishes, learner.state
         counts.wishes, counts.wished, self._conflicts = wishes.size, 0, counts.conflicts
         return True
+
+    def _from_nearby(self) -> tuple[np.ndarray, np.ndarray]:
+        """The values to try first, and the best point's literals outside a neighbourhood."""
+        model, rng, around = self.model, self.rng, Surroundings(self.state, self.rng)
+        size = int(np.exp(rng.uniform(1, np.log(max(model.n / 4, 4)))))
+        neighbourhood = (release, ball, stretch)[rng.integers(3)]
+        free = neighbourhood(around, size // 8 + 2 if neighbourhood is release else size)
+        held = rng.permutation(np.flatnonzero(~free))
+        held = held[np.argsort(1 - around.x[held], kind="stable")]  # a one decides more
+        phase = np.where(model.cost == 0, around.x, model.cost < 0)
+        if rng.random() < 0.5:
+            phase = self.state.relaxation.values > rng.uniform(0.2, 0.8, model.n)
+        return phase, 2 * held + around.x[held]
 
     def _from_afar(self) -> np.ndarray | None:
         """The values to try first, with an order to match. None goes on as before."""

@@ -14,6 +14,10 @@ from lef._search.subsolvers import Request
 from lef._search.subsolvers.highs import solve_by_highs
 from lef.kernels.cpu.search.propagation import fix_in_turn
 
+_URGENT_SHARE = 10  # of the effort, with a new relaxation and no solution
+_GUIDED_CHANCE = 0.6  # that a later sweep follows the relaxation
+_NOISE = 0.5  # the width of the noise that it then adds to fractional binaries
+_COMPLETION_SHARE = 3  # of the effort
 _COMPLETION_SECONDS = 1.0
 
 
@@ -26,15 +30,15 @@ class Construction(ModelOperator):
     def share(self) -> float:
         state = self.state
         if state.guide is not None and self.model.m and state.relaxation.is_close != self._followed:
-            return 1 if state.is_solved else 10
+            return 1 if state.is_solved else _URGENT_SHARE
         return 0 if state.is_solved else 1
 
     def search(self) -> float:
         state, model = self.state, self.model
         is_news = state.guide is not None and state.relaxation.is_close != self._followed
-        if is_news or (state.guide is not None and self.rng.random() < 0.6):
+        if is_news or (state.guide is not None and self.rng.random() < _GUIDED_CHANCE):
             self._followed = state.relaxation.is_close
-            values, urgency = self._as_relaxed(state.relaxation, noise=0.0 if is_news else 0.5)
+            values, urgency = self._as_relaxed(state.relaxation, noise=0.0 if is_news else _NOISE)
         else:
             values, urgency = self._greedily(safely=model.is_binary == (self.steps % 2 == 1))
         order = np.argsort(-urgency)
@@ -86,7 +90,9 @@ class Completion(ModelOperator):
     name, is_parallel = "completion", False
 
     def share(self) -> float:
-        return 3 * (self.state.incomplete is not None and self.state.guide is not None)
+        return _COMPLETION_SHARE * (
+            self.state.incomplete is not None and self.state.guide is not None
+        )
 
     def search(self) -> float:
         model, state = self.model, self.state

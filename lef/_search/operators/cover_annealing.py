@@ -15,6 +15,8 @@ from lef._search.state import SearchState
 from lef.kernels.cpu.search import cover
 from lef.kernels.cpu.xorshift import seed_from
 
+_SHARE = 4  # of the effort
+_FAVOURITE_SHARE = 60  # on a large model, or a graph with uneven costs
 _LONGEST_ROWS = 30  # on average; a flip visits every variable of the rows that it uncovers
 _TEMPERATURES = 0.28, 0.035  # hot and cold, over the mean cost of a chosen variable
 _EVEN_TEMPERATURES = 0.22, 0.13  # where costs are all alike, and no move is slightly uphill
@@ -45,7 +47,7 @@ class CoverAnnealing(ModelOperator):
         sparse = model.is_cover and model.rows.nnz <= _LONGEST_ROWS * model.m
         if not (model.is_graph or sparse):
             return 0
-        return 60 if self._is_favourite else 4
+        return _FAVOURITE_SHARE if self._is_favourite else _SHARE
 
     def search(self) -> float:
         model, rng, flipped = self.model, self.rng, np.uint8(self.model.is_packing)

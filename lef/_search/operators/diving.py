@@ -12,8 +12,14 @@ from lef._search.params import SLICE
 from lef._search.subsolvers.tree import SearchTree
 from lef.kernels.cpu.search.propagation import fix_in_turn
 
-_CORE = 6  # variables for each row
-_ROWS_FOR_A_TREE = 250
+_UNSOLVED_SHARE = 1.5  # of the effort
+_CORE = 6  # variables for each row, at least
+_ROWS_FOR_A_TREE = 250  # with so few left, branching finishes the dive
+_FIRST_PACE = 0.25  # the share of the fractional ones that the first dive fixes at a time
+_PART_CHANCE = 0.7  # that a dive keeps a part of the best solution
+_KEPT = 0.2, 0.7  # the least and the most of its ones
+_NEARLY_ZERO = 0.02
+_NEARLY_ONE = 0.99
 
 
 class Diving(ModelOperator):
@@ -25,7 +31,7 @@ class Diving(ModelOperator):
 
     def share(self) -> float:
         applies = self.model.is_linear and self.is_affordable and self.state.relaxation.is_close
-        return applies * (1 if self.state.is_solved else 1.5)
+        return applies * (1 if self.state.is_solved else _UNSOLVED_SHARE)
 
     def search(self) -> float:
         if (work := next(self._steps, None)) is None:
@@ -40,13 +46,13 @@ class Diving(ModelOperator):
         model = whole.with_variables(core)
         domain, values = model.domain(), relaxation.values[core]
         duals = relaxation.duals
-        share, steps = 0.25 / self._dives**0.5, 50 * min(1 + self._dives, 6)
+        share, steps = _FIRST_PACE / self._dives**0.5, 50 * min(1 + self._dives, 6)
         order = np.empty(0, np.int64)
-        if state.is_solved and rng.random() < 0.7:
+        if state.is_solved and rng.random() < _PART_CHANCE:
             ones = state.point > 0
             nearness = Surroundings(state, rng).nearness(ones, int(ones.sum() * 0.6))[core]
             order = np.flatnonzero(ones[core])
-            order = order[np.argsort(nearness[order])][: int(order.size * rng.uniform(0.2, 0.7))]
+            order = order[np.argsort(nearness[order])][: int(order.size * rng.uniform(*_KEPT))]
         yield 20.0 * whole.size
         rounded = np.ones(model.n)
         while fix_in_turn(model.program, domain, order, rounded, True):
@@ -61,11 +67,11 @@ class Diving(ModelOperator):
             values, duals = held.copy(), iteration.y.answer
             values[free] = iteration.x.answer
             yield steps * (0.7 * rest.rows.nnz + 2 * (rest.n + rest.m)) + 15 * model.size
-            used = np.flatnonzero(free & (values > 0.02))
+            used = np.flatnonzero(free & (values > _NEARLY_ZERO))
             order = used[np.argsort(-values[used] * rng.uniform(0.9, 1, used.size))]
-            whole_ones = np.count_nonzero(values[used] > 0.99)
+            whole_ones = np.count_nonzero(values[used] > _NEARLY_ONE)
             if whole_ones == used.size:
-                order = np.append(order, np.flatnonzero(free & (values <= 0.02)))
+                order = np.append(order, np.flatnonzero(free & (values <= _NEARLY_ZERO)))
                 rounded = values.round()
             else:
                 fractional = values[order[whole_ones:]].sum()

@@ -12,12 +12,13 @@ from lef._search.state import SearchState
 from lef.kernels.cpu.search.ejection import Choices, shift_and_eject
 from lef.kernels.cpu.xorshift import seed_from
 
+_SHARE = 15  # of the effort, unless it trails the other operators
 _CHOICES = 4  # of a group, on average
 _HOT = 0.075  # a temperature, over the largest regret among those choices
 _COLD = 0.04
 _SOFT = 0.02  # what a row's unused or exceeded room costs at first, over its multiplier
 _FIRM = 0.3  # and at last
-_FAR = 0.01  # of the best cost
+_FAR = 0.01  # the share of the best cost by which it then trails
 _STAGES = 16  # in a turn
 
 
@@ -43,7 +44,7 @@ class EjectionChains(ModelOperator):
 
     def share(self) -> float:
         ready = self.model.is_linear and self.is_affordable and self.state.relaxation.is_close
-        return (ready and self._groups is not None) * (1 if self._trails else 15)
+        return (ready and self._groups is not None) * (1 if self._trails else _SHARE)
 
     @cached_property
     def _groups(self) -> tuple[np.ndarray, np.ndarray] | None:

@@ -7,6 +7,7 @@ from lef._search.operator import ModelOperator
 from lef._search.state import SearchState
 
 MOST_VARIABLES = 14
+_SHARE = 1000  # of the effort, so that it goes first
 _ROWS_AT_ONCE = 32
 
 
@@ -14,7 +15,7 @@ class Enumeration(ModelOperator):
     name, is_parallel, is_specialist = "enumeration", False, True
 
     def share(self) -> float:
-        return 1000 * (self.model.n <= MOST_VARIABLES and self.model.is_binary)
+        return _SHARE * (self.model.n <= MOST_VARIABLES and self.model.is_binary)
 
     def search(self) -> float:
         settle(self.state, Reduction.unchanged(self.model))

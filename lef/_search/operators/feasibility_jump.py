@@ -11,6 +11,9 @@ from lef.kernels.cpu.search import jump
 from lef.kernels.cpu.xorshift import seed_from
 from lef.kernels.layout import as_csr
 
+_UNSOLVED_SHARE = 1.5  # of the effort
+_MIXED_SHARE = 0.7
+_BINARY_SHARE = 0.3  # where `weighting` is quicker
 _CAUTION = 0.2  # the share of a row's tolerance that it uses, since its sums drift
 _LEAST_GAIN = 1e-4  # of the cost, that the next solution has to save
 _STEPS_BEFORE_ZERO = 2  # without a solution; the point nearest to zero is often a poor but easy one
@@ -21,8 +24,8 @@ class FeasibilityJump(ModelOperator):
     _own = np.inf  # the cost of the best solution that it has found or started from
 
     def share(self) -> float:
-        when_solved = 0.3 if self.model.is_binary else 0.7
-        return self.model.is_linear * (when_solved if self.state.is_solved else 1.5)
+        when_solved = _BINARY_SHARE if self.model.is_binary else _MIXED_SHARE
+        return self.model.is_linear * (when_solved if self.state.is_solved else _UNSOLVED_SHARE)
 
     def search(self) -> float:
         state, model, jumps = self.state, self.model, self._jumps

@@ -10,9 +10,14 @@ from lef._search.state import Relaxation
 from lef.kernels.cpu.search.relax import Side, iterate
 
 _LOOK = 25  # steps between decisions to restart
-_WIDE = 6  # variables for each row
-_ACCURACY = 2e-5
-_ENOUGH = 400  # steps, as a rule
+_WIDE = 6  # variables for each row, from which it works on some at a time
+_ACCURACY = 2e-5  # the relative gap at which it ends
+_ENOUGH = 400  # steps that as a rule bring it close
+# Shares of the effort.
+_UNSOLVED_SHARE = 20
+_SOLVED_SHARE = 8
+_CLOSE_SHARE = 4  # at most, once it is close
+_PATIENCE = 500  # steps that halve that
 
 
 def lagrangian(model: Model, duals: Floats) -> tuple[float, Floats]:
@@ -41,8 +46,8 @@ class FirstOrderRelaxation(ModelOperator):
         if self.has_ended or not self.model.is_linear or self.state.guide is None:
             return 0
         if self.state.relaxation.is_close:
-            return 4 / (1 + self.iterations / 500)
-        return 8 if self.state.is_solved else 20
+            return _CLOSE_SHARE / (1 + self.iterations / _PATIENCE)
+        return _SOLVED_SHARE if self.state.is_solved else _UNSOLVED_SHARE
 
     def search(self) -> float:
         state, model, work = self.state, self.model, 3.0 * self.model.size

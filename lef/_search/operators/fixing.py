@@ -19,7 +19,7 @@ from lef._search.params import SearchParams
 from lef._search.state import SearchState
 from lef.kernels.cpu import team
 
-_SHARE = 30
+_SHARE = 30  # of the effort
 _REPAIR_EFFORT = 0.05  # of a pass's usual work, since what is left may well have no solution
 _LEAST_FREE_IF_MIXED = 10  # binaries; each leaves many continuous variables to solve for
 # The seconds that a smaller model is worth, for each of its variables, rows and entries.

@@ -11,6 +11,7 @@ from lef._search.operators.population import Population, suits_copies
 from lef._search.params import SLICE, WORK_PER_SECOND
 from lef.kernels.cpu.search.anneal import sweep
 
+_SHARE = 3  # of the effort
 _SLOW_RUNS = 0.005, 0.05, 0.4  # shares of the time; the short ones give a good answer early
 _REHEATS = (0.5, 0.01), (0.9, 0.04)  # the least heat and share of the time, and the most
 # What fixing leaves has only cheap moves, so its scale of heat is colder, and it starts out good.
@@ -25,7 +26,7 @@ class FlipAnnealing(ModelOperator):
     _runs: Iterator[float] | None = None
 
     def share(self) -> float:
-        return 3 * (self.state.guide is not None)
+        return _SHARE * (self.state.guide is not None)
 
     def search(self) -> float:
         core = self.state.core_without_rows

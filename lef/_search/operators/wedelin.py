@@ -13,6 +13,8 @@ from lef.kernels.cpu.search.wedelin import Prices, sweep_rows
 from lef.kernels.cpu.xorshift import seed_from
 from lef.kernels.layout import as_csr
 
+_SHARE = 2  # of the effort
+_EXTRA_SHARE = 8  # where every entry is one, and variables outnumber rows
 _SWEEPS = 700  # of the first run
 _CLIMB = 3  # times as many in the second
 _LEAST_SWEEPS = 100
@@ -39,9 +41,8 @@ class Wedelin(ModelOperator):
     def share(self) -> float:
         model = self.model
         wanted = self._applies and (model.is_linear or not self.state.is_solved)
-        share = 2 + 8 * (model.has_unit_entries and model.n > model.m) / (
-            1 + self._idle_runs / _PATIENCE
-        )
+        extra = _EXTRA_SHARE * (model.has_unit_entries and model.n > model.m)
+        share = _SHARE + extra / (1 + self._idle_runs / _PATIENCE)
         return share * (wanted and self.is_affordable) / (1 + self._failures)
 
     def search(self) -> float:

@@ -10,6 +10,9 @@ from lef._search.state import SearchState
 from lef.kernels.cpu.search.walk import advance, new_walk
 from lef.kernels.cpu.xorshift import seed_from
 
+_SHARE = 1.5  # of the effort
+_PATIENCE_GROWTH = 1.5  # each time that it is stuck
+
 
 class WeightingSearch(ModelOperator):
     """It starts afresh when another operator gets ahead or it is stuck."""
@@ -23,7 +26,7 @@ class WeightingSearch(ModelOperator):
         self._boldness = cycle((0.0, 1.0, 0.1, 1.0))
 
     def share(self) -> float:
-        return 1.5
+        return _SHARE
 
     def search(self) -> float:
         state, model, before = self.state, self.model, self.state.cost
@@ -31,7 +34,7 @@ class WeightingSearch(ModelOperator):
         if suggestion is not None:
             self._start(suggestion)
         elif not self.steps or is_stuck or before < self._point.costs.best - model.margin:
-            self._patience *= 1.5 if is_stuck else 1
+            self._patience *= _PATIENCE_GROWTH if is_stuck else 1
             self._start(state.point)
         point, margin, work = self._point, model.margin if state.is_solved else np.inf, 0
         # A first solution takes a few passes over the model, and no other operator is quicker.
