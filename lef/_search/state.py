@@ -80,6 +80,7 @@ class SearchState(Best):
         self.nearest = model.rounded(np.zeros(model.n))  # the point that violates the fewest rows
         self._fewest = np.inf
         self._suggestion: np.ndarray | None = None
+        self._is_record = False  # whether that violates fewer rows than any point before it
         self.incomplete: np.ndarray | None = None  # a point whose continuous part may be improved
         self.was_started = False  # from a point of the user's, which fixing must not rule out
         self.maybe_unbounded = False
@@ -129,12 +130,16 @@ class SearchState(Best):
 
     def suggest(self, x: np.ndarray) -> None:
         """Offer `x`, or else leave it for a local search to repair."""
-        if not self.offer(x):
-            self._suggestion = self.model.rounded(x)
+        fewest = self._fewest
+        if not self.offer(x) and (self._fewest < fewest or not self._is_record):
+            self._suggestion, self._is_record = self.model.rounded(x), self._fewest < fewest
 
-    def take_suggestion(self) -> np.ndarray | None:
-        x, self._suggestion = self._suggestion, None
-        return None if self.is_solved else x
+    def take_suggestion(self, is_stuck: bool) -> np.ndarray | None:
+        """A restart loses the rows' weights. So unless stuck, take only the nearest point yet."""
+        if self.is_solved or not (is_stuck or self._is_record):
+            return None
+        x, self._suggestion, self._is_record = self._suggestion, None, False
+        return x
 
     def ask_to_complete(self, x: np.ndarray) -> None:
         if self.model.integer_count < self.model.n:

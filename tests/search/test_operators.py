@@ -212,6 +212,17 @@ def test_a_construction_passes_over_a_dense_penalty_column():
     assert best_by(Construction, problem, 1) < problem.b[-1] / 10
 
 
+def test_a_search_that_is_not_stuck_takes_only_the_nearest_point_yet():
+    state = state_of(lef.Problem(np.ones(4), C=np.eye(4), lower=1))
+    near, far = np.array([[1, 1, 1, 0], [1, 0, 0, 0]], np.uint8)
+    state.suggest(near)
+    state.suggest(far)
+    assert np.array_equal(state.take_suggestion(is_stuck=False), near)
+    state.suggest(far)
+    assert state.take_suggestion(is_stuck=False) is None
+    assert np.array_equal(state.take_suggestion(is_stuck=True), far)
+
+
 def test_jumps_repair_a_mixed_model_and_completion_prices_it_exactly():
     state = state_of(problem := facility_location(30))
     FeasibilityJump(state).step()

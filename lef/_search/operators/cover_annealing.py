@@ -23,6 +23,7 @@ _EVEN_TEMPERATURES = 0.22, 0.13  # where costs are all alike, and no move is sli
 _SLOW_RUNS = 0.015, 0.95  # shares of the time left; the short one gives a good answer early
 _REHEATS = (0.5, 0.01), (1.0, 0.08)  # the least heat and share of the time, and the most
 _LARGE = 50_000  # variables; a search that moves one at a time then cannot keep up with sweeps
+_LARGE_IF_EVEN = 10_000  # the same where costs are all alike, which slow cooling suits best
 _PASS_WORK = 200  # for each variable, row and entry
 _SURCHARGE = 1.001  # on a penalty, so that a descent covers every row
 
@@ -36,7 +37,8 @@ class CoverAnnealing(ModelOperator):
 
     @property
     def _is_favourite(self) -> bool:
-        return self.is_specialist or self.model.n > _LARGE
+        large = _LARGE if self.model.has_uneven_costs else _LARGE_IF_EVEN
+        return self.is_specialist or self.model.n > large
 
     @property
     def is_specialist(self) -> bool:  # type: ignore[override]

@@ -11,21 +11,23 @@ from lef.kernels.cpu.search import jump
 from lef.kernels.cpu.xorshift import seed_from
 from lef.kernels.layout import as_csr
 
-_UNSOLVED_SHARE = 1.5  # of the effort
-_MIXED_SHARE = 0.7
+_MIXED_SHARE = 0.7  # of the effort
 _BINARY_SHARE = 0.3  # where `weighting` is quicker
+_UNSOLVED_FACTOR = 5  # on either, while there is no solution
 _CAUTION = 0.2  # the share of a row's tolerance that it uses, since its sums drift
 _LEAST_GAIN = 1e-4  # of the cost, that the next solution has to save
-_STEPS_BEFORE_ZERO = 2  # without a solution; the point nearest to zero is often a poor but easy one
+_FIRST_RESTART = 2  # steps without a solution
+_RESTART_GROWTH = 2  # of the steps so far, until the next
 
 
 class FeasibilityJump(ModelOperator):
     name, setup_work = "feasibility jump", 10
     _own = np.inf  # the cost of the best solution that it has found or started from
+    _restart_at, _restarts = _FIRST_RESTART, 0
 
     def share(self) -> float:
-        when_solved = _BINARY_SHARE if self.model.is_binary else _MIXED_SHARE
-        return self.model.is_linear * (when_solved if self.state.is_solved else _UNSOLVED_SHARE)
+        share = _BINARY_SHARE if self.model.is_binary else _MIXED_SHARE
+        return self.model.is_linear * share * (1 if self.state.is_solved else _UNSOLVED_FACTOR)
 
     def search(self) -> float:
         state, model, jumps = self.state, self.model, self._jumps
@@ -53,9 +55,12 @@ class FeasibilityJump(ModelOperator):
         if state.cost < self._own and self.rng.random() < 0.5:
             self._own = state.cost
             return state.x
-        if not state.is_solved and self.steps == _STEPS_BEFORE_ZERO:
-            return model.rounded(np.zeros(model.n))
-        return None if model.is_binary else state.take_suggestion()
+        is_stuck = not state.is_solved and self.steps >= self._restart_at
+        if is_stuck:
+            self._restart_at, self._restarts = _RESTART_GROWTH * self.steps, self._restarts + 1
+            if self._restarts % 2:  # the point nearest to zero is often a poor but easy start
+                return model.rounded(np.zeros(model.n))
+        return None if model.is_binary else state.take_suggestion(is_stuck or not self.steps)
 
     @cached_property
     def _jumps(self) -> jump.Jumps:

@@ -30,11 +30,11 @@ class WeightingSearch(ModelOperator):
 
     def search(self) -> float:
         state, model, before = self.state, self.model, self.state.cost
-        suggestion, is_stuck = state.take_suggestion(), self._idle > self._patience
-        if suggestion is not None:
+        is_stuck = self._idle > self._patience
+        self._patience *= _PATIENCE_GROWTH if is_stuck else 1
+        if (suggestion := state.take_suggestion(is_stuck or not self.steps)) is not None:
             self._start(suggestion)
         elif not self.steps or is_stuck or before < self._point.costs.best - model.margin:
-            self._patience *= _PATIENCE_GROWTH if is_stuck else 1
             self._start(state.point)
         point, margin, work = self._point, model.margin if state.is_solved else np.inf, 0
         # A first solution takes a few passes over the model, and no other operator is quicker.
