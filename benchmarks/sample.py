@@ -35,6 +35,7 @@ GENERATED: dict[str, Callable[[], lef.Problem]] = {
 _ONE_PASS: dict[str, Callable[[], lef.Problem]] = {
     "small auction": partial(lef.auction, 500, 100),
     "auction": GENERATED["auction"],
+    "crowded auction": partial(lef.auction, 20_000, 200),
     "independent set": partial(independent_set, 10_000),
     "set cover": partial(covering, 2000, 400),
     "knapsack": partial(knapsack, 250, 10),

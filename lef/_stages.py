@@ -28,7 +28,6 @@ from lef._result import Result, Stage, Status
 from lef._search.engine import OnePass, Search
 from lef._search.operator import pass_size
 from lef._search.operators.background_mip import SMALL_MIXED
-from lef._search.operators.first_order import lagrangian
 from lef._search.params import WORK_PER_SECOND
 from lef._search.portfolio import search_of
 from lef._search.state import Guide, SearchState
@@ -197,7 +196,7 @@ class Solve:
             state.x is None
             or _ADMM_BLOCK_WORK * model.size < self._admm_seconds() * WORK_PER_SECOND
         ):
-            guide = self._relax(model, lambda x: state.offer(turned.project(x)))
+            guide = self._relax(model, lambda x: state.suggest(turned.project(x)))
             return guide and guide.within(turned)
         self._record("admm")
         return Guide(state.x, np.zeros(model.m), 0.25 + 0.5 * state.x.clip(0, 1))
@@ -259,10 +258,6 @@ class Solve:
         model, timed = state.model, self._deadline.is_timed
         if not model.m:
             return
-        if model.is_linear and model.is_binary:
-            state.raise_bound(model.offset + np.minimum(model.cost, 0).sum())
-            if state.relaxation.duals.any():
-                state.raise_bound(lagrangian(model, state.relaxation.duals)[0])
         if timed or state.guide is None or state.guide.threshold == 1:
             search.step("packing annealing")
         if not timed:

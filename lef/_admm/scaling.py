@@ -28,6 +28,9 @@ def sparse_state(model: Model, x: np.ndarray) -> tuple[Sparse, Floats]:
         np.minimum(np.maximum(bound * shrink, -1.0 - lengths), 1.0 + lengths).astype(np.float32)
         for bound in (model.lower, model.upper)
     )
+    by_column = by_row = None
+    if not model.has_unit_entries:
+        by_column, by_row = shrink.take(columns.indices), np.repeat(shrink, lengths)
     state = Sparse(
         np.arange(n, dtype=np.uint32),
         (b / unit).astype(np.float32),
@@ -37,8 +40,8 @@ def sparse_state(model: Model, x: np.ndarray) -> tuple[Sparse, Floats]:
         np.zeros(n, np.float32),
         np.zeros(n, np.float32),
         _scaled(W, 1 / unit),
-        _scaled(columns, shrink.take(columns.indices)),
-        _scaled(C, np.repeat(shrink, lengths)),
+        _scaled(columns, by_column),
+        _scaled(C, by_row),
         np.arange(m, dtype=np.uint32),
         lower,
         upper,
@@ -47,8 +50,9 @@ def sparse_state(model: Model, x: np.ndarray) -> tuple[Sparse, Floats]:
     return state, unit * shrink
 
 
-def _scaled(matrix: Csr, factor: float | Floats) -> Csr:
-    return Csr(matrix.start, matrix.indices, (matrix.value * factor).astype(np.float32))
+def _scaled(matrix: Csr, factor: float | Floats | None) -> Csr:
+    values = matrix.value if factor is None else matrix.value * factor
+    return Csr(matrix.start, matrix.indices, values.astype(np.float32))
 
 
 def _convex_objective(model: Model) -> tuple[Floats, Floats, Floats, Csr]:

@@ -170,6 +170,17 @@ class Model:
         slope = self.cost if self.is_linear else self.cost + 0.5 * (self.pairs @ x)
         return float((slope * x).sum()) + self.offset
 
+    def lagrangian(self, duals: Floats) -> tuple[float, Floats]:
+        """A bound on a linear binary model, less its rounding error; and the reduced costs."""
+        sides = np.where(duals > 0, self.upper + self.tolerance, self.lower - self.tolerance)
+        usable = np.isfinite(sides) & np.isfinite(duals)
+        duals, sides = np.where(usable, duals, 0), np.where(usable, sides, 0)
+        reduced = self.cost + self.transposed @ duals
+        gains, prices = np.minimum(reduced, 0).sum(), duals * sides
+        entries = self.rows.nnz if self.has_unit_entries else abs(self.rows.data).sum()
+        size = abs(self.cost).sum() + abs(duals).max(initial=0) * entries + abs(prices).sum()
+        return float(gains - prices.sum() - 1e-13 * size) + self.offset, reduced
+
     def violations(self, x: np.ndarray) -> Floats:
         """By how much each row misses its sides. Zero within its tolerance."""
         activity = self.rows @ x

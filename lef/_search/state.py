@@ -95,16 +95,17 @@ class SearchState(Best):
             return np.random.default_rng(self._seeds.spawn(1)[0])
 
     def follow(self, guide: Guide) -> None:
-        """Take ADMM's point and multipliers as the first estimate of the relaxation."""
+        """Take ADMM's point and multipliers as a first estimate of the relaxation, and a bound."""
         model, self.guide = self.model, guide
         reduced, values = model.cost, guide.point.astype(np.float64)
-        if model.m:
+        if model.m and model.is_linear and model.is_binary:
+            bound, reduced = model.lagrangian(guide.duals)
+            self.raise_bound(max(bound, model.offset + np.minimum(model.cost, 0).sum()))
+        elif model.m:
             reduced = reduced + model.transposed @ guide.duals
         if not model.is_binary:
             values = np.where(model.binaries, guide.leaning, values)
         self.relaxation = Relaxation(-np.inf, values, abs(reduced), guide.duals)
-        if guide.point is not self.x:
-            self.suggest(guide.point)
 
     def offer(self, x: np.ndarray | None) -> bool:
         """Whether `x` rounds to a solution. The best one then takes every part of it that helps."""

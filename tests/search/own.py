@@ -31,6 +31,7 @@ def state_of(problem, relaxed=False):
     model = Model.of(problem)
     state = SearchState(model, Deadline())
     state.follow(Guide(state.point, np.zeros(model.m), np.full(model.n, 0.5)))
+    state.suggest(state.point)
     relaxation = FirstOrderRelaxation(state)
     while relaxed and not relaxation.has_ended and relaxation.iterations < 4000:
         relaxation.step()

@@ -63,6 +63,7 @@ def test_one_pass_leaves_the_fixed_variables_alone():
     belief = np.linspace(0, 0.1, problem.n, dtype=np.float32)
     state = SearchState(Model.of(problem), Deadline())
     state.follow(Guide(state.point, np.empty(0), belief, 0.93))
+    state.offer(state.point)
     search = search_of(state, SearchParams())
     OnePass(search, problem.n, SearchParams()).polish()
     assert state.x[belief > 0.071].any() and not state.x[belief < 0.069].any()

@@ -1,4 +1,4 @@
-"""The linear relaxation by a first-order method, and the bound that any multipliers prove."""
+"""The linear relaxation by a first-order method, for multipliers and a bound."""
 
 import numpy as np
 
@@ -18,19 +18,6 @@ _UNSOLVED_SHARE = 20
 _SOLVED_SHARE = 8
 _CLOSE_SHARE = 4  # at most, once it is close
 _PATIENCE = 500  # steps that halve that
-
-
-def lagrangian(model: Model, duals: Floats) -> tuple[float, Floats]:
-    """A bound on a linear binary model's cost, less its rounding error; and the reduced costs."""
-    cost, rows = model.cost, model.rows
-    lower, upper = model.lower - model.tolerance, model.upper + model.tolerance
-    sides = np.where(duals > 0, upper, lower)
-    usable = np.isfinite(sides) & np.isfinite(duals)
-    duals, sides = np.where(usable, duals, 0), np.where(usable, sides, 0)
-    reduced = cost + model.transposed @ duals
-    gains, prices = np.minimum(reduced, 0).sum(), duals * sides
-    size = abs(cost).sum() + abs(duals).max(initial=0) * abs(rows.data).sum() + abs(prices).sum()
-    return float(gains - prices.sum() - 1e-13 * size) + model.offset, reduced
 
 
 class FirstOrderRelaxation(ModelOperator):
@@ -61,7 +48,7 @@ class FirstOrderRelaxation(ModelOperator):
         self._values[self._taken], self._duals = iteration.x.answer, iteration.y.answer.copy()
 
         values = self._values.copy()
-        bound, self._reduced = lagrangian(model, self._duals)
+        bound, self._reduced = model.lagrangian(self._duals)
         activity, value = iteration.model.rows @ iteration.x.answer, model.cost_of(values)
         missed = np.maximum(model.lower - activity, activity - model.upper).max(initial=0)
         gap = abs(value - bound) / (abs(value) + model.margin)

@@ -155,6 +155,7 @@ class Fixing(ModelOperator):
             min(seconds, self._allowance / 2) if left < math.inf else left
         )
         inner = SearchState(smaller, deadline, int(self.rng.integers(2**63)), is_part=True)
-        inner.follow(replace(guide.within(reduction), threshold=1.0, own_belief=None))
+        inner.follow(guide := replace(guide.within(reduction), threshold=1.0, own_belief=None))
+        inner.suggest(guide.point)
         inner.offer(None if start is None else reduction.project(start))
         return _Part(reduction, inner, self._search_of(inner), end)
