@@ -10,7 +10,6 @@ import tarfile
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from fnmatch import fnmatch
 from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
@@ -23,6 +22,7 @@ from lef._errors import InputError
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._io.files import write_text
+from lef._tasks.general.collection import matches
 
 ROOT = Path(__file__).parents[1]
 
@@ -55,7 +55,7 @@ def main(arguments: list[str]) -> int:
         raise InputError("measuring noise needs at least two seeds")
     if flags.data is not None and not (flags.data / "best.csv").is_file():
         raise InputError(f"{flags.data} has no best.csv")
-    chosen = [c for c in cases(flags.data) if any(fnmatch(c.name, p) for p in flags.cases)]
+    chosen = [case for case in cases(flags.data) if matches(case.name, flags.cases)]
     if not chosen:
         raise InputError(f"no case matches {' '.join(flags.cases)}")
 

@@ -3,7 +3,6 @@
 import argparse
 import math
 from collections.abc import Callable, Iterator
-from fnmatch import fnmatch
 from functools import partial
 from statistics import fmean
 from time import perf_counter
@@ -14,7 +13,7 @@ from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._families.mixed.generators import facility_location
 from lef._families.rows.generators import sparse_covering
-from lef._tasks.general.collection import load_kernels
+from lef._tasks.general.collection import load_kernels, matches
 
 _VERTEX_COVER = partial(random_cover, 100_000, 300_000, 2)
 # Each model's maker, which takes a seed, and its time limit in seconds.
@@ -44,7 +43,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--models", nargs="+", default=["*"], metavar="PATTERN")
     parser.add_argument("--seeds", type=int, default=3, metavar="N", help="instances; default: 3")
     flags = parser.parse_args(arguments)
-    names = [name for name in _MODELS if any(fnmatch(name, p) for p in flags.models)]
+    names = [name for name in _MODELS if matches(name, flags.models)]
     load_kernels()
     note = "Means over the instances. Times are in seconds, and all objectives are minimised."
     show(Table.of("Large sparse models", _COLUMNS, _rows(names, flags.seeds), note))

@@ -17,7 +17,7 @@ from lef.kernels.cpu import team
 
 _MOST_CREDIT = 0.2  # seconds that an operator may save up beyond its next step
 _NOISE = 1e-5  # the share of the cost up to which a gain does not count as a success
-_UNUSED = OperatorStats()
+_UNUSED = OperatorStats()  # of an operator that has not run yet
 # In one pass, the share of the work that even a tiny model gets, and the size that would add all.
 _LEAST_REPAIR = 0.2
 _REPAIR_SIZE = 170_000  # variables, rows and entries

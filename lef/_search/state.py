@@ -80,7 +80,7 @@ class SearchState(Best):
         self.nearest = model.rounded(np.zeros(model.n))  # the point that violates the fewest rows
         self._fewest = np.inf
         self._suggestion: np.ndarray | None = None
-        self._is_record = False  # whether that violates fewer rows than any point before it
+        self._is_record = False  # whether the suggestion breaks the fewest rows so far
         self.incomplete: np.ndarray | None = None  # a point whose continuous part may be improved
         self.was_started = False  # from a point of the user's, which fixing must not rule out
         self.maybe_unbounded = False

@@ -33,7 +33,7 @@ _BINARY_SHARE = 1
 _MIXED_SHARE = 2
 _UNSOLVED_SHARE = 4
 _PROVING_SHARE = 6
-_AT_ONCE = 100
+_AT_ONCE = 100  # so large that its one step comes next
 _RELAXATION_SHARE = 30  # at first
 _RELAXATION_PATIENCE = 5  # steps that halve it
 

@@ -85,7 +85,7 @@ class CoverAnnealing(ModelOperator):
         accounts = np.zeros(self.model.m, cover.ROW)
         cheapest = np.minimum.reduceat(cost[rows.indices], rows.indptr[:-1])
         accounts["penalty"] = _SURCHARGE * cheapest.clip(0) + 1e-4
-        change = (cost - rows.T @ accounts["penalty"]).astype(np.float32)
+        change = (cost - self.model.transposed @ accounts["penalty"]).astype(np.float32)
         covering = cover.Covering(np.zeros_like(x), change, accounts)
         cover.choose(self.model.program, covering, x)
         return covering
