@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from lef.kernels.cpu.admm import compaction, sparse, stencil
-from lef.kernels.layout import Array, Block, Grid, Sparse
+from lef.kernels.cpu.admm import box, compaction, sparse, stencil
+from lef.kernels.layout import Array, Block, Box, Grid, Sparse
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class Backend:
     advance_sparse: Callable[[Sparse, Block], np.ndarray]
     compact_grid: Callable[[Grid, Array], Sparse]
     compact_sparse: Callable[[Sparse, Array], Sparse]
+    advance_box: Callable[[Box, float, int, int], None]
     selected: Callable[[], AbstractContextManager] = nullcontext  # `xp` works on this device in it
 
     def uploaded(self, value: Any) -> Any:
@@ -30,5 +31,11 @@ class Backend:
 
 
 CPU = Backend(
-    "cpu", np, stencil.advance, sparse.advance, compaction.compact_grid, compaction.compact_sparse
+    "cpu",
+    np,
+    stencil.advance,
+    sparse.advance,
+    compaction.compact_grid,
+    compaction.compact_sparse,
+    box.advance,
 )

@@ -79,6 +79,41 @@ class Block(NamedTuple):
     spherical: int = 2**62  # so many variables, the first, are binary; the others keep to the box
 
 
+SLICE_LINES = 8
+
+
+class Slices(NamedTuple):
+    """A matrix in slices of SLICE_LINES lines: their first entries, then their second, and so on.
+
+    Zeros pad a slice's lines to one length. This is SELL-C-σ (Kreutzer et al., 2014).
+    """
+
+    start: Array  # int64: of each slice
+    indices: Array
+    value: Array
+
+
+class Side(NamedTuple):
+    """A linear program's variables, or its rows with their multipliers. Whole slices of them."""
+
+    lines: Slices  # the columns, or the rows
+    low: Array  # the bounds of the variable, or of the row's activity
+    high: Array
+    step: Array  # at a weight of 1
+    anchor: Array  # the point at the last restart
+    point: Array
+    answer: Array  # written: the last iteration's plain step, which keeps to the bounds
+
+
+class Box(NamedTuple):
+    """A linear program for ADMM on the box alone. All values are float32, or all float64."""
+
+    x: Side
+    y: Side
+    cost: Array
+    reflected: Array  # scratch: x, mirrored in its plain step
+
+
 MESSAGES = 4  # channels in which a variable or a row speaks to its neighbours
 
 # The image policy: the side of a block of pixels, and the reach of each round between blocks.

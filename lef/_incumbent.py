@@ -40,6 +40,15 @@ class Deadline:
         deadline._outer = self
         return deadline
 
+    @contextmanager
+    def keeping(self, seconds: float) -> Iterator[None]:
+        """Within the block it ends so much earlier."""
+        at, self.at = self.at, self.at - seconds
+        try:
+            yield
+        finally:
+            self.at = at
+
     def cancel(self) -> None:
         self._cancelled = True
 

@@ -258,11 +258,11 @@ class Problem:
     def _tolerance(self) -> Floats:
         """How far each row may miss its bounds. One of small coefficients may miss by less."""
         C, sides = self.C, np.stack([self.lower, self.upper])
-        size, broken = row_sizes(C, np.add), np.flatnonzero(C.data != np.rint(C.data))
+        size, broken = row_sizes(C, np.add), C.data != np.rint(C.data)
         if self._domains is not None:
-            broken = np.union1d(broken, np.flatnonzero(~self._domains.integer[C.indices]))
+            broken |= ~self._domains.integer[C.indices]
         whole = (sides == np.rint(sides)).all(axis=0) & (size < 2**53)
-        whole[np.searchsorted(C.indptr, broken, "right") - 1] = False
+        whole[np.searchsorted(C.indptr, np.flatnonzero(broken), "right") - 1] = False
         scale = np.minimum(size, 1.0) if self._domains is None else 1.0
         rounding = 1e-9 * scale + 1e-14 * size  # of the kernels' running sums
         return np.where(whole, rounding.clip(max=0.1), np.maximum(self.tolerance * scale, rounding))

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from lef._admm.devices import working_on
-from lef._admm.solver import FIXED_BEYOND, Admm
+from lef._admm.relaxer import has_box_phase
+from lef._admm.solver import FIXED_BEYOND, Admm, WarmStart
 from lef._arrays import DeviceArray
 from lef._families import family_of
 from lef._fixing import Observer, Ranker, run_with_fixing
@@ -31,15 +32,18 @@ from lef._search.operators.background_mip import SMALL_MIXED
 from lef._search.params import WORK_PER_SECOND
 from lef._search.portfolio import search_of
 from lef._search.state import Guide, SearchState
+from lef._search.subsolvers.completion import completion_seconds
 from lef._stopgap import while_compiling
 from lef.kernels.cpu import ahead
 
 # Shares of the time limit, at most.
 _PRESOLVE_SHARE = 0.2
 _HEAD_START_SHARE = 0.03  # for HiGHS, on a small mixed model
+_BOX_SHARE = 0.25
 _ADMM_SHARE = 0.3
 _UNWATCHED_ADMM_SHARE = 0.1  # without a policy, since the search gains more in the same time
 _POLISH_SHARE = 0.1
+_CLOSING_SHARE = 0.05
 # Work for each variable, row and entry.
 _PRESOLVE_WORK = 30
 _ADMM_BLOCK_WORK = 30  # with setting up
@@ -147,12 +151,12 @@ class Solve:
             state.was_started = True
             state.suggest(whole.project(self._start))
         if self._answer_first(state, search):
-            guide = self._advice(state, smaller.model, turned)
+            guide = self._advice(state, search, smaller.model, turned)
             if guide is not None:
                 state.follow(guide)
                 one_pass = OnePass(search, pass_size(state.model), plan.params)
                 self._repair(state, search, one_pass)
-                self._improve(search, one_pass)
+                self._improve(search, one_pass, completion_seconds(state.model))
         if presolve_seconds:  # it saves time, and has no answer of its own
             first = next(iter(self._stages.values()))
             self._stages["presolve"] = replace(first, seconds=presolve_seconds, gain=0.0)
@@ -190,25 +194,42 @@ class Solve:
             self._record("highs")
         return not state.proved
 
-    def _advice(self, state: SearchState, model: Model, turned: Reduction) -> Guide | None:
+    def _advice(self, state: SearchState, search: Search, model: Model, turned: Reduction) -> Guide | None:
         """ADMM's, unless there is a solution already and no time for one block."""
         if (
             state.x is None
             or _ADMM_BLOCK_WORK * model.size < self._admm_seconds() * WORK_PER_SECOND
         ):
-            guide = self._relax(model, lambda x: state.suggest(turned.project(x)))
+            start = self._box_phase(state, search, turned)
+            guide = self._relax(model, lambda x: state.suggest(turned.project(x)), *start)
             return guide and guide.within(turned)
         self._record("admm")
         return Guide(state.x, np.zeros(model.m), 0.25 + 0.5 * state.x.clip(0, 1))
+
+    def _box_phase(self, state: SearchState, search: Search, turned: Reduction) -> list[WarmStart]:
+        """On the search's model, which carries it on. Gives the sphere's start, if there is one."""
+        if not has_box_phase(state.model, self._plan.schedule):
+            return []
+        relaxer = state.started_relaxer(self._backend)
+        end = self._deadline.inner(_BOX_SHARE * self._deadline.left())
+        relaxer.run(self._plan.schedule.box_iterations, end.expired)
+        state.take_relaxation()
+        self._record("relaxation")
+        if self._plan.searches and search.step("sphere"):
+            self._record("rounding")
+        assert turned.project_duals is not None  # which is its own inverse here
+        return [WarmStart(turned.lift(relaxer.point.values), turned.project_duals(relaxer.point.duals))]
 
     def _admm_seconds(self) -> float:
         share = _UNWATCHED_ADMM_SHARE if self._plan.policy is None else _ADMM_SHARE
         return min(share * (self._plan.time_limit or math.inf), self._deadline.left())
 
-    def _relax(self, model: Any, offer: Callable[[np.ndarray], object]) -> Guide | None:
+    def _relax(
+        self, model: Any, offer: Callable[[np.ndarray], object], *start: WarmStart
+    ) -> Guide | None:
         """ADMM and the policy, on a model or an image. No guide if no search is to follow."""
         plan = self._plan
-        admm = self._family.solver(model, plan.schedule, plan.seed, self._backend, plan.safe)
+        admm = self._family.solver(model, plan.schedule, plan.seed, self._backend, plan.safe, *start)
         x, ranking, policy_seconds = self._run_admm(admm)
         self._iterations, self._device = admm.iterations, admm.backend.name
         self._fixed = model.n - admm.free_count
@@ -264,13 +285,18 @@ class Solve:
             one_pass.repair()
         self._record("repair")
 
-    def _improve(self, search: Search, one_pass: OnePass) -> None:
-        """Under a time limit, polish is the search's opening, and no thread waits for its end."""
+    def _improve(self, search: Search, one_pass: OnePass, closing: float = 0.0) -> None:
+        """Under a time limit, polish is the search's opening, and no thread waits for its end.
+
+        The last `closing` seconds are kept for the best solution's continuous variables.
+        """
         deadline, turn = self._deadline, threading.Lock()
         polishes = self._plan.polish and not deadline.expired()
         if not deadline.is_timed:
             if polishes and search.best.is_solved:
                 one_pass.polish()
+                while search.step("completion"):
+                    pass
                 self._record("polish")
             return
         opening = deadline.inner(_POLISH_SHARE * deadline.left())
@@ -281,7 +307,10 @@ class Solve:
                     self._record("polish")
 
         if not deadline.expired():
-            search.run(end_polish)
+            with deadline.keeping(min(closing, _CLOSING_SHARE * deadline.left())):
+                search.run(end_polish)
+            while search.step("completion"):
+                pass
             end_polish()
             self._record("search")
 

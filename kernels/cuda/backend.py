@@ -6,7 +6,7 @@ import cupy
 
 from lef.kernels.backend import Backend
 from lef.kernels.cpu import compilation
-from lef.kernels.cuda import admm, compaction
+from lef.kernels.cuda import admm, box, compaction
 from lef.kernels.cuda.launch import kernel
 
 
@@ -24,7 +24,7 @@ def opened(index: int) -> Backend:
         int(cupy.arange(2).sum())  # CuPy's own kernels need headers that ours do not
         kernel("stencil", "advance")
     kernels = admm.advance, admm.advance, compaction.compact_grid, compaction.compact_sparse
-    return Backend(f"cuda:{index}", cupy, *kernels, partial(cupy.cuda.Device, index))
+    return Backend(f"cuda:{index}", cupy, *kernels, box.advance, partial(cupy.cuda.Device, index))
 
 
 def free_bytes() -> int:

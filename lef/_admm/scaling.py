@@ -10,12 +10,15 @@ from lef._model.model import Model
 from lef.kernels.layout import Csr, Sparse, as_csr
 
 _LANCZOS_STEPS = 8
+_LARGEST = 1e6  # multiplier to start from; those of an infeasible model grow without end
+_WIDTH_ROUNDS = 4  # in which widths spread through the rows
 
 
-def sparse_state(model: Model, x: np.ndarray) -> tuple[Sparse, Floats]:
+def sparse_state(model: Model, x: np.ndarray, duals: Floats | None = None) -> tuple[Sparse, Floats]:
     """The state, and the factors that turn its rows' multipliers into the model's units.
 
     Each row is divided by its largest coefficient, and the objective by the mean reach.
+    With a linear relaxation's `duals`, the multipliers start where they hold its optimum still.
     """
     n, m, widest = model.n, model.m, model.program.reach
     b, diagonal, reach, W = _convex_objective(model)
@@ -47,7 +50,30 @@ def sparse_state(model: Model, x: np.ndarray) -> tuple[Sparse, Floats]:
         upper,
         np.zeros(m, np.float32),
     )
+    if duals is not None:
+        state.z[:] = (duals / (unit * shrink)).clip(-_LARGEST, _LARGEST)
+        state.z1[:] = ((b + model.transposed @ duals) / -unit).clip(-_LARGEST, _LARGEST)
     return state, unit * shrink
+
+
+def boxes(model: Model) -> tuple[Floats, Floats]:
+    """Each variable's lower end and width. None goes further than a row could push it."""
+    if model.is_binary:
+        return np.zeros(model.n), np.ones(model.n)
+    low, high, sizes = model.low, model.high, abs(model.rows).tocoo()
+    anchor = np.clip(0, low, high)
+    sides = abs(np.stack([model.lower, model.upper]) - model.rows @ anchor)
+    asked, room = np.where(np.isfinite(sides), sides, 0).max(axis=0), (high - low).clip(0)
+    width = np.where(room <= 1, room, 0)
+    for _ in range(_WIDTH_ROUNDS):
+        if width.all():
+            break
+        push, reach = np.zeros(model.n), asked + sizes @ width
+        np.maximum.at(push, sizes.col, reach[sizes.row] / sizes.data)
+        width = np.where(width > 0, width, np.minimum(push, room))
+    width = np.where(width > 0, width, np.minimum(room, 1))
+    start = np.where(room <= width, low, np.maximum(anchor - width, low))
+    return start, (np.minimum(anchor + width, high) - start).clip(0)
 
 
 def _scaled(matrix: Csr, factor: float | Floats | None) -> Csr:

@@ -1,5 +1,7 @@
 """ℓp-box ADMM behind the solver protocol, for any layout on any device."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from lef._admm import scaling
@@ -14,6 +16,13 @@ from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block
 
 FIXED_BEYOND = 0.75
 _TINY = 1000  # variables, rows and entries
+
+
+class WarmStart(NamedTuple):
+    """Where the box phase has ended, and the sphere takes over."""
+
+    values: Floats
+    duals: Floats
 
 
 class Admm:
@@ -136,9 +145,18 @@ class SparseAdmm(Admm):
     """For any binary model. With `safe`, fixing never leaves a row impossible to meet."""
 
     def __init__(
-        self, model: Model, schedule: Schedule, seed: int, backend: Backend, safe: bool
+        self,
+        model: Model,
+        schedule: Schedule,
+        seed: int,
+        backend: Backend,
+        safe: bool,
+        start: WarmStart | None = None,
     ) -> None:
-        state, self._dual_units = scaling.sparse_state(model, schedule.first_point(model.n, seed))
+        x, duals = schedule.first_point(model.n, seed), None
+        if start is not None:
+            x, duals = x + start.values.astype(np.float32), start.duals
+        state, self._dual_units = scaling.sparse_state(model, x, duals)
         layout = SparseLayout(backend, backend.uploaded(state), 1 if model.m else 0.9)
         super().__init__(layout, schedule)
         self._duals = np.zeros(model.m)

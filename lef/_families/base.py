@@ -29,7 +29,7 @@ class Family:
     schedules: Mapping[str, Schedule]
     # What helpers compile in a first run, while the solve itself starts on ADMM. Longest first.
     kernels: Sequence[str]
-    solver: Callable[[Any, Schedule, int, Backend, bool], Admm] = SparseAdmm
+    solver: Callable[..., Admm] = SparseAdmm  # with the arguments of that one
     has_gpu_kernels: bool = True
     handover: int | None = None  # iterations after which polish gains more than ADMM would
     unfixed_handover: int | None = None  # the same without a policy, where it differs

@@ -171,15 +171,31 @@ class Model:
         return float((slope * x).sum()) + self.offset
 
     def lagrangian(self, duals: Floats) -> tuple[float, Floats]:
-        """A bound on a linear binary model, less its rounding error; and the reduced costs."""
+        """A bound on a linear model, less its rounding error; and the reduced costs."""
         sides = np.where(duals > 0, self.upper + self.tolerance, self.lower - self.tolerance)
         usable = np.isfinite(sides) & np.isfinite(duals)
         duals, sides = np.where(usable, duals, 0), np.where(usable, sides, 0)
         reduced = self.cost + self.transposed @ duals
-        gains, prices = np.minimum(reduced, 0).sum(), duals * sides
-        entries = self.rows.nnz if self.has_unit_entries else abs(self.rows.data).sum()
-        size = abs(self.cost).sum() + abs(duals).max(initial=0) * entries + abs(prices).sum()
+        prices = duals * sides
+        if self.is_binary:
+            gains = np.minimum(reduced, 0).sum()
+            entries = self.rows.nnz if self.has_unit_entries else abs(self.rows.data).sum()
+            size = abs(self.cost).sum() + abs(duals).max(initial=0) * entries
+        else:
+            ends = np.where(reduced > 0, self.low, np.where(reduced < 0, self.high, 0))
+            gains = (reduced * ends).sum()
+            extent = np.nan_to_num(np.maximum(-self.low, self.high), posinf=0)
+            size = (self.stakes(duals) * extent).sum()
+        size += abs(prices).sum()
         return float(gains - prices.sum() - 1e-13 * size) + self.offset, reduced
+
+    def stakes(self, duals: Floats) -> Floats:
+        """For each variable, the sum of the sizes of the terms in its reduced cost."""
+        return abs(self.cost) + self._transposed_sizes @ abs(duals)
+
+    @cached_property
+    def _transposed_sizes(self) -> sparse.csc_array:
+        return abs(self.transposed)
 
     def violations(self, x: np.ndarray) -> Floats:
         """By how much each row misses its sides. Zero within its tolerance."""

@@ -5,11 +5,16 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from lef._arrays import row_sizes
 from lef._model.model import Model
 from lef._model.restriction import Reduction, within
 from lef.kernels.cpu.search.cliques import clique_cover
+from lef.kernels.cpu.search.probing import best_slacks
 
 _WORTHWHILE = 0.85  # the share of its size that a model must shrink to
+_PROBING_ROUNDS = 2
+_LEAST_SLACK = 1e-3  # worth a change, as a share of the row's largest coefficient
+_ROUNDING = 1e-12  # relative
 _MOST_NODES = 6000  # of a graph whose edges are merged into cliques
 _LEAST_DEGREE = 10  # its mean degree
 _MOST_CLIQUE_WORK = 4e9  # its nodes times the ends of its edges
@@ -22,7 +27,9 @@ def presolved(model: Model) -> Reduction:
     if reduced is None or not reduced.model.n:  # the stages that follow will show as much
         return Reduction.unchanged(model)
     smaller = _with_cliques(reduced.model)
-    if smaller.n + smaller.rows.nnz > _WORTHWHILE * (model.n + model.rows.nnz):
+    if not model.is_binary:  # even at the same size, it has bounds and a tighter relaxation
+        smaller = _probed(smaller)
+    elif smaller.n + smaller.rows.nnz > _WORTHWHILE * (model.n + model.rows.nnz):
         return Reduction.unchanged(model)
     return tied.then(replace(reduced, model=smaller))
 
@@ -90,6 +97,32 @@ def _without_twins(model: Model) -> Reduction:
     return Reduction(
         smaller, lambda x: x[kept], lambda x: np.where(flipped, 1 - x[owner], x[owner])
     )
+
+
+def _probed(model: Model) -> Model:
+    """A row that a binary's value leaves slack gets that binary, with the slack as coefficient.
+
+    So y ≤ 5 becomes y ≤ 5x where x = 0 switches y off. No solution is lost.
+    """
+    for _ in range(_PROBING_ROUNDS):
+        slacks, literals = best_slacks(model.program, model.domain())
+        rows = np.flatnonzero(slacks > _LEAST_SLACK * model.program.reach)
+        if not rows.size:
+            break
+        slack = np.where(model.upper[rows] < np.inf, slacks[rows], -slacks[rows])
+        binary, value = np.divmod(literals[rows], 2)
+        added = sparse.csr_array((slack * (2 * value - 1), (rows, binary)), model.rows.shape)
+        shift = np.bincount(rows, slack * (1 - value), model.m)  # for the literals 1 − x
+        sides = {"lower": model.lower - shift, "upper": model.upper - shift}
+        model = replace(model, rows=_without_rounding(model.rows + added, added), **sides)
+    return model
+
+
+def _without_rounding(total: sparse.csr_array, added: sparse.csr_array) -> sparse.csr_array:
+    """Where the terms have all but cancelled, the rest is rounding error."""
+    total.data[abs(total.data) < _ROUNDING * np.repeat(row_sizes(added), np.diff(total.indptr))] = 0
+    total.eliminate_zeros()
+    return total
 
 
 def _with_cliques(model: Model) -> Model:

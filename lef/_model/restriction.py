@@ -2,10 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
+from lef._arrays import Floats
 from lef._model.model import Model
 from lef.kernels.cpu.search.propagation import Domain, fix_in_turn, new_domain
 from lef.kernels.cpu.search.restriction import fix_dominated, remaining_rows
@@ -40,9 +42,22 @@ def restrict(model: Model, free: np.ndarray, x: np.ndarray) -> Reduction | None:
     return within(model, new_domain(model.program, low, high))
 
 
-def hold(model: Model, order: np.ndarray, x: np.ndarray) -> Reduction | None:
-    """With the values of `x` for the variables in `order`, but for those that would break a row."""
-    domain = model.domain()
+def selection(model: Model, free: np.ndarray, x: np.ndarray) -> Reduction:
+    """As `restrict`, but quicker: nothing is propagated, and only empty rows are dropped."""
+    smaller, base = model.with_variables(free, x), x.astype(np.float64)
+    rows = (np.diff(smaller.rows.indptr) > 0) | (smaller.violations(np.zeros(smaller.n)) > 0)
+    lift = partial(_lifted, base, free)
+    return Reduction(smaller.with_rows(rows), lambda x: x[free], lift, lambda y: y[rows])
+
+
+def hold(
+    model: Model, order: np.ndarray, x: np.ndarray, bounds: tuple[Floats, Floats] | None = None
+) -> Reduction | None:
+    """With the values of `x` for the variables in `order`, but for those that would break a row.
+
+    `bounds` narrow the model's own.
+    """
+    domain = model.domain() if bounds is None else new_domain(model.program, *bounds)
     possible = fix_in_turn(model.program, domain, order, x.astype(np.float64), False)
     return within(model, domain) if possible else None
 
@@ -65,13 +80,13 @@ def within(model: Model, domain: Domain) -> Reduction | None:
     constraints = matrix, lower, upper, tolerance, model.scale[rows]
     bounds = domain.low[kept], domain.high[kept], model.integer[kept]
     smaller = Model(*objective, *constraints, *bounds, model.cost_of(held)).equilibrated()
-    base = held.astype(np.uint8) if model.is_binary else held
-
-    def lift(x: np.ndarray) -> np.ndarray:
-        whole = base.copy()
-        whole[kept] = x
-        return whole
-
+    lift = partial(_lifted, held.astype(np.uint8) if model.is_binary else held, kept)
     return Reduction(
         smaller, lambda x: x[kept], lift, lambda y: (y * model.scale)[rows] / smaller.scale
     )
+
+
+def _lifted(base: np.ndarray, kept: np.ndarray, x: np.ndarray) -> np.ndarray:
+    whole = base.astype(np.result_type(base, x))
+    whole[kept] = x
+    return whole

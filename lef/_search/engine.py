@@ -61,13 +61,15 @@ class Search:
     def run(self, after_step: Callable[[], object] = lambda: None) -> None:
         """On all cores, until the deadline."""
         deadline = self.best.deadline
+        busy = team.cores() - 1 if len(self._entries) > 1 else 0  # a lone operator may use them all
 
         def take_steps(_: int) -> None:
-            while not deadline.expired():
-                if self.step():
-                    after_step()
-                elif not self._wait_for_others():
-                    return
+            with team.leaving(busy):
+                while not deadline.expired():
+                    if self.step():
+                        after_step()
+                    elif not self._wait_for_others():
+                        return
 
         team.run_each(take_steps, team.cores(), deadline.cancel)
 

@@ -9,14 +9,16 @@ from functools import cached_property
 import numpy as np
 
 from lef._arrays import Floats
+from lef._model.model import Model
 from lef._search.state import SearchState
 
-WHOLE = 1e-6  # the distance from a whole number that counts as none
+WHOLE = 1e-2  # the distance from a whole number that counts as none, in ADMM's relaxation
 
 _LEAST_WEIGHT = 0.3  # added to a factor between 0 and 1, so that it rules no variable out
 _UNUSED_PER_USED = 50  # variables that `release` frees to stand in for each one that is in use
 _MOST_UNUSED = 20_000
 _WASTEFUL_CHANCE = 0.4  # that a ball is centred where the solution loses most to the relaxation
+_SHORT_ROW = 50  # entries; a longer row says little about which of them belong together
 _MOST_HOPS = 12  # from variable to row to variable
 
 
@@ -121,6 +123,21 @@ def stretch(around: Surroundings, size: int) -> np.ndarray:
     place = np.cumsum(around.model.integer) / np.count_nonzero(around.model.integer)
     score = -((place * around.rng.choice([1, 1, 2, 3]) + around.rng.random()) % 1)
     return around.with_continuous(top(score, around.candidates, size))
+
+
+def near(model: Model, chosen: np.ndarray, hops: int) -> np.ndarray:
+    """The chosen variables, and those that so many short rows lead to."""
+    is_short = np.diff(model.rows.indptr) <= _SHORT_ROW
+    for _ in range(hops):
+        chosen = chosen | (model.pattern.T @ (is_short * (model.pattern @ chosen)) > 0)
+    return chosen
+
+
+def rounding_box(model: Model, values: Floats) -> tuple[Floats, Floats]:
+    """Bounds that leave each integer the two whole numbers around its value."""
+    low = np.floor(values + WHOLE).clip(max=model.high - 1).clip(min=model.low)
+    high = (low + 1).clip(max=model.high)
+    return np.where(model.integer, low, model.low), np.where(model.integer, high, model.high)
 
 
 def top(score: Floats, among: np.ndarray, count: int) -> np.ndarray:

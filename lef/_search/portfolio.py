@@ -6,23 +6,25 @@ from functools import partial
 from lef._search import neighbourhoods
 from lef._search.engine import Search
 from lef._search.operator import Operator, step_seconds
-from lef._search.operators.background_mip import BackgroundMip, LinearRelaxation
+from lef._search.operators.background_mip import BackgroundMip, HighsRelaxation
 from lef._search.operators.branch_and_bound import BranchAndBound
 from lef._search.operators.chain_annealing import ChainAnnealing
 from lef._search.operators.clause_weighting import ClauseWeighting, PlateauSearch
+from lef._search.operators.completion import Completion
 from lef._search.operators.conflict_learning import ConflictLearning
-from lef._search.operators.construction import Completion, Construction
+from lef._search.operators.construction import Construction
 from lef._search.operators.cover_annealing import CoverAnnealing
 from lef._search.operators.diving import Diving
 from lef._search.operators.ejection_chains import EjectionChains
 from lef._search.operators.enumeration import Enumeration
 from lef._search.operators.feasibility_jump import FeasibilityJump
-from lef._search.operators.first_order import FirstOrderRelaxation
 from lef._search.operators.fixing import Fixing
 from lef._search.operators.flip_annealing import FlipAnnealing
 from lef._search.operators.neighbourhood_search import NeighbourhoodSearch
 from lef._search.operators.packing_annealing import PackingAnnealing
+from lef._search.operators.relaxation import BoxRelaxation
 from lef._search.operators.rens import Rens
+from lef._search.operators.sphere import Sphere
 from lef._search.operators.wedelin import Wedelin
 from lef._search.operators.weighting import WeightingSearch
 from lef._search.params import SearchParams
@@ -38,14 +40,14 @@ _BINARY: _Kinds = (
     ClauseWeighting,
     PlateauSearch,
     ConflictLearning,
-    FirstOrderRelaxation,
+    BoxRelaxation,
     Diving,
     EjectionChains,
     ChainAnnealing,
     Wedelin,
     BranchAndBound,
 )
-_MIXED: _Kinds = Completion, LinearRelaxation, Rens
+_MIXED: _Kinds = Completion, BoxRelaxation, HighsRelaxation, Sphere, Rens
 
 
 def search_of(state: SearchState, params: SearchParams) -> Search:

@@ -6,13 +6,20 @@ from functools import cached_property
 
 import numpy as np
 
+from lef._admm.box import BoxPoint
+from lef._admm.relaxer import Relaxer
 from lef._arrays import Floats
 from lef._incumbent import Best, Deadline
 from lef._model.elimination import eliminated
 from lef._model.literals import Literals
 from lef._model.model import Model
 from lef._model.restriction import Reduction
+from lef._search.subsolvers.completion import completed, is_on_the_edge
+from lef.kernels.backend import CPU, Backend
 from lef.kernels.cpu.search.crossover import crossover
+
+_CLOSE = 1e-2  # the relaxation's relative error, below which it is good enough to choose by
+_CLOSE_ANYWAY = 1200  # iterations after which a binary model's is used, since it has no other
 
 
 @dataclass(frozen=True)
@@ -59,11 +66,13 @@ class Relaxation:
     duals: Floats
     is_close: bool = False  # to the optimum, enough to choose variables by
     is_exact: bool = False
+    start: BoxPoint | None = None  # from which ADMM can carry on, where it has come close
 
 
 class SearchState(Best):
     guide: Guide | None = None  # until ADMM has run
-    relaxation: Relaxation
+    relaxer: Relaxer | None = None  # until the box phase begins
+    box_start: BoxPoint | None = None  # for it, from the model that this one is a part of
 
     def __init__(
         self,
@@ -76,6 +85,7 @@ class SearchState(Best):
         """`is_part` says that the model is what fixing has left of a larger one."""
         super().__init__(deadline)
         self.model, self.is_part, self._on_solution = model, is_part, on_solution
+        self.relaxation = Relaxation(-np.inf, np.zeros(model.n), abs(model.cost), np.zeros(model.m))
         self._seeds = np.random.SeedSequence(seed)
         self.nearest = model.rounded(np.zeros(model.n))  # the point that violates the fewest rows
         self._fewest = np.inf
@@ -94,9 +104,29 @@ class SearchState(Best):
         with self._lock:
             return np.random.default_rng(self._seeds.spawn(1)[0])
 
+    def started_relaxer(self, backend: Backend = CPU) -> Relaxer:
+        self.relaxer = self.relaxer or Relaxer(self.model, backend, self.box_start)
+        return self.relaxer
+
+    def take_relaxation(self) -> None:
+        """The relaxer's latest, unless a better one is known."""
+        model, relaxer = self.model, self.started_relaxer()
+        point, reduced, known = relaxer.point, relaxer.reduced, self.relaxation
+        converges = relaxer.error < _CLOSE
+        is_close = converges or (model.is_binary and relaxer.iterations >= _CLOSE_ANYWAY)
+        self.raise_bound(relaxer.bound)
+        if known.is_exact or (known.is_close, known.bound) > (is_close, relaxer.bound):
+            return
+        if model.is_binary:
+            reduced = ((1 - 2 * point.values.round()) * reduced).clip(0)
+        estimate = relaxer.bound, point.values, abs(reduced), point.duals
+        self.relaxation = Relaxation(*estimate, is_close, start=point if is_close else None)
+
     def follow(self, guide: Guide) -> None:
-        """Take ADMM's point and multipliers as a first estimate of the relaxation, and a bound."""
+        """Without a box phase, ADMM's point and multipliers stand in for the relaxation."""
         model, self.guide = self.model, guide
+        if self.relaxer is not None:
+            return
         reduced, values = model.cost, guide.point.astype(np.float64)
         if model.m and model.is_linear and model.is_binary:
             bound, reduced = model.lagrangian(guide.duals)
@@ -113,6 +143,11 @@ class SearchState(Best):
             return False
         model = self.model
         violated = model.violated_rows(x := model.rounded(x))
+        if not violated and is_on_the_edge(model, x):
+            if model.cost_of(x) >= self.cost:
+                return True
+            exact = completed(model, x, self.deadline).x
+            x = x if exact is None else exact
         with self._lock:
             if violated:
                 if violated <= self._fewest:

@@ -9,13 +9,11 @@ from lef._admm import scaling
 from lef._admm.layout import SparseLayout
 from lef._admm.safe_fixing import SafeFixing
 from lef._admm.schedule import Schedule
-from lef._admm.solver import Admm
+from lef._admm.solver import Admm, WarmStart
 from lef._arrays import DeviceArray, Floats, on_host
 from lef._fixing import Window
 from lef._model.model import Model
 from lef.kernels.backend import Backend
-
-_ROUNDS = 4  # in which widths spread through the rows
 
 
 class MixedAdmm(Admm):
@@ -24,10 +22,16 @@ class MixedAdmm(Admm):
     _binaries: int
 
     def __init__(
-        self, model: Model, schedule: Schedule, seed: int, backend: Backend, safe: bool
+        self,
+        model: Model,
+        schedule: Schedule,
+        seed: int,
+        backend: Backend,
+        safe: bool,
+        start: WarmStart | None = None,
     ) -> None:
         self._model, self._order = model, np.argsort(~model.binaries, kind="stable")
-        self._origin, self._width = _boxes(model)
+        self._origin, self._width = scaling.boxes(model)
         used, stretch = model.rows @ self._origin, sparse.diags_array(self._width)
         unit = replace(
             model,
@@ -36,7 +40,11 @@ class MixedAdmm(Admm):
             lower=model.lower - used,
             upper=model.upper - used,
         )
-        state, _ = scaling.sparse_state(unit, schedule.first_point(model.n, seed))
+        x, duals = schedule.first_point(model.n, seed), None
+        if start is not None:
+            inside = (start.values - self._origin) / np.where(self._width > 0, self._width, 1)
+            x, duals = x + inside[self._order].clip(0, 1).astype(np.float32), start.duals
+        state, _ = scaling.sparse_state(unit, x, duals)
         super().__init__(SparseLayout(backend, backend.uploaded(state), 1), schedule)
         self._binaries = int(np.count_nonzero(model.binaries))
         if safe:
@@ -89,19 +97,3 @@ class MixedAdmm(Admm):
 
     def _originals(self) -> np.ndarray:
         return self._order[on_host(self.layout.variables)]
-
-
-def _boxes(model: Model) -> tuple[Floats, Floats]:
-    """Each variable's lower end and width. None goes further than a row could push it."""
-    low, high, sizes = model.low, model.high, abs(model.rows).tocoo()
-    anchor = np.clip(0, low, high)
-    sides = abs(np.stack([model.lower, model.upper]) - model.rows @ anchor)
-    asked, room = np.where(np.isfinite(sides), sides, 0).max(axis=0), (high - low).clip(0)
-    width = np.where(room <= 1, room, 0)
-    for _ in range(_ROUNDS):
-        push, reach = np.zeros(model.n), asked + sizes @ width
-        np.maximum.at(push, sizes.col, reach[sizes.row] / sizes.data)
-        width = np.where(width > 0, width, np.minimum(push, room))
-    width = np.where(width > 0, width, np.minimum(room, 1))
-    start = np.where(room <= width, low, np.maximum(anchor - width, low))
-    return start, (np.minimum(anchor + width, high) - start).clip(0)

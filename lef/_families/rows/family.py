@@ -14,7 +14,7 @@ KERNELS = [
     "search.conflicts",
     "search.walk",
     "search.jump",
-    "search.relax",
+    "admm.box",
     "search.cover",
     "search.restriction",
     "search.clauses",
@@ -26,7 +26,7 @@ ROWS = Family(
     policy="all",
     schedules={
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
-        "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3),
+        "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3, box_iterations=200),
     },
     kernels=KERNELS,
     rules=(MeanRule(0.7), MeanRule(0.9)),

@@ -156,14 +156,17 @@ class BackgroundMip(_Background):
                 state.prove()
 
 
-class LinearRelaxation(_Background):
-    """The exact relaxation of a mixed model, for a bound and for choosing variables."""
+class HighsRelaxation(_Background):
+    """The exact relaxation of a mixed model, where ADMM's is not close or gives no bound."""
 
-    name = "linear relaxation"
+    name = "highs relaxation"
     _options = MappingProxyType({"solver": "ipm"})  # a few times quicker than a simplex
 
     def share(self) -> float:
-        wanted = not self.has_ended and self.state.guide is not None and self.deadline.is_timed
+        state = self.state
+        if self.has_ended or state.guide is None or not self.deadline.is_timed:
+            return 0
+        wanted = not state.relaxation.is_close or state.relaxation.bound == -math.inf
         return wanted * _RELAXATION_SHARE / (1 + self.steps / _RELAXATION_PATIENCE)
 
     def _job(self) -> tuple[Model, np.ndarray | None]:
@@ -173,5 +176,5 @@ class LinearRelaxation(_Background):
         assert self._run is not None
         if outcome.exhausted and outcome.x is not None and self._run.reduced_costs is not None:
             root = outcome.x, abs(self._run.reduced_costs), self.state.relaxation.duals
-            self.state.relaxation = Relaxation(outcome.bound, *root, is_close=True)
+            self.state.relaxation = Relaxation(outcome.bound, *root, is_close=True, is_exact=True)
             self._take_bound(outcome.bound)

@@ -6,19 +6,13 @@ Where that breaks rows, the local searches take the point up and repair it.
 import numpy as np
 
 from lef._arrays import Floats
-from lef._model.restriction import restrict
 from lef._search.operator import ModelOperator
-from lef._search.params import WORK_PER_SECOND
 from lef._search.state import Relaxation
-from lef._search.subsolvers import Request
-from lef._search.subsolvers.highs import solve_by_highs
 from lef.kernels.cpu.search.propagation import fix_in_turn
 
 _URGENT_SHARE = 10  # of the effort, with a new relaxation and no solution
 _GUIDED_CHANCE = 0.6  # that a later sweep follows the relaxation
 _NOISE = 0.5  # the width of the noise that it then adds to fractional binaries
-_COMPLETION_SHARE = 3  # of the effort
-_COMPLETION_SECONDS = 1.0
 
 
 class Construction(ModelOperator):
@@ -82,27 +76,3 @@ class Construction(ModelOperator):
         tie_break = 1e-3 * relaxation.reduced / (1 + relaxation.reduced.clip(max=1e9))
         sureness = 0.5 - abs(values - rounded) + tie_break
         return rounded, np.nan_to_num(sureness, posinf=1) + (rounded != 0)
-
-
-class Completion(ModelOperator):
-    """The best continuous values for the integers that a heuristic has chosen, by HiGHS."""
-
-    name, is_parallel = "completion", False
-
-    def share(self) -> float:
-        return _COMPLETION_SHARE * (
-            self.state.incomplete is not None and self.state.guide is not None
-        )
-
-    def search(self) -> float:
-        model, state = self.model, self.state
-        x, state.incomplete = state.incomplete, None
-        assert x is not None
-        if (part := restrict(model, ~model.integer, x)) is None or not part.model.n:
-            state.offer(None if part is None else part.lift(np.empty(0)))
-            return 10.0 * model.size
-        request = Request(_COMPLETION_SECONDS * WORK_PER_SECOND, self.deadline)
-        outcome = solve_by_highs(part.model, request)
-        state.maybe_unbounded |= outcome.maybe_unbounded
-        state.offer(None if outcome.x is None else part.lift(outcome.x))
-        return 10.0 * model.size + outcome.work

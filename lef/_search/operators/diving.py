@@ -1,13 +1,14 @@
-"""Diving on the first-order relaxation: fix what it is surest of, propagate, and relax again."""
+"""Diving on the box relaxation: fix what it is surest of, propagate, shrink, and carry on."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from lef._model.restriction import restrict
+from lef._admm.box import BoxAdmm
+from lef._arrays import Floats
+from lef._model.restriction import restrict, selection
 from lef._search.neighbourhoods import Surroundings
 from lef._search.operator import ModelOperator
-from lef._search.operators.first_order import Iteration
 from lef._search.params import SLICE
 from lef._search.subsolvers.tree import SearchTree
 from lef.kernels.cpu.search.propagation import fix_in_turn
@@ -20,6 +21,8 @@ _PART_CHANCE = 0.7  # that a dive keeps a part of the best solution
 _KEPT = 0.2, 0.7  # the least and the most of its ones
 _NEARLY_ZERO = 0.02
 _NEARLY_ONE = 0.99
+_ITERATION_WORK = 0.4  # for each variable, row and entry
+_SHRINKING_WORK = 200_000, 25  # a constant, and more in that unit
 
 
 class Diving(ModelOperator):
@@ -30,7 +33,7 @@ class Diving(ModelOperator):
     _steps: Iterator[float] = iter(())
 
     def share(self) -> float:
-        applies = self.model.is_linear and self.is_affordable and self.state.relaxation.is_close
+        applies = self.is_affordable and self.state.relaxation.start is not None
         return applies * (1 if self.state.is_solved else _UNSOLVED_SHARE)
 
     def search(self) -> float:
@@ -41,50 +44,51 @@ class Diving(ModelOperator):
     def _dive(self) -> Iterator[float]:
         state, whole, rng = self.state, self.model, self.rng
         relaxation = state.relaxation
+        assert relaxation.start is not None
         core = state.core(int(_CORE * whole.m * rng.uniform(1, 2)) + 2000, rng) & state.undecided()
         core |= relaxation.values > 0.5
-        model = whole.with_variables(core)
-        domain, values = model.domain(), relaxation.values[core]
-        duals = relaxation.duals
-        share, steps = _FIRST_PACE / self._dives**0.5, 50 * min(1 + self._dives, 6)
-        order = np.empty(0, np.int64)
-        if state.is_solved and rng.random() < _PART_CHANCE:
-            ones = state.point > 0
-            nearness = Surroundings(state, rng).nearness(ones, int(ones.sum() * 0.6))[core]
-            order = np.flatnonzero(ones[core])
-            order = order[np.argsort(nearness[order])][: int(order.size * rng.uniform(*_KEPT))]
+        part = selection(whole, core, np.zeros(whole.n))
+        model, point, order = part.model, relaxation.start.within(part), self._kept(core)
+        pace, iterations = _FIRST_PACE / self._dives**0.5, 50 * min(1 + self._dives, 6)
         yield 20.0 * whole.size
         rounded = np.ones(model.n)
-        while fix_in_turn(model.program, domain, order, rounded, True):
-            free, held = domain.low < domain.high, domain.low
-            rest = model.with_variables(free, held)
-            live = np.diff(rest.rows.indptr) > 0
-            if not free.any() or np.count_nonzero(live) <= _ROWS_FOR_A_TREE:
-                yield self._finish(core, free, held)
+        while fix_in_turn(model.program, domain := model.domain(), order, rounded, True):
+            step = selection(model, domain.low < domain.high, domain.low)
+            part, model, point = part.then(step), step.model, point.within(step)
+            if not model.n or model.m <= _ROWS_FOR_A_TREE:
+                left = part.lift(np.ones(model.n)) != (held := part.lift(np.zeros(model.n)))
+                yield self._finish(left | (~core & state.undecided()), held)
                 return
-            iteration = Iteration(rest, values[free], duals * live)
-            iteration.advance(steps)
-            values, duals = held.copy(), iteration.y.answer
-            values[free] = iteration.x.answer
-            yield steps * (0.7 * rest.rows.nnz + 2 * (rest.n + rest.m)) + 15 * model.size
-            used = np.flatnonzero(free & (values > _NEARLY_ZERO))
-            order = used[np.argsort(-values[used] * rng.uniform(0.9, 1, used.size))]
-            whole_ones = np.count_nonzero(values[used] > _NEARLY_ONE)
-            if whole_ones == used.size:
-                order = np.append(order, np.flatnonzero(free & (values <= _NEARLY_ZERO)))
-                rounded = values.round()
-            else:
-                fractional = values[order[whole_ones:]].sum()
-                order = order[: whole_ones // 2 + int(share * fractional) + 1]
-        x = np.zeros(whole.n, np.uint8)
-        x[core] = np.where(domain.low < domain.high, values > 0.5, domain.low)
-        state.suggest(x)
+            admm = BoxAdmm(model, point)
+            admm.advance(iterations)
+            point = admm.point()
+            yield _SHRINKING_WORK[0] + (_SHRINKING_WORK[1] + iterations * _ITERATION_WORK) * model.size
+            order, rounded = self._next_fixings(point.values, pace)
+        state.suggest(part.lift(np.where(domain.low < domain.high, point.values > 0.5, domain.low)))
 
-    def _finish(self, core: np.ndarray, free: np.ndarray, held: np.ndarray) -> float:
+    def _kept(self, core: np.ndarray) -> np.ndarray:
+        """The best solution's ones that lie furthest from a random place, numbered in the core."""
+        state, rng = self.state, self.rng
+        if not (state.is_solved and rng.random() < _PART_CHANCE):
+            return np.empty(0, np.int64)
+        ones = state.point > 0
+        nearness = Surroundings(state, rng).nearness(ones, int(ones.sum() * 0.6))[core]
+        order = np.flatnonzero(ones[core])
+        return order[np.argsort(nearness[order])][: int(order.size * rng.uniform(*_KEPT))]
+
+    def _next_fixings(self, values: Floats, pace: float) -> tuple[np.ndarray, Floats]:
+        """The largest variables, to one. If none is fractional, all to their values."""
+        used = np.flatnonzero(values > _NEARLY_ZERO)
+        order = used[np.argsort(-values[used] * self.rng.uniform(0.9, 1, used.size))]
+        whole_ones = np.count_nonzero(values[used] > _NEARLY_ONE)
+        if whole_ones == used.size:
+            return np.append(order, np.flatnonzero(~(values > _NEARLY_ZERO))), values.round()
+        fractional = values[order[whole_ones:]].sum()
+        return order[: whole_ones // 2 + int(pace * fractional) + 1], np.ones(values.size)
+
+    def _finish(self, free: np.ndarray, x: np.ndarray) -> float:
         state, model = self.state, self.model
-        x, left = np.zeros(model.n, np.uint8), ~core & state.undecided()
-        x[core], left[core] = held, free
-        if (reduction := restrict(model, left, x)) is None:
+        if (reduction := restrict(model, free, x)) is None:
             state.suggest(x)
             return 12.0 * model.size
         tree = SearchTree(reduction.model, self.rng, diving=True)

@@ -155,6 +155,8 @@ class Fixing(ModelOperator):
             min(seconds, self._allowance / 2) if left < math.inf else left
         )
         inner = SearchState(smaller, deadline, int(self.rng.integers(2**63)), is_part=True)
+        if (box_start := state.relaxation.start) is not None:
+            inner.box_start = box_start.within(reduction)
         inner.follow(guide := replace(guide.within(reduction), threshold=1.0, own_belief=None))
         inner.suggest(guide.point)
         inner.offer(None if start is None else reduction.project(start))

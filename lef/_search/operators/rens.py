@@ -25,7 +25,7 @@ class Rens(NeighbourhoodSearch):
     until another operator has a better solution.
     """
 
-    _rounded: Relaxation | None = None
+    _rounded: tuple[bool, bool] | None = None  # whether that relaxation was close, and exact
     _own = np.inf  # the best cost after its latest gain
 
     def __init__(self, state: SearchState) -> None:
@@ -36,20 +36,24 @@ class Rens(NeighbourhoodSearch):
         state = self.state
         if not (state.guide and self.model.integer_count):
             return 0
-        return _SHARE if state.relaxation is not self._rounded else float(state.cost >= self._own)
+        return _SHARE if _grade(state.relaxation) != self._rounded else float(state.cost >= self._own)
 
     def search(self) -> float:
         state, model, work, gap = self.state, self.model, self._work, 0.0
         relaxation, around = state.relaxation, Surroundings(state, self.rng, of_best=False)
         distance = abs(relaxation.values - around.x) * model.integer
-        if relaxation is not self._rounded:
+        if _grade(relaxation) != self._rounded:
             wanted = _FREE_PER_FRACTIONAL * np.count_nonzero(distance > WHOLE) * relaxation.is_close
             self._size, self._too_large = 1 + max(_LEAST_FREE * model.integer_count, wanted), np.inf
             seconds = _TIME * self.deadline.left() if self.deadline.is_timed else _PASS_SECONDS
-            self._rounded, work, gap = relaxation, seconds * WORK_PER_SECOND, _GAP
+            self._rounded, work, gap = _grade(relaxation), seconds * WORK_PER_SECOND, _GAP
         doubt = around.noisy_appeal() * (0.1 + distance)
         free = neighbourhoods.top(doubt, around.candidates, int(self._size))
         held, before = np.flatnonzero(model.integer & ~free), state.cost
         work = self._solve(hold(model, held[np.argsort(doubt[held])], around.x), None, work, gap)
         self._own = state.cost if state.cost < before else self._own
         return work
+
+
+def _grade(relaxation: Relaxation) -> tuple[bool, bool]:
+    return relaxation.is_close, relaxation.is_exact

@@ -19,6 +19,7 @@ class Request:
     cutoff: float = math.inf  # dearer solutions are of no use
     start: np.ndarray | None = None  # a solution to begin from, which the subsolver may ignore
     gap: float = 0.0  # the relative gap at which it may stop
+    tolerance: float = 1e-7  # by which a linear program's answer may miss a row, at most
 
 
 class Outcome(NamedTuple):

@@ -83,7 +83,7 @@ class HighsRun:
             "random_seed": request.seed,
             "mip_rel_gap": request.gap,
             "mip_feasibility_tolerance": tolerance,
-            "primal_feasibility_tolerance": min(tolerance, 1e-7),
+            "primal_feasibility_tolerance": min(tolerance, request.tolerance),
             "objective_bound": float(self._scale * (request.cutoff - model.offset)),
         }
         start = None if request.start is None else request.start.astype(np.float64)

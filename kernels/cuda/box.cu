@@ -1,0 +1,82 @@
+// Linearised ADMM on the box alone; the twin of cpu/admm/box.py.
+#include "common.cuh"
+
+constexpr int SLICE_LINES = 8;  // as in layout.py
+constexpr double DUST = 1e-20;
+
+template <class Real>
+struct Side {
+    Index count;  // of lines: whole slices
+    const Index* start;
+    const unsigned* indices;
+    const Real* value;
+    const Real* low;
+    const Real* high;
+    const Real* step;
+    const Real* anchor;
+    Real* point;
+    Real* answer;
+};
+
+template <class Real>
+struct BoxJob {
+    Side<Real> x;
+    Side<Real> y;
+    const Real* cost;
+    Real* reflected;
+    double weight;
+};
+
+// Call move(line, its product with v) for each line. A warp reads a slice as one stretch of memory,
+// so four lanes share a line.
+template <class Real, class Move>
+PIECE void for_each_line(const Side<Real>& side, const Real* v, Move move) {
+    FOR_EACH(item, side.count / SLICE_LINES * WARP) {
+        const Index slice = item / WARP;
+        Real sum = 0;
+        for (Index k = side.start[slice] + lane(); k < side.start[slice + 1]; k += WARP)
+            sum += side.value[k] * v[side.indices[k]];
+        for (int distance = WARP / 2; distance >= SLICE_LINES; distance /= 2)
+            sum += __shfl_xor_sync(EVERY_LANE, sum, distance);
+        if (lane() < SLICE_LINES) move(slice * SLICE_LINES + lane(), sum);
+    }
+}
+
+// Reflect the point in its plain step, draw that towards the anchor, and return the reflection.
+template <class Real>
+PIECE Real halpern(const Side<Real>& side, Index at, Real plain, Index iteration) {
+    const Real mirrored = plain + plain - side.point[at];
+    const Real drawn = mirrored + (side.anchor[at] - mirrored) / Real(iteration + 2);
+    side.answer[at] = plain;
+    side.point[at] = drawn > Real(DUST) || drawn < -Real(DUST) ? drawn : 0;
+    return mirrored;
+}
+
+// An iteration is two phases: the variables move, and then the multipliers.
+template <class Real>
+PIECE void run_phase(const BoxJob<Real>& job, Index phase) {
+    const Side<Real>&x = job.x, &y = job.y;
+    if (phase % 2 == 0) {
+        const Real pace = Real(1 / job.weight);
+        for_each_line(x, y.point, [&](Index j, Real price) {
+            const Real moved = x.point[j] - pace * x.step[j] * (job.cost[j] + price);
+            const Real raised = moved > x.low[j] ? moved : x.low[j];
+            job.reflected[j] = halpern(x, j, raised < x.high[j] ? raised : x.high[j], phase / 2);
+        });
+    } else {
+        for_each_line(y, job.reflected, [&](Index i, Real activity) {
+            const Real step = Real(job.weight) * y.step[i];
+            const Real above = y.point[i] + step * (activity - y.high[i]);
+            const Real below = y.point[i] + step * (activity - y.low[i]);
+            halpern(y, i, (above > 0 ? above : 0) + (below < 0 ? below : 0), phase / 2);
+        });
+    }
+}
+
+KERNEL advance_float32(const BoxJob<float>* __restrict__ job, Index phase) {
+    run_phase(*job, phase);
+}
+
+KERNEL advance_float64(const BoxJob<double>* __restrict__ job, Index phase) {
+    run_phase(*job, phase);
+}

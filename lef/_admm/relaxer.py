@@ -1,0 +1,129 @@
+"""Solving a linear relaxation on the box: how near the answer is, and what to do if it stalls."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lef._admm.box import FIRST_SCALE, BoxAdmm, BoxPoint
+from lef._admm.schedule import Schedule
+from lef._arrays import Floats
+from lef._model.model import Model
+from lef.kernels.backend import CPU, Backend
+
+_WIDE = 6  # variables for each row, from which it works on some at a time
+_LEAST_BATCH = 500  # variables that it then takes in, beside two for each row
+_VIOLATION_WEIGHT = 0.1  # of the worst relative violation, in the error
+_ENOUGH = 2e-3  # the error at which the sphere may take over
+_PATIENCE = 1000  # iterations without halving the error, at least, that make a stall
+_FLOAT32_RANGE = 1e12  # of costs, bounds and sides; its sums of squares overflow beyond
+_FIRST_LOOK = 40  # iterations before the error is first measured
+_LOOK_SHARE = 0.3  # of the iterations so far, until it is measured again
+_LONGEST_LOOK = 2e8  # work
+
+
+def has_box_phase(model: Model, schedule: Schedule) -> bool:
+    return bool(schedule.box_iterations and model.is_linear and model.rows.nnz)
+
+
+class Relaxer:
+    """It begins in float32, and goes on in float64 if that stalls.
+
+    Where variables far outnumber rows, it takes them in as their reduced costs turn negative.
+    """
+
+    bound = -math.inf
+    error = math.inf  # of `point`, relative to the cost
+    has_stalled = False  # in float64 too
+    iterations = 0
+    reduced: Floats  # the reduced costs
+
+    def __init__(self, model: Model, backend: Backend = CPU, start: BoxPoint | None = None) -> None:
+        self.model, self._backend = model, backend
+        self.point, self.reduced = start or BoxPoint.first(model), model.cost
+        limits = model.cost, self.point.variables[FIRST_SCALE], self.point.multipliers[FIRST_SCALE]
+        sizes = abs(np.concatenate(limits))
+        sizes = sizes[sizes > 0]
+        is_extreme = sizes.max() > _FLOAT32_RANGE or sizes.min() < 1 / _FLOAT32_RANGE
+        self.real: type = np.float64 if is_extreme else np.float32
+        is_wide = model.is_binary and model.n > _WIDE * (model.m + _LEAST_BATCH / 2)
+        self._taken = np.full(model.n, not is_wide)
+        self._admm: BoxAdmm | None = None
+        self._record = math.inf, 0  # the error when it last halved, and the iterations then
+
+    @property
+    def iteration_work(self) -> float:
+        model = self.model if self._admm is None else self._admm.model
+        return 0.3 * model.size
+
+    def run(self, iterations: int, stop: Callable[[], bool] = lambda: False) -> None:
+        """For so many iterations, unless it is near enough to round or `stop` says so first."""
+        end = self.iterations + iterations
+        while self.iterations < end and self.error > _ENOUGH and not (self.has_stalled or stop()):
+            look = min(_LOOK_SHARE * self.iterations, _LONGEST_LOOK / self.iteration_work)
+            self.advance(min(max(int(look), _FIRST_LOOK), end - self.iterations))
+
+    def advance(self, iterations: int) -> None:
+        with self._backend.selected():
+            if self._admm is None or (self.reduced[~self._taken] < 0).any():
+                self._admm = self._started(self._admm)
+            self._admm.advance(iterations)
+            point = self._admm.point()
+        self.iterations += iterations
+        if np.isfinite(point.variables).all() and np.isfinite(point.multipliers).all():
+            self._take(point)
+        else:
+            self._stall()
+
+    def _started(self, before: BoxAdmm | None) -> BoxAdmm:
+        model, point = self.model, self.point
+        if not self._taken.all():
+            self._take_in_variables()
+            model = model.with_variables(self._taken)
+            point = replace(point, variables=point.variables[:, self._taken])
+        admm = BoxAdmm(model, point, self._backend, self.real)
+        admm.iterations = 0 if before is None else before.iterations  # for the epochs' length
+        return admm
+
+    def _take_in_variables(self) -> None:
+        model, batch = self.model, 2 * self.model.m + _LEAST_BATCH
+        if not self._taken.any():  # some at random too, so that every row is likely to have one
+            self._taken[np.random.default_rng(0).integers(model.n, size=batch)] = True
+            self._taken |= self.point.values > 0
+            self.reduced = model.lagrangian(self.point.duals)[1]
+        self._taken[np.argpartition(np.where(self._taken, np.inf, self.reduced), batch)[:batch]] = True
+
+    def _take(self, point: BoxPoint) -> None:
+        if not self._taken.all():
+            variables = self.point.variables.copy()
+            variables[:, self._taken] = point.variables
+            point = replace(point, variables=variables)
+        self.point = point
+        self.bound, self.reduced = self.model.lagrangian(point.duals)
+        self.error = _error(self.model, point, self.reduced)
+        least, since = self._record
+        if self.error < least / 2:
+            self._record = self.error, self.iterations
+        elif self.iterations - since > max(since, _PATIENCE):
+            self._stall()
+
+    def _stall(self) -> None:
+        self.has_stalled, self.real = self.real is np.float64, np.float64
+        self._admm, self._record = None, (self.error, self.iterations)
+
+
+def _error(model: Model, point: BoxPoint, reduced: Floats) -> float:
+    """What complementary slackness is missed by, over the cost, plus the worst row's violation."""
+    x, duals, ranges = point.values, point.duals, point.variables[FIRST_SCALE]
+    activity = model.rows @ x
+    to_bound = np.where(reduced > 0, x - model.low, model.high - x)
+    to_bound = np.where(to_bound < np.inf, abs(to_bound), ranges)
+    to_side = np.where(duals > 0, model.upper, np.where(duals < 0, model.lower, activity)) - activity
+    gap = (abs(reduced) * to_bound).sum() + abs(duals * to_side).sum()
+    stakes = abs(model.cost) * ranges
+    size = abs((model.cost * x).sum()) + abs(model.offset) + stakes.mean() or model.m
+    missed = np.maximum(model.lower - activity, activity - model.upper)
+    # A multiplier's first scale is one over the most that a variable can change its row by.
+    violation = (missed * point.multipliers[FIRST_SCALE]).max(initial=0)
+    return float(gap / size + _VIOLATION_WEIGHT * violation)

@@ -1,0 +1,127 @@
+"""Rounding a mixed model's relaxation by degrees: the sphere pushes while the rows hold.
+
+Within the box, the sphere is Σ x(1 − x) = 0. Here that sum joins the cost, with a multiplier that
+grows. Unlike fixing, this cannot make the relaxation infeasible.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lef._admm.box import BoxAdmm, BoxPoint
+from lef._arrays import Floats
+from lef._model.model import Model
+from lef._model.restriction import Reduction, hold
+from lef._search.neighbourhoods import WHOLE, near, rounding_box
+from lef._search.operator import ModelOperator, restriction_work
+from lef._search.state import Relaxation
+from lef._search.subsolvers.completion import completed
+from lef.kernels.cpu.search.propagation import fix_in_turn
+
+# Shares of the effort.
+_URGENT_SHARE = 30  # for the first run, and a second if that failed
+_SHARE = 1  # after that, over the runs so far
+# The core.
+_FIRM = 0.15  # an integer's reduced cost over its stake, from which it is fixed
+_CORE_HOPS = 2  # from a fractional integer, within which none is fixed
+# The push.
+_FIRST_PUSH = 0.02  # the multiplier, in units of each variable's stake
+_GROWTH = 1.18  # its factor in each round
+_LEAST_STAKE = 0.01  # of a large one
+_ROUNDS = 65
+_ROUND_ITERATIONS = 40
+_FIRST_TURN = 0.38  # the fraction above which an integer is pushed up; capacities are safer up
+_LATE_ROUND = 32  # from which that falls, since what has not come down by then cannot
+_TURN_DECAY = 0.85  # its factor in each such round
+_TURNS = 0.25, 0.5  # the range that later runs draw it from
+_NOISE = 0.3  # the deviation of the logarithm of their stakes
+_SETTLED = 1e-4  # the distance from a whole number that counts as none
+_PATIENCE = 100  # iterations for a small violation to move an integer; it triples after a failure
+_TRIES = 3
+_ITERATION_WORK = 0.5  # for each variable, row and entry
+
+
+class Sphere(ModelOperator):
+    """It works on the core: the model without the integers that the relaxation is sure of."""
+
+    name, is_parallel = "sphere", False
+    _work = 0.0
+    _has_succeeded = False
+
+    def share(self) -> float:
+        if self.state.relaxation.start is None or not self.model.integer_count:
+            return 0
+        is_urgent = not self._has_succeeded and self.steps < 2
+        return _URGENT_SHARE if is_urgent else _SHARE / self.steps
+
+    def search(self) -> float:
+        state, model, relaxation = self.state, self.model, self.state.relaxation
+        assert relaxation.start is not None
+        self._work = 3 * restriction_work(model)
+        if (core := self._core(relaxation)) is None:
+            return self._work
+        for rounded in self._roundings(core.model, relaxation.start.within(core)):
+            outcome = completed(model, x := model.rounded(core.lift(rounded)), self.deadline)
+            self._work += outcome.work
+            state.suggest(x if outcome.x is None else outcome.x)
+            if outcome.x is not None:
+                self._has_succeeded = True
+                break
+        return self._work
+
+    def _core(self, relaxation: Relaxation) -> Reduction | None:
+        """Each integer in it has two values to choose from.
+
+        No continuous variable is fixed, since that often blocks the rounding.
+        """
+        model, values = self.model, relaxation.values
+        in_doubt = near(model, _is_fractional(model, values, WHOLE), _CORE_HOPS)
+        firmness = relaxation.reduced / (model.stakes(relaxation.duals) + model.margin)
+        firm = np.flatnonzero(model.integer & (firmness > _FIRM) & ~in_doubt)
+        order = firm[np.argsort(-firmness[firm])]
+        return hold(model, order, values.round(), rounding_box(model, values))
+
+    def _roundings(self, model: Model, start: BoxPoint) -> Iterator[Floats]:
+        """Points with whole integers. It goes on pushing for as long as more are wanted."""
+        if not (model.integer_count and model.rows.nnz):
+            yield start.values
+            return
+        x, admm, turn = start.values, BoxAdmm(model, start), _FIRST_TURN
+        stakes = model.stakes(start.duals)
+        stakes += _LEAST_STAKE * (np.quantile(stakes[model.integer], 0.9) or 1.0)
+        if self.steps:
+            turn, stakes = self.rng.uniform(*_TURNS), stakes * self.rng.lognormal(0, _NOISE, x.size)
+        push, floor = _FIRST_PUSH * model.integer * stakes, np.where(model.integer, model.low, 0)
+        failures = 0
+        for done in range(_ROUNDS):
+            if self.deadline.expired() or failures == _TRIES:
+                return
+            admm.change_cost(model.cost + 2 * push * (floor + turn - x))
+            x = self._advanced(admm, _ROUND_ITERATIONS)
+            if not _is_fractional(model, x, _SETTLED).any():
+                x = self._advanced(admm, _PATIENCE * 3**failures)
+                if not _is_fractional(model, x, _SETTLED).any():
+                    yield x
+                    failures += 1
+                continue
+            push *= _GROWTH
+            turn *= _TURN_DECAY if done >= _LATE_ROUND else 1
+        yield _rounded_up(model, x, stakes)
+
+    def _advanced(self, admm: BoxAdmm, iterations: int) -> Floats:
+        admm.advance(iterations)
+        self._work += iterations * _ITERATION_WORK * admm.model.size
+        return np.nan_to_num(admm.values())
+
+
+def _is_fractional(model: Model, x: Floats, distance: float) -> np.ndarray:
+    return model.integer & (abs(x - x.round()) > distance)
+
+
+def _rounded_up(model: Model, x: Floats, stakes: Floats) -> Floats:
+    """The fractional integers go up, the largest stakes first. The others give way if need be."""
+    fractional, domain = _is_fractional(model, x, _SETTLED), model.domain()
+    integers = np.flatnonzero(model.integer)
+    order = integers[np.argsort(-(fractional * stakes)[integers], kind="stable")]
+    fix_in_turn(model.program, domain, order, np.where(fractional, np.ceil(x), x.round()), True)
+    return np.where(model.integer, domain.low, x)

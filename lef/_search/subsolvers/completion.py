@@ -1,0 +1,47 @@
+"""The best continuous values for chosen integers: a linear program, solved exactly by HiGHS."""
+
+import numpy as np
+
+from lef._incumbent import Deadline
+from lef._model.model import Model
+from lef._model.restriction import restrict
+from lef._search.params import WORK_PER_SECOND
+from lef._search.subsolvers import Outcome, Request
+from lef._search.subsolvers.highs import solve_by_highs
+
+_EXACT = 1e-3  # the share of its tolerance by which a clean answer may miss a row
+_ROUNDING = 1e-14  # and beyond that, the share of the size of its terms
+_TOLERANCE = 1e-9  # for HiGHS
+_LEAST_SECONDS = 0.01
+_USUAL_WORK = 100  # for each variable, row and entry
+_MOST_WORK = 2e8, 300  # a constant, and more in that unit
+_RESTRICTION_WORK = 10  # in the same unit
+
+
+def completed(model: Model, x: np.ndarray, deadline: Deadline) -> Outcome:
+    """Its point has the integers of `x`, and is a solution. There may be none."""
+    outcome, part = Outcome(), restrict(model, ~model.integer, x)
+    if part is not None:
+        work = _MOST_WORK[0] + _MOST_WORK[1] * model.size
+        request = Request(work, deadline, tolerance=_TOLERANCE)
+        outcome = solve_by_highs(part.model, request) if part.model.n else Outcome(np.empty(0))
+        whole = None if outcome.x is None else model.rounded(part.lift(outcome.x))
+        outcome = outcome._replace(x=whole if whole is None or model.is_feasible(whole) else None)
+    return outcome._replace(work=outcome.work + _RESTRICTION_WORK * model.size)
+
+
+def is_on_the_edge(model: Model, x: np.ndarray) -> bool:
+    """Whether a solution with continuous variables leans on its rows' tolerance."""
+    if model.integer_count == model.n:
+        return False
+    activity = model.rows @ x
+    missed = np.maximum(model.lower - activity, activity - model.upper) - _EXACT * model.tolerance
+    rows = np.flatnonzero(missed > 0)
+    return bool(rows.size and (missed[rows] > _ROUNDING * (abs(model.rows[rows]) @ abs(x))).any())
+
+
+def completion_seconds(model: Model) -> float:
+    """About what `completed` takes."""
+    if model.integer_count == model.n:
+        return 0.0
+    return _LEAST_SECONDS + _USUAL_WORK * model.size / WORK_PER_SECOND
