@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from lef._admm.devices import working_on
-from lef._admm.relaxer import has_box_phase
-from lef._admm.solver import FIXED_BEYOND, Admm, WarmStart
+from lef._admm.relaxer import WarmStart, has_box_phase
+from lef._admm.solver import FIXED_BEYOND, Admm
 from lef._arrays import DeviceArray
 from lef._families import family_of
 from lef._fixing import Observer, Ranker, run_with_fixing
@@ -39,7 +39,7 @@ from lef.kernels.cpu import ahead
 # Shares of the time limit, at most.
 _PRESOLVE_SHARE = 0.2
 _HEAD_START_SHARE = 0.03  # for HiGHS, on a small mixed model
-_BOX_SHARE = 0.25
+_BOX_SHARE = 0.1
 _ADMM_SHARE = 0.3
 _UNWATCHED_ADMM_SHARE = 0.1  # without a policy, since the search gains more in the same time
 _POLISH_SHARE = 0.1
@@ -194,42 +194,47 @@ class Solve:
             self._record("highs")
         return not state.proved
 
-    def _advice(self, state: SearchState, search: Search, model: Model, turned: Reduction) -> Guide | None:
-        """ADMM's, unless there is a solution already and no time for one block."""
-        if (
-            state.x is None
-            or _ADMM_BLOCK_WORK * model.size < self._admm_seconds() * WORK_PER_SECOND
-        ):
-            start = self._box_phase(state, search, turned)
-            guide = self._relax(model, lambda x: state.suggest(turned.project(x)), *start)
+    def _advice(
+        self, state: SearchState, search: Search, model: Model, turned: Reduction
+    ) -> Guide | None:
+        """ADMM's, unless there is a solution already and no time or no use for it."""
+        plan, start = self._plan, None
+        wanted = _ADMM_BLOCK_WORK * model.size < self._admm_seconds() * WORK_PER_SECOND
+        if (wanted or not state.is_solved) and has_box_phase(state.model, plan.schedule):
+            start, before = self._box_phase(state, turned), state.cost
+            if plan.searches and search.step("sphere"):
+                self._record("rounding")
+                wanted &= plan.policy is not None or state.cost == before
+        if state.proved:
+            return None
+        if wanted or not state.is_solved:
+            guide = self._relax(model, lambda x: state.suggest(turned.project(x)), start)
             return guide and guide.within(turned)
         self._record("admm")
-        return Guide(state.x, np.zeros(model.m), 0.25 + 0.5 * state.x.clip(0, 1))
+        return Guide(state.point, np.zeros(model.m), 0.25 + 0.5 * state.point.clip(0, 1))
 
-    def _box_phase(self, state: SearchState, search: Search, turned: Reduction) -> list[WarmStart]:
-        """On the search's model, which carries it on. Gives the sphere's start, if there is one."""
-        if not has_box_phase(state.model, self._plan.schedule):
-            return []
+    def _box_phase(self, state: SearchState, turned: Reduction) -> WarmStart | None:
+        """On the search's model, since the search carries it on."""
         relaxer = state.started_relaxer(self._backend)
         end = self._deadline.inner(_BOX_SHARE * self._deadline.left())
         relaxer.run(self._plan.schedule.box_iterations, end.expired)
         state.take_relaxation()
         self._record("relaxation")
-        if self._plan.searches and search.step("sphere"):
-            self._record("rounding")
+        if (start := relaxer.warm_start()) is None:
+            return None
         assert turned.project_duals is not None  # which is its own inverse here
-        return [WarmStart(turned.lift(relaxer.point.values), turned.project_duals(relaxer.point.duals))]
+        return WarmStart(turned.lift(start.values), turned.project_duals(start.duals))
 
     def _admm_seconds(self) -> float:
         share = _UNWATCHED_ADMM_SHARE if self._plan.policy is None else _ADMM_SHARE
         return min(share * (self._plan.time_limit or math.inf), self._deadline.left())
 
     def _relax(
-        self, model: Any, offer: Callable[[np.ndarray], object], *start: WarmStart
+        self, model: Any, offer: Callable[[np.ndarray], object], start: WarmStart | None = None
     ) -> Guide | None:
         """ADMM and the policy, on a model or an image. No guide if no search is to follow."""
         plan = self._plan
-        admm = self._family.solver(model, plan.schedule, plan.seed, self._backend, plan.safe, *start)
+        admm = self._family.solver(model, plan.schedule, plan.seed, self._backend, plan.safe, start)
         x, ranking, policy_seconds = self._run_admm(admm)
         self._iterations, self._device = admm.iterations, admm.backend.name
         self._fixed = model.n - admm.free_count

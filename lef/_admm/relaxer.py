@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,21 @@ _WIDE = 6  # variables for each row, from which it works on some at a time
 _LEAST_BATCH = 500  # variables that it then takes in, beside two for each row
 _VIOLATION_WEIGHT = 0.1  # of the worst relative violation, in the error
 _ENOUGH = 2e-3  # the error at which the sphere may take over
+_ENOUGH_IF_CHEAP = 1e-4  # the same, until it has done this much work:
+_CHEAP = 6e7
+_HELPFUL = 0.3  # the error beyond which the sphere starts afresh
 _PATIENCE = 1000  # iterations without halving the error, at least, that make a stall
 _FLOAT32_RANGE = 1e12  # of costs, bounds and sides; its sums of squares overflow beyond
 _FIRST_LOOK = 40  # iterations before the error is first measured
 _LOOK_SHARE = 0.3  # of the iterations so far, until it is measured again
 _LONGEST_LOOK = 2e8  # work
+
+
+class WarmStart(NamedTuple):
+    """Where the box phase has ended, and the sphere takes over."""
+
+    values: Floats
+    duals: Floats
 
 
 def has_box_phase(model: Model, schedule: Schedule) -> bool:
@@ -60,9 +71,13 @@ class Relaxer:
     def run(self, iterations: int, stop: Callable[[], bool] = lambda: False) -> None:
         """For so many iterations, unless it is near enough to round or `stop` says so first."""
         end = self.iterations + iterations
-        while self.iterations < end and self.error > _ENOUGH and not (self.has_stalled or stop()):
+        while self.iterations < end and not (self._is_near() or self.has_stalled or stop()):
             look = min(_LOOK_SHARE * self.iterations, _LONGEST_LOOK / self.iteration_work)
             self.advance(min(max(int(look), _FIRST_LOOK), end - self.iterations))
+
+    def warm_start(self) -> WarmStart | None:
+        """None if the point is so far off that it is no help."""
+        return WarmStart(self.point.values, self.point.duals) if self.error < _HELPFUL else None
 
     def advance(self, iterations: int) -> None:
         with self._backend.selected():
@@ -75,6 +90,10 @@ class Relaxer:
             self._take(point)
         else:
             self._stall()
+
+    def _is_near(self) -> bool:
+        is_cheap = self.iterations * self.iteration_work < _CHEAP
+        return self.error < (_ENOUGH_IF_CHEAP if is_cheap else _ENOUGH)
 
     def _started(self, before: BoxAdmm | None) -> BoxAdmm:
         model, point = self.model, self.point

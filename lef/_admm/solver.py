@@ -1,11 +1,10 @@
 """ℓp-box ADMM behind the solver protocol, for any layout on any device."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from lef._admm import scaling
 from lef._admm.layout import Layout, SparseLayout
+from lef._admm.relaxer import WarmStart
 from lef._admm.safe_fixing import SafeFixing
 from lef._admm.schedule import Schedule
 from lef._arrays import Bits, DeviceArray, Floats, on_host
@@ -16,13 +15,6 @@ from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block
 
 FIXED_BEYOND = 0.75
 _TINY = 1000  # variables, rows and entries
-
-
-class WarmStart(NamedTuple):
-    """Where the box phase has ended, and the sphere takes over."""
-
-    values: Floats
-    duals: Floats
 
 
 class Admm:

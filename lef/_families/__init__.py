@@ -3,7 +3,7 @@
 from lef._admm.devices import backend_for
 from lef._admm.relaxer import Relaxer, has_box_phase
 from lef._admm.schedule import Schedule
-from lef._admm.solver import Admm, WarmStart
+from lef._admm.solver import Admm
 from lef._families.base import Family
 from lef._families.image.family import IMAGE
 from lef._families.labels.family import LABELS
@@ -25,9 +25,9 @@ def admm_for(
 ) -> Admm:
     family = family_of(problem)
     model = problem if family.image_operator else Model.of(problem)
-    backend, start = backend_for(device), []
+    backend, start = backend_for(device), None
     if isinstance(model, Model) and has_box_phase(model, schedule):
         relaxer = Relaxer(model, backend)
         relaxer.run(schedule.box_iterations)
-        start = [WarmStart(relaxer.point.values, relaxer.point.duals)]
-    return family.solver(model, schedule, seed, backend, safe, *start)
+        start = relaxer.warm_start()
+    return family.solver(model, schedule, seed, backend, safe, start)

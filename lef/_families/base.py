@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from lef._admm.devices import backend_to_solve
+from lef._admm.relaxer import WarmStart
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm, SparseAdmm
 from lef._arrays import DeviceArray
@@ -29,7 +30,7 @@ class Family:
     schedules: Mapping[str, Schedule]
     # What helpers compile in a first run, while the solve itself starts on ADMM. Longest first.
     kernels: Sequence[str]
-    solver: Callable[..., Admm] = SparseAdmm  # with the arguments of that one
+    solver: Callable[[Any, Schedule, int, Backend, bool, WarmStart | None], Admm] = SparseAdmm
     has_gpu_kernels: bool = True
     handover: int | None = None  # iterations after which polish gains more than ADMM would
     unfixed_handover: int | None = None  # the same without a policy, where it differs

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from lef._incumbent import Best
 from lef._result import OperatorStats
-from lef._search.operator import Operator
+from lef._search.operator import WHOLE_CORE, Operator
 from lef._search.params import WORK_PER_SECOND, SearchParams
 from lef.kernels.cpu import team
 
@@ -111,12 +111,19 @@ class Search:
     def _fractions(self, name: str | None) -> dict[_Entry, float]:
         """The part of the effort that is due to each operator that applies now."""
         params, weights = self._params, {}
+        spare_cores = team.cores() - 1 if self.best.deadline.is_timed else 0
         if self.best.deadline.expired() or (not name and self.best.deadline.left() < self._reserve):
             return {}
         for entry in self._entries:
             if name in (None, entry.operator.name) and (share := entry.operator.share()):
                 if entry.operator.is_specialist and not self.best.deadline.is_timed:
                     return {} if entry.operator.has_finished else {entry: 1.0}
+                if share == WHOLE_CORE and spare_cores:
+                    if entry.idle:
+                        return {entry: 1.0}
+                    spare_cores -= 1
+                    continue
+                share = params.core_share if share == WHOLE_CORE else share
                 weights[entry] = share * (1 + params.success_bonus * entry.success)
         rates = {
             entry: entry.recent_gain / entry.recent_seconds

@@ -10,9 +10,7 @@ import numpy as np
 
 from lef._arrays import Floats
 from lef._model.model import Model
-from lef._search.state import SearchState
-
-WHOLE = 1e-2  # the distance from a whole number that counts as none, in ADMM's relaxation
+from lef._search.state import APPROXIMATE, SearchState
 
 _LEAST_WEIGHT = 0.3  # added to a factor between 0 and 1, so that it rules no variable out
 _UNUSED_PER_USED = 50  # variables that `release` frees to stand in for each one that is in use
@@ -39,7 +37,7 @@ class Surroundings:
         """From 0 to 1: how readily the relaxation would let each variable change."""
         values, reduced = self._relaxation.values, self._relaxation.reduced
         distance = np.abs(values - self.x)
-        disputed = distance > WHOLE
+        disputed = distance > self._relaxation.precision
         if not (self._relaxation.is_close or self.model.is_binary):
             return distance.clip(0.02, 1)  # the values are only ADMM's beliefs
         telling = reduced[self.undecided & ~disputed & (reduced > 0)]
@@ -135,7 +133,7 @@ def near(model: Model, chosen: np.ndarray, hops: int) -> np.ndarray:
 
 def rounding_box(model: Model, values: Floats) -> tuple[Floats, Floats]:
     """Bounds that leave each integer the two whole numbers around its value."""
-    low = np.floor(values + WHOLE).clip(max=model.high - 1).clip(min=model.low)
+    low = np.floor(values + APPROXIMATE).clip(max=model.high - 1).clip(min=model.low)
     high = (low + 1).clip(max=model.high)
     return np.where(model.integer, low, model.low), np.where(model.integer, high, model.high)
 

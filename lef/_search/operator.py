@@ -11,6 +11,8 @@ from lef._model.model import Model
 from lef._search.params import WORK_PER_SECOND
 from lef._search.state import SearchState
 
+WHOLE_CORE = math.inf  # the share of an operator that keeps one thread to itself
+
 _REFORMING_WORK = 100  # for each variable, row and entry; it cannot be interrupted
 _STEP_WORK = 20  # in the same unit, to set a step up and to check what it has found
 

@@ -23,6 +23,7 @@ class SearchParams:
 
     Attributes:
         disabled: The names of the operators that are switched off.
+        core_share: The share of an operator that asks for a whole core, when none is to spare.
         success_bonus: The extra shares of an operator that made all of the latest improvements,
             for each share of its own.
         success_memory: How much of that record is kept at each new improvement.
@@ -43,6 +44,7 @@ class SearchParams:
     """
 
     disabled: frozenset[str] = frozenset()
+    core_share: float = 10.0
     success_bonus: float = 4.0
     success_memory: float = 0.8
     success_half_life: float = 0.05

@@ -18,6 +18,8 @@ from lef._search.subsolvers.completion import completed, is_on_the_edge
 from lef.kernels.backend import CPU, Backend
 from lef.kernels.cpu.search.crossover import crossover
 
+APPROXIMATE = 2e-3  # how far from a whole number ADMM may leave an integer that is whole
+_EXACT = 1e-9  # the same for a simplex; under a big-M, a tiny value may be needed
 _CLOSE = 1e-2  # the relaxation's relative error, below which it is good enough to choose by
 _CLOSE_ANYWAY = 1200  # iterations after which a binary model's is used, since it has no other
 
@@ -67,6 +69,11 @@ class Relaxation:
     is_close: bool = False  # to the optimum, enough to choose variables by
     is_exact: bool = False
     start: BoxPoint | None = None  # from which ADMM can carry on, where it has come close
+
+    @property
+    def precision(self) -> float:
+        """The distance between two values that counts as none."""
+        return _EXACT if self.is_exact else APPROXIMATE
 
 
 class SearchState(Best):

@@ -7,9 +7,10 @@ from scipy import sparse
 
 from lef._admm import scaling
 from lef._admm.layout import SparseLayout
+from lef._admm.relaxer import WarmStart
 from lef._admm.safe_fixing import SafeFixing
 from lef._admm.schedule import Schedule
-from lef._admm.solver import Admm, WarmStart
+from lef._admm.solver import Admm
 from lef._arrays import DeviceArray, Floats, on_host
 from lef._fixing import Window
 from lef._model.model import Model

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lef._model.model import Model
-from lef._search.operator import ModelOperator
+from lef._search.operator import WHOLE_CORE, ModelOperator
 from lef._search.params import WORK_PER_SECOND
 from lef._search.state import Relaxation
 from lef._search.subsolvers import Outcome, Request
@@ -22,6 +22,9 @@ _SMALL_BINARY = 5500  # the same for a binary model
 _STEP_SECONDS = 0.1
 _LEAST_SECONDS = 1.5  # of a time limit, for a process to be worth starting on a binary model
 _NEARLY_PROVED = 0.003  # a relative gap
+_FAR = 0.01  # a relative gap; within it, no solver can be much better
+_FEW = 0.1  # integers, as a share of the variables
+_ROOT_PACE = 15_000  # variables, rows and entries of the root node that it gets through in a second
 _WEAK_RELAXATION = 0.25  # a relative gap that calls for HiGHS's cuts
 # One pass has a single step, with so many seconds' worth of nodes.
 _PASS_SECONDS = 1.0
@@ -95,6 +98,8 @@ class BackgroundMip(_Background):
         state, model = self.state, self.model
         if self.has_ended or (state.is_solved and not model.is_linear):
             return 0
+        if self._deserves_a_core and state.guide is not None and self._gap_exceeds(_FAR):
+            return WHOLE_CORE
         if not state.is_solved and state.guide is not None:
             return _UNSOLVED_SHARE
         if not self.deadline.is_timed:
@@ -105,6 +110,13 @@ class BackgroundMip(_Background):
 
     def next_seconds(self) -> float | None:
         return _STEP_SECONDS if self.deadline.is_timed or not self.state.is_solved else None
+
+    @cached_property
+    def _deserves_a_core(self) -> bool:
+        """With few integers, a neighbourhood is hardly quicker to solve than the whole model."""
+        model, seconds = self.model, self.deadline.left()
+        fits = model.size < _ROOT_PACE * seconds < math.inf
+        return fits and model.integer_count < _FEW * model.n and not self.state.is_part
 
     def _suits_one_pass(self) -> bool:
         state, model = self.state, self.model

@@ -1,59 +1,162 @@
-"""RENS (Berthold, 2014): the best rounding of a mixed model's relaxation."""
+"""RENS (Berthold, 2014): the best rounding of a mixed model's relaxation, and of more around it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from lef._model.restriction import hold
-from lef._search import neighbourhoods
-from lef._search.neighbourhoods import WHOLE, Surroundings
-from lef._search.operators.neighbourhood_search import NeighbourhoodSearch
+from lef._arrays import Floats
+from lef._model.model import Model
+from lef._model.restriction import Reduction, hold
+from lef._search.neighbourhoods import near, top
+from lef._search.operator import WHOLE_CORE, ModelOperator, restriction_work
 from lef._search.params import WORK_PER_SECOND
-from lef._search.state import Relaxation, SearchState
+from lef._search.state import Relaxation
+from lef._search.subsolvers import Request
+from lef._search.subsolvers.highs import BRISK, HighsRun, slack_of
 
-# Of the first rounding of a relaxation.
-_SHARE = 30  # of the effort
-_LEAST_FREE = 0.04  # a share of the integers
-_FREE_PER_FRACTIONAL = 1.2  # integers
-_TIME = 0.15  # a share of the time left
+# Shares of the effort.
+_URGENT_SHARE = 20  # for a new relaxation, and for as long as its searches end early
+_SHARE = 3  # after that, over the searches that were cut off without a gain
+_LARGE_GAP = 0.2  # the relative gap to the bound below which they shrink with it
+_HUGE_GAP = 0.25  # from which it keeps a core, for as long as its searches end early
+_STEP_SECONDS = 0.1
+_TIME = 0.35  # of the time left, for one search
+_MORE_TIME = 0.1  # the same, at least, after a gain
 _PASS_SECONDS = 1.0  # its worth of nodes, without a time limit
-_GAP = 0.01  # the relative gap at which it stops
+_GAP = 0.005  # the relative gap at which a search stops
+_LEAST_FREE = 0.02  # a share of the integers
+_GROWTH = 1.7  # of the free integers, after a search that was exhausted
+_SHRINKAGE = 0.8  # after one that was cut off without a gain
+_NOISE = 0.3  # the width of the noise on a score, relative to it
+_HOPS = 3
+
+# Each integer's claim to be free, and how many are at first.
+Choice = Callable[[Model, Relaxation, np.ndarray], tuple[Floats, int]]
 
 
-class Rens(NeighbourhoodSearch):
-    """It needs no solution to start from.
+def _by_cost(model: Model, relaxation: Relaxation, fractional: np.ndarray) -> tuple[Floats, int]:
+    """The fractional integers, and then those of least reduced cost."""
+    firmness = relaxation.reduced / (model.stakes(relaxation.duals) + model.margin)
+    return 2 * fractional + 1 / (1 + 100 * firmness), int(1.2 * fractional.sum())
 
-    The first rounding of each new relaxation comes at once and gets more time. Others follow only
-    until another operator has a better solution.
-    """
 
-    _rounded: tuple[bool, bool] | None = None  # whether that relaxation was close, and exact
-    _own = np.inf  # the best cost after its latest gain
+def _by_rows(model: Model, relaxation: Relaxation, fractional: np.ndarray) -> tuple[Floats, int]:
+    """The fractional integers, and then those that the fewest short rows lead to."""
+    reached = [fractional]
+    for _ in range(_HOPS):
+        reached.append(near(model, reached[-1], 1))
+    return 2.0 ** np.sum(reached, axis=0), int((reached[1] & model.integer).sum())
 
-    def __init__(self, state: SearchState) -> None:
-        super().__init__(state, neighbourhoods.rins)
-        self.name = "rens"
+
+@dataclass
+class _Series:
+    """The searches with one way of choosing, each as large as the last one suggests."""
+
+    choice: Choice
+    size: float = 0.0  # free integers; zero until the first search
+    is_growing: bool = True
+    failures: int = 0  # searches that were cut off without a gain
+
+    def share(self, integers: int) -> float:
+        if self.size > integers:
+            return 0
+        return _URGENT_SHARE if self.is_growing else _SHARE / (1 + self.failures) ** 2
+
+    def adapt(self, exhausted: bool, has_gained: bool) -> None:
+        self.is_growing = exhausted
+        if exhausted:
+            self.size *= _GROWTH
+        elif not has_gained:
+            self.size, self.failures = _SHRINKAGE * self.size, self.failures + 1
+
+
+@dataclass
+class _Run:
+    """One search. It is paused between steps, so that others can take up its solutions."""
+
+    series: _Series
+    part: Reduction
+    highs: HighsRun
+    patience: float  # the seconds that it may still use without a gain
+    has_gained: bool = False
+
+
+class Rens(ModelOperator):
+    """It needs no solution to start from, so it also leads out of a poor one's surroundings."""
+
+    name, is_parallel = "rens", False
+    _grade: tuple[bool, bool] | None = None  # whether the last relaxation was close, and exact
+    _series: tuple[_Series, ...] = ()
+    _run: _Run | None = None
 
     def share(self) -> float:
-        state = self.state
+        state, relaxation = self.state, self.state.relaxation
         if not (state.guide and self.model.integer_count):
             return 0
-        return _SHARE if _grade(state.relaxation) != self._rounded else float(state.cost >= self._own)
+        if (grade := (relaxation.is_close, relaxation.is_exact)) != self._grade:
+            self._grade, self._series = grade, (_Series(_by_rows), _Series(_by_cost))
+            if not relaxation.is_close:
+                self._series = (_Series(_by_cost, is_growing=False),)
+        gap = (state.cost - state.bound) / (abs(state.cost) + 1e-9) if state.is_solved else 1
+        series = self._run.series if self._run else self._next()
+        if gap > _HUGE_GAP and series.is_growing and series.size <= self.model.integer_count:
+            return WHOLE_CORE
+        return min(gap / _LARGE_GAP, 1) * (gap > _GAP) * series.share(self.model.integer_count)
+
+    def next_seconds(self) -> float | None:
+        return _STEP_SECONDS
 
     def search(self) -> float:
-        state, model, work, gap = self.state, self.model, self._work, 0.0
-        relaxation, around = state.relaxation, Surroundings(state, self.rng, of_best=False)
-        distance = abs(relaxation.values - around.x) * model.integer
-        if _grade(relaxation) != self._rounded:
-            wanted = _FREE_PER_FRACTIONAL * np.count_nonzero(distance > WHOLE) * relaxation.is_close
-            self._size, self._too_large = 1 + max(_LEAST_FREE * model.integer_count, wanted), np.inf
-            seconds = _TIME * self.deadline.left() if self.deadline.is_timed else _PASS_SECONDS
-            self._rounded, work, gap = _grade(relaxation), seconds * WORK_PER_SECOND, _GAP
-        doubt = around.noisy_appeal() * (0.1 + distance)
-        free = neighbourhoods.top(doubt, around.candidates, int(self._size))
-        held, before = np.flatnonzero(model.integer & ~free), state.cost
-        work = self._solve(hold(model, held[np.argsort(doubt[held])], around.x), None, work, gap)
-        self._own = state.cost if state.cost < before else self._own
-        return work
+        state, deadline, before = self.state, self.deadline, self.state.cost
+        work = 0.0 if self._run else restriction_work(self.model)
+        if (run := self._run or self._started()) is None:
+            return work
+        began = deadline.now()
+        outcome = run.highs.advance(_STEP_SECONDS) if deadline.is_timed else run.highs.finish()
+        state.maybe_unbounded |= outcome.maybe_unbounded
+        if outcome.x is not None:
+            state.offer_or_complete(run.part.lift(run.part.model.rounded(outcome.x)))
+        run.patience -= deadline.now() - began
+        if state.cost < before - _GAP * abs(state.cost) and outcome.x is not None:
+            run.has_gained, run.patience = True, max(run.patience, _MORE_TIME * deadline.left())
+        self._run = run
+        if run.highs.has_ended or run.patience < 0:
+            run.series.adapt(outcome.exhausted, run.has_gained)
+            self.close()
+        return work + outcome.work
 
+    def close(self) -> None:
+        if self._run is not None:
+            self._run.highs.close()
+        self._run = None
 
-def _grade(relaxation: Relaxation) -> tuple[bool, bool]:
-    return relaxation.is_close, relaxation.is_exact
+    def _next(self) -> _Series:
+        """The one of largest share, or else the smallest."""
+        count = self.model.integer_count
+        return max(self._series, key=lambda series: (series.share(count), -series.size))
+
+    def _started(self) -> _Run | None:
+        """None if there is nothing left to search."""
+        state, deadline, series = self.state, self.deadline, self._next()
+        part = self._part(series)
+        if part is None or not part.model.n:
+            state.offer(part and part.lift(np.empty(0)))
+            series.adapt(exhausted=True, has_gained=False)
+            return None
+        work = math.inf if deadline.is_timed else _PASS_SECONDS * WORK_PER_SECOND
+        cutoff = state.cost + slack_of(state.cost)
+        highs = HighsRun(part.model, Request(work, deadline, self.new_seed(), cutoff, gap=_GAP), BRISK)
+        return _Run(series, part, highs, _TIME * deadline.left())
+
+    def _part(self, series: _Series) -> Reduction | None:
+        model, relaxation = self.model, self.state.relaxation
+        x, count = model.rounded(relaxation.values), model.integer_count
+        fractional = model.integer & (abs(relaxation.values - x) > relaxation.precision)
+        score, first = series.choice(model, relaxation, fractional)
+        if not series.size:
+            series.size = min(1 + max(first * relaxation.is_close, _LEAST_FREE * count), count)
+        score = score * (1 + _NOISE * self.rng.random(model.n))
+        held = np.flatnonzero(model.integer & ~top(score, model.integer, int(series.size)))
+        return hold(model, held[np.argsort(score[held])], x)

@@ -12,15 +12,15 @@ from lef._admm.box import BoxAdmm, BoxPoint
 from lef._arrays import Floats
 from lef._model.model import Model
 from lef._model.restriction import Reduction, hold
-from lef._search.neighbourhoods import WHOLE, near, rounding_box
+from lef._search.neighbourhoods import near, rounding_box
 from lef._search.operator import ModelOperator, restriction_work
 from lef._search.state import Relaxation
 from lef._search.subsolvers.completion import completed
 from lef.kernels.cpu.search.propagation import fix_in_turn
 
 # Shares of the effort.
-_URGENT_SHARE = 30  # for the first run, and a second if that failed
-_SHARE = 1  # after that, over the runs so far
+_FIRST_SHARE = 30
+_SHARE = 1  # after that, over the square of the runs so far
 # The core.
 _FIRM = 0.15  # an integer's reduced cost over its stake, from which it is fixed
 _CORE_HOPS = 2  # from a fractional integer, within which none is fixed
@@ -46,13 +46,11 @@ class Sphere(ModelOperator):
 
     name, is_parallel = "sphere", False
     _work = 0.0
-    _has_succeeded = False
 
     def share(self) -> float:
         if self.state.relaxation.start is None or not self.model.integer_count:
             return 0
-        is_urgent = not self._has_succeeded and self.steps < 2
-        return _URGENT_SHARE if is_urgent else _SHARE / self.steps
+        return _SHARE / self.steps**2 if self.steps else _FIRST_SHARE
 
     def search(self) -> float:
         state, model, relaxation = self.state, self.model, self.state.relaxation
@@ -65,7 +63,6 @@ class Sphere(ModelOperator):
             self._work += outcome.work
             state.suggest(x if outcome.x is None else outcome.x)
             if outcome.x is not None:
-                self._has_succeeded = True
                 break
         return self._work
 
@@ -75,7 +72,7 @@ class Sphere(ModelOperator):
         No continuous variable is fixed, since that often blocks the rounding.
         """
         model, values = self.model, relaxation.values
-        in_doubt = near(model, _is_fractional(model, values, WHOLE), _CORE_HOPS)
+        in_doubt = near(model, _is_fractional(model, values, relaxation.precision), _CORE_HOPS)
         firmness = relaxation.reduced / (model.stakes(relaxation.duals) + model.margin)
         firm = np.flatnonzero(model.integer & (firmness > _FIRM) & ~in_doubt)
         order = firm[np.argsort(-firmness[firm])]

@@ -22,7 +22,7 @@ _NODE_WORK = 70  # of one node, for each variable, row and entry
 _SETUP_WORK = 1e6, 100  # of a run: a constant, and more for each variable, row and entry
 _PIVOT_WORK = 4000, 0.5  # of a simplex iteration, in the same way
 _SLOWEST = 3, 1 / 20_000  # times its work's worth of seconds that a run may take, in the same way
-_BRISK = {  # what pays in a proof does not pay in a fifth of a second
+BRISK = {  # what pays in a proof does not pay in a fifth of a second
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -37,7 +37,7 @@ _BRISK = {  # what pays in a proof does not pay in a fifth of a second
 
 
 def solve_by_highs(model: Model, request: Request) -> Outcome:
-    with closing(HighsRun(model, request, _BRISK)) as run:
+    with closing(HighsRun(model, request, BRISK)) as run:
         return run.finish()
 
 
