@@ -1,9 +1,9 @@
 """Run one benchmark, or with `headline` those behind the README's table.
 
-Kernels, scale, large sparse models and GPU are measured here. `against` compares the working tree
-with earlier commits, and `operators` switches each operator of the search off. `ship` assembles a
-shipped policy, and `signatures` lists what `lef compile` compiles. The others are studies of
-`lef eval`.
+Kernels, scale, large sparse models, unit commitment, series and GPU are measured here. `against`
+compares the working tree with earlier commits, and `operators` switches each operator of the search
+off. `ship` assembles a shipped policy, and `signatures` lists what `lef compile` compiles. The
+others are studies of `lef eval`.
 """
 
 import argparse
@@ -14,7 +14,10 @@ from pathlib import Path
 from lef import _commands
 from lef._errors import InputError
 
-_OWN = ("against", "operators", "large", "scale", "kernels", "gpu", "ship", "signatures")
+_OWN = (
+    *("against", "operators", "large", "commitment", "series", "scale", "kernels", "gpu"),
+    *("ship", "signatures"),
+)
 _STUDIES = {  # the task and the config
     "mrf": ("mrf", "benchmark"),
     "auction": ("auction", "benchmark"),

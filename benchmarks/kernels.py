@@ -13,12 +13,15 @@ import numba
 import numpy as np
 
 import lef
+from lef._admm.box import BoxAdmm, BoxPoint
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._evaluation.timing import typical_seconds
 from lef._families import admm_for, family_of
+from lef._families.mixed.commitment import unit_commitment
+from lef._model.model import Model
 from lef.kernels.cpu import team
-from lef.kernels.cpu.admm import sparse, stencil, update
+from lef.kernels.cpu.admm import box, sparse, stencil, update
 from lef.kernels.cpu.networks import compact as policy
 from lef.kernels.layout import Sparse
 
@@ -67,9 +70,19 @@ def _kernels() -> Iterator[tuple[str, float, float]]:
             matrices = sum(a.nbytes for m in (state.W, state.C, state.columns) for a in m)
             size = 56 + (matrices + 40 * state.z.size) / problem.n
         yield name, size, seconds / 10 / problem.n
+    yield _box_iteration()
     rows = np.ones((12, noise.size), np.float32)
     compact, window = lef.load_policy("mrf"), lef.Window(rows[:10], rows[10:])
     yield "compact policy", 52, typical_seconds(lambda: compact(window)) / noise.size
+
+
+def _box_iteration() -> tuple[str, float, float]:
+    model = Model.of(unit_commitment(8000))
+    admm = BoxAdmm(model, BoxPoint.first(model))
+    seconds = typical_seconds(lambda: box.advance(admm._box, 1.0, 0, 10))
+    # Each entry twice with its index. A variable's 7 values are read and 2 written; a row's 6 and 1.
+    size = 16 * model.rows.nnz + 36 * model.n + 28 * model.m
+    return "box iteration, unit commitment", size / model.n, seconds / 10 / model.n
 
 
 def _assembly() -> Rows:

@@ -11,6 +11,7 @@ import skimage.data
 
 import lef
 from benchmarks.models import complement, random_cover
+from lef._families.mixed.commitment import unit_commitment
 from lef._families.mixed.generators import facility_location, network_design
 from lef._families.packing.generators import independent_set
 from lef._families.quadratic.generators import max_cut, qubo, sparse_qubo
@@ -31,6 +32,7 @@ GENERATED: dict[str, Callable[[], lef.Problem]] = {
     "partitioning": partial(partitioning, 5000, 250),
     "facility location": partial(facility_location, 400),
     "network design": partial(network_design, 4000),
+    "unit commitment": partial(unit_commitment, 50),
 }
 _ONE_PASS: dict[str, Callable[[], lef.Problem]] = {
     "small auction": partial(lef.auction, 500, 100),

@@ -16,10 +16,13 @@ from scipy import sparse
 
 import lef
 from benchmarks.models import random_cover
+from lef._admm.box import BoxAdmm, BoxPoint
 from lef._attack.classifiers import load_classifier
+from lef._families.mixed.commitment import unit_commitment
 from lef._families.mixed.generators import facility_location, network_design
 from lef._families.quadratic.generators import max_cut, qubo
 from lef._families.rows.generators import covering, knapsack, partitioning
+from lef._model.model import Model
 from lef._policies.rule import BlurRule
 from lef.kernels import cpu
 from lef.kernels.cpu import signatures
@@ -70,6 +73,8 @@ def _rehearse() -> None:
         lef.solve(problem, time_limit=1.5, device="cpu")
         lef.solve(problem, device="cpu")
         lef.solve(problem, polish=False, device="cpu")
+    cover = Model.of(covering(50, 20))
+    BoxAdmm(cover, BoxPoint.first(cover), real=np.float64).advance(1)  # as after a stall
     picture = lef.segmentation(skimage.data.camera()[::8, ::8])
     for policy in (lef.load_policy("mrf", network="attention"), BlurRule(0.7, 4, 4), None):
         lef.solve(picture, policy, device="cpu")
@@ -87,7 +92,7 @@ def _problems() -> Iterator[lef.Problem]:
     yield from (max_cut(30), max_cut(2000), max_cut(3000, 3, signed=True), qubo(300))
     yield from (covering(2000, 300), partitioning(2000, 100), knapsack(100), knapsack(30))
     yield random_cover(3000, 9000, 2)
-    yield from (facility_location(60), network_design(2000))
+    yield from (facility_location(60), network_design(2000), unit_commitment(30))
 
     rng = np.random.default_rng(0)
     i, j = np.nonzero(np.triu(rng.random((200, 200)) < 0.3, 1))

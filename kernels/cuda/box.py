@@ -16,4 +16,4 @@ def advance(box: Box, weight: float, first: int, last: int) -> None:
     table = cupy.asarray(np.frombuffer(job.packed(), np.uint8))
     for phase in range(2 * first, 2 * last):
         threads = sides[phase % 2].point.size // SLICE_LINES * WARP
-        launch("box", f"advance_{box.cost.dtype.name}", threads, table, phase)
+        launch(f"box_{box.cost.dtype.name}", "advance", threads, table, phase)

@@ -133,8 +133,10 @@ class BoxAdmm:
         with np.errstate(all="ignore"):  # an infeasible model's multipliers grow without end
             moves = x.restart(), y.restart()
             self._set_steps()
-            primal, dual = (float((m * m / h.step).sum()) for m, h in zip(moves, (x, y), strict=True))
-        if _TINY < min(primal, dual) and primal + dual < math.inf:
+            primal, dual = (
+                float((m * m / h.step).sum()) for m, h in zip(moves, (x, y), strict=True)
+            )
+        if min(primal, dual) > _TINY and primal + dual < math.inf:
             factor = (math.sqrt(dual / primal) / self._weight) ** _WEIGHT_ADAPTATION
             weight = _within_factor(self._weight * factor, self._weight, _WEIGHT_JUMP)
             self._weight = _within_factor(weight, self._first_weight, _WEIGHT_RANGE)

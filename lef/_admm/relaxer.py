@@ -111,7 +111,9 @@ class Relaxer:
             self._taken[np.random.default_rng(0).integers(model.n, size=batch)] = True
             self._taken |= self.point.values > 0
             self.reduced = model.lagrangian(self.point.duals)[1]
-        self._taken[np.argpartition(np.where(self._taken, np.inf, self.reduced), batch)[:batch]] = True
+        self._taken[np.argpartition(np.where(self._taken, np.inf, self.reduced), batch)[:batch]] = (
+            True
+        )
 
     def _take(self, point: BoxPoint) -> None:
         if not self._taken.all():
@@ -138,10 +140,12 @@ def _error(model: Model, point: BoxPoint, reduced: Floats) -> float:
     activity = model.rows @ x
     to_bound = np.where(reduced > 0, x - model.low, model.high - x)
     to_bound = np.where(to_bound < np.inf, abs(to_bound), ranges)
-    to_side = np.where(duals > 0, model.upper, np.where(duals < 0, model.lower, activity)) - activity
+    to_side = (
+        np.where(duals > 0, model.upper, np.where(duals < 0, model.lower, activity)) - activity
+    )
     gap = (abs(reduced) * to_bound).sum() + abs(duals * to_side).sum()
     stakes = abs(model.cost) * ranges
-    size = abs((model.cost * x).sum()) + abs(model.offset) + stakes.mean() or model.m
+    size = abs(model.cost_of(x)) + stakes.mean() or model.m
     missed = np.maximum(model.lower - activity, activity - model.upper)
     # A multiplier's first scale is one over the most that a variable can change its row by.
     violation = (missed * point.multipliers[FIRST_SCALE]).max(initial=0)

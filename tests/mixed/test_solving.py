@@ -14,8 +14,9 @@ import lef
 from lef._commands import main
 from lef._families.mixed.generators import facility_location, network_design
 from lef._policies.rule import MeanRule
+from lef._search.operators.background_mip import HighsRelaxation
 from tests.mixed.models import by_scip, meets, random_model
-from tests.search.own import solve_alone
+from tests.search.own import solve_alone, state_of
 
 MAKESPAN = """Minimize
  span
@@ -61,7 +62,7 @@ def test_a_wrong_policy_is_loosened_away():
 
     closes_everything.threshold = 0.9
     problem = facility_location(20)
-    result = solve_alone(problem, closes_everything, safe_fixing=False)
+    result = solve_alone(problem, closes_everything, safe_fixing=False, schedule="published")
     assert result.fixed == 20 and result.objective == pytest.approx(by_scip(problem))
 
 
@@ -217,3 +218,37 @@ assert cp_model.CpSolver().solve(cp_model.CpModel()) == cp_model.OPTIMAL
 assert "highspy" not in sys.modules
 """
     assert subprocess.run([sys.executable, "-c", script], timeout=600).returncode == 0
+
+
+def test_an_answer_on_the_edge_of_the_tolerance_is_made_exact():
+    rows = [[-9, 0, 1], [0, 9, 1]], [0, 9], np.inf
+    problem = lef.Problem([0, 1, 1], None, *rows, integrality=[1, 1, 0], bounds=(0, [1, 1, 20]))
+    state = state_of(problem)
+    assert state.offer(np.array([1, 0, 9 - 9e-7])) and state.x.tolist() == [1, 0, 9]
+
+
+@pytest.mark.parametrize("limit", [None, 1])
+@pytest.mark.parametrize("problem", [facility_location(60), network_design(400)], ids=str)
+def test_the_continuous_variables_are_exact_for_the_integers(problem, limit):
+    x, (low, high) = lef.solve(problem, time_limit=limit).x, problem.bounds
+    activity, whole = problem.C @ x, problem.integrality > 0
+    assert np.maximum(problem.lower - activity, activity - problem.upper).max() < 1e-9
+    if limit is None:  # a limit may end before the last linear program does
+        bounds = np.where(whole, x, low), np.where(whole, x, high)
+        rows = problem.C, problem.lower, problem.upper
+        best = optimize.milp(problem.b, constraints=rows, bounds=bounds).fun
+        assert problem.objective(x) == pytest.approx(best, rel=1e-9)
+
+
+def test_highs_gives_the_relaxation_where_admm_does_not(monkeypatch):
+    monkeypatch.setattr("lef._admm.box.BoxAdmm.advance", lambda *_: None)
+    problem = facility_location(30)
+    state = state_of(problem, relaxed=True)
+    state.deadline.at = state.deadline.now() + 600
+    assert state.relaxer.has_stalled and not state.relaxation.is_close
+    fallback = HighsRelaxation(state)
+    while fallback.share():
+        fallback.step()
+    rows = problem.C, problem.lower, problem.upper
+    exact = optimize.milp(problem.b, constraints=rows, bounds=problem.bounds).fun
+    assert state.relaxation.is_exact and state.bound == pytest.approx(exact, rel=1e-5)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lef._incumbent import Deadline
 from lef._model.model import Model
-from lef._search.operators.first_order import FirstOrderRelaxation
+from lef._search.operators.relaxation import BoxRelaxation
 from lef._search.state import Guide, SearchState
 from lef._solve import plan_for, solve_with
 
@@ -32,7 +32,7 @@ def state_of(problem, relaxed=False):
     state = SearchState(model, Deadline())
     state.follow(Guide(state.point, np.zeros(model.m), np.full(model.n, 0.5)))
     state.suggest(state.point)
-    relaxation = FirstOrderRelaxation(state)
-    while relaxed and not relaxation.has_ended and relaxation.iterations < 4000:
+    relaxation = BoxRelaxation(state)
+    while relaxed and relaxation.share() and state.started_relaxer().iterations < 4000:
         relaxation.step()
     return state

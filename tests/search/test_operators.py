@@ -141,7 +141,7 @@ def test_diving_comes_near_the_optimum():
     [covering(400, 300), partitioning(6000, 30), knapsack(200, 30), assignment(5, 40)],
     ids=["covering", "wide", "knapsack", "assignment"],
 )
-def test_the_first_order_bound_nears_the_relaxations(problem):
+def test_the_box_bound_nears_the_relaxations(problem):
     model = (state := state_of(problem, relaxed=True)).model
     rows = model.rows, model.lower, model.upper
     exact = optimize.milp(model.cost, constraints=rows, bounds=(0, 1)).fun

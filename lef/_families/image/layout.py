@@ -43,7 +43,13 @@ class GridAdmm(Admm):
     """
 
     def __init__(
-        self, problem: GridProblem, schedule: Schedule, seed: int, backend: Backend, safe: bool, start: object = None
+        self,
+        problem: GridProblem,
+        schedule: Schedule,
+        seed: int,
+        backend: Backend,
+        safe: bool,
+        start: object = None,
     ) -> None:
         # One block for the state and the window: the allocator then keeps it for the next solve,
         # where fresh pages would cost more than a short run's iterations.

@@ -36,7 +36,13 @@ class LabelAdmm(Admm):
     """It always runs on the CPU and fixes safely. Rounding takes each pixel's largest value."""
 
     def __init__(
-        self, problem: LabelProblem, schedule: Schedule, seed: int, backend: Backend, safe: bool, start: object = None
+        self,
+        problem: LabelProblem,
+        schedule: Schedule,
+        seed: int,
+        backend: Backend,
+        safe: bool,
+        start: object = None,
     ) -> None:
         state = grid_state(
             problem.stacked, 1 / problem.shape[0], np.empty((3, problem.n), np.float32), CPU

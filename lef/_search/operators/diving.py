@@ -62,7 +62,10 @@ class Diving(ModelOperator):
             admm = BoxAdmm(model, point)
             admm.advance(iterations)
             point = admm.point()
-            yield _SHRINKING_WORK[0] + (_SHRINKING_WORK[1] + iterations * _ITERATION_WORK) * model.size
+            yield (
+                _SHRINKING_WORK[0]
+                + (_SHRINKING_WORK[1] + iterations * _ITERATION_WORK) * model.size
+            )
             order, rounded = self._next_fixings(point.values, pace)
         state.suggest(part.lift(np.where(domain.low < domain.high, point.values > 0.5, domain.low)))
 

@@ -147,7 +147,9 @@ class Rens(ModelOperator):
             return None
         work = math.inf if deadline.is_timed else _PASS_SECONDS * WORK_PER_SECOND
         cutoff = state.cost + slack_of(state.cost)
-        highs = HighsRun(part.model, Request(work, deadline, self.new_seed(), cutoff, gap=_GAP), BRISK)
+        highs = HighsRun(
+            part.model, Request(work, deadline, self.new_seed(), cutoff, gap=_GAP), BRISK
+        )
         return _Run(series, part, highs, _TIME * deadline.left())
 
     def _part(self, series: _Series) -> Reduction | None:

@@ -8,6 +8,7 @@ from statistics import fmean
 from lef._errors import InputError
 from lef._evaluation.samples import Instance, Sample, by_name
 from lef._evaluation.study import Context
+from lef._families.mixed.commitment import unit_commitment
 from lef._families.mixed.generators import facility_location, network_design
 from lef._families.packing.generators import auction, independent_set
 from lef._families.quadratic.generators import max_cut, qubo, sparse_qubo
@@ -32,6 +33,7 @@ FAMILIES: dict[str, Callable[[int, int], Problem]] = {
 MIXED_FAMILIES: dict[str, Callable[[int, int], Problem]] = {  # not generated unless asked for
     "facility-location": lambda n, seed: facility_location(n // 25, seed),
     "network-design": lambda n, seed: network_design(n // 2, seed),
+    "unit-commitment": lambda n, seed: unit_commitment(max(n // 240, 4), seed),
 }
 _EVERY = FAMILIES | MIXED_FAMILIES
 

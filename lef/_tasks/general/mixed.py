@@ -28,7 +28,7 @@ from lef.kernels.cpu.team import cores
 class BesideHighs:
     title = "Mixed models beside HiGHS"
 
-    family: Literal["facility-location", "network-design"] = "facility-location"
+    family: Literal["facility-location", "network-design", "unit-commitment"] = "facility-location"
     variables: PositiveInt = 50_000
     count: PositiveInt = 3
     time_limit: Seconds = 10.0

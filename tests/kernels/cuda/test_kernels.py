@@ -4,8 +4,13 @@ import numpy as np
 import pytest
 
 import lef
+from lef._admm.box import BoxAdmm, BoxPoint
+from lef._admm.devices import backend_for
 from lef._families import admm_for
+from lef._families.mixed.commitment import unit_commitment
+from lef._families.rows.generators import knapsack
 from lef._fixing import Window
+from lef._model.model import Model
 from lef._policies import graph
 from lef._policies.neighbours import NeighbourPolicy, image_shapes
 from lef.kernels.layout import FREE, Block, Grid
@@ -42,6 +47,24 @@ def test_a_limit_on_the_spheres_stretch(cupy, problem):
 
     assert_close(window("cuda", 0.1), window("cpu", 0.1))
     assert np.abs(window("cpu", 0.1) - window("cpu", 500.0)).max() > 0.01
+
+
+@pytest.mark.parametrize("real", [np.float32, np.float64])
+@pytest.mark.parametrize("problem", [unit_commitment(4), knapsack(77, 3)], ids=["mixed", "dense"])
+def test_box(cupy, problem, real):
+    """Across a restart, and with a block that ends within an epoch."""
+    model = Model.of(problem)
+    device, host = (
+        BoxAdmm(model, BoxPoint.first(model), backend_for(name), real) for name in ("cuda", "cpu")
+    )
+    for iterations in (3, 20):
+        device.advance(iterations), host.advance(iterations)
+        found, expected = device.point(), host.point()
+        for name in ("variables", "multipliers"):
+            size = abs(getattr(expected, name)).max(axis=1, keepdims=True)
+            tolerance = 2e-4 if real is np.float32 else 1e-11
+            assert_close(getattr(found, name) / size, getattr(expected, name) / size, tolerance)
+    assert expected.values.any() and expected.duals.any()
 
 
 def test_more_thread_blocks_than_a_warp_has_lanes(cupy):

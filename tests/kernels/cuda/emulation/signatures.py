@@ -30,6 +30,8 @@ def _declarations(text, separator):
 
 class Signatures:
     def __init__(self, code):
+        if real := re.search(r"^using Real = (\w+);", code, re.M):
+            code = re.sub(r"\bReal\b", real[1], code)
         self.kernels = {
             name: _declarations(text, ",")
             for name, text in re.findall(r"^KERNEL (\w+)\((.*?)\)", code, re.M | re.S)

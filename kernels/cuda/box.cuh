@@ -1,10 +1,10 @@
-// Linearised ADMM on the box alone; the twin of cpu/admm/box.py.
+// Linearised ADMM on the box alone; the twin of cpu/admm/box.py. The includer defines Real.
+#pragma once
 #include "common.cuh"
 
 constexpr int SLICE_LINES = 8;  // as in layout.py
 constexpr double DUST = 1e-20;
 
-template <class Real>
 struct Side {
     Index count;  // of lines: whole slices
     const Index* start;
@@ -18,10 +18,9 @@ struct Side {
     Real* answer;
 };
 
-template <class Real>
 struct BoxJob {
-    Side<Real> x;
-    Side<Real> y;
+    Side x;
+    Side y;
     const Real* cost;
     Real* reflected;
     double weight;
@@ -29,8 +28,8 @@ struct BoxJob {
 
 // Call move(line, its product with v) for each line. A warp reads a slice as one stretch of memory,
 // so four lanes share a line.
-template <class Real, class Move>
-PIECE void for_each_line(const Side<Real>& side, const Real* v, Move move) {
+template <class Move>
+PIECE void for_each_line(const Side& side, const Real* v, Move move) {
     FOR_EACH(item, side.count / SLICE_LINES * WARP) {
         const Index slice = item / WARP;
         Real sum = 0;
@@ -43,8 +42,7 @@ PIECE void for_each_line(const Side<Real>& side, const Real* v, Move move) {
 }
 
 // Reflect the point in its plain step, draw that towards the anchor, and return the reflection.
-template <class Real>
-PIECE Real halpern(const Side<Real>& side, Index at, Real plain, Index iteration) {
+PIECE Real halpern(const Side& side, Index at, Real plain, Index iteration) {
     const Real mirrored = plain + plain - side.point[at];
     const Real drawn = mirrored + (side.anchor[at] - mirrored) / Real(iteration + 2);
     side.answer[at] = plain;
@@ -53,9 +51,10 @@ PIECE Real halpern(const Side<Real>& side, Index at, Real plain, Index iteration
 }
 
 // An iteration is two phases: the variables move, and then the multipliers.
-template <class Real>
-PIECE void run_phase(const BoxJob<Real>& job, Index phase) {
-    const Side<Real>&x = job.x, &y = job.y;
+KERNEL advance(const BoxJob* __restrict__ jobs, Index phase) {
+    const BoxJob& job = jobs[0];
+    const Side& x = job.x;
+    const Side& y = job.y;
     if (phase % 2 == 0) {
         const Real pace = Real(1 / job.weight);
         for_each_line(x, y.point, [&](Index j, Real price) {
@@ -71,12 +70,4 @@ PIECE void run_phase(const BoxJob<Real>& job, Index phase) {
             halpern(y, i, (above > 0 ? above : 0) + (below < 0 ? below : 0), phase / 2);
         });
     }
-}
-
-KERNEL advance_float32(const BoxJob<float>* __restrict__ job, Index phase) {
-    run_phase(*job, phase);
-}
-
-KERNEL advance_float64(const BoxJob<double>* __restrict__ job, Index phase) {
-    run_phase(*job, phase);
 }

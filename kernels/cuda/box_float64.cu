@@ -1,0 +1,3 @@
+// ADMM on the box alone, in float64.
+using Real = double;
+#include "box.cuh"
