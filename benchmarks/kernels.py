@@ -80,7 +80,7 @@ def _box_iteration() -> tuple[str, float, float]:
     model = Model.of(unit_commitment(8000))
     admm = BoxAdmm(model, BoxPoint.first(model))
     seconds = typical_seconds(lambda: box.advance(admm._box, 1.0, 0, 10))
-    # Each entry twice with its index. A variable's 7 values are read and 2 written; a row's 6 and 1.
+    # Each entry twice, with its index. A variable reads 7 values and writes 2, and a row 6 and 1.
     size = 16 * model.rows.nnz + 36 * model.n + 28 * model.m
     return "box iteration, unit commitment", size / model.n, seconds / 10 / model.n
 

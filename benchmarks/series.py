@@ -39,10 +39,11 @@ def _rows(files: list[Path], policy: str | None, limit: float) -> Iterator[tuple
     for file in files:
         problem = lef.read(file)
         ours = lef.solve(problem, policy, time_limit=limit, device="cpu")
-        runs = ours, *(solve_mip(peer, problem._program, limit, cores()) for peer in _PEERS)
-        own, *others = found = [run.objective if run.feasible else None for run in runs]
+        answers = [solve_mip(peer, problem._program, limit, cores()) for peer in _PEERS]
+        own = ours.objective if ours.feasible else None
+        others = [answer.objective if answer.feasible else None for answer in answers]
         best = min((problem._sign * cost for cost in others if cost is not None), default=None)
         behind = None
         if own is not None and best is not None:
             behind = (problem._sign * own - best) / (max(abs(own), abs(best)) or 1)
-        yield file.name.partition(".")[0], *found, behind
+        yield file.name.partition(".")[0], own, *others, behind

@@ -73,6 +73,7 @@ class Ranker(ABC):
 
     threshold: float
     iterations: int  # after which it is asked
+    is_a_rule = False  # one that has learnt nothing
 
     @abstractmethod
     def __call__(self, window: Window) -> DeviceArray:

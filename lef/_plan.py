@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lef._admm.schedule import Schedule
-from lef._fixing import Policy
+from lef._fixing import Policy, Ranker
 from lef._incumbent import Clock, solving_time
 from lef._search.params import SearchParams
 
@@ -22,6 +22,7 @@ class Plan:
     start: Any = None  # a point in the problem's own variables
     params: SearchParams = field(default_factory=SearchParams)
     clock: Clock = solving_time
+    box_iterations: int = 0  # at most, on the box alone, before the sphere takes over
 
     @property
     def searches(self) -> bool:
@@ -30,6 +31,11 @@ class Plan:
     @property
     def repairs(self) -> bool:
         return self.searches or self.repair or self.policy is not None
+
+    @property
+    def starts_warm(self) -> bool:
+        """Whether the sphere goes on from the box phase. A network has learnt from cold starts."""
+        return self.policy is None or (isinstance(self.policy, Ranker) and self.policy.is_a_rule)
 
     def without(self, *operators: str) -> "Plan":
         """With these operators of the search switched off."""

@@ -94,7 +94,10 @@ def plan_for(
         pace = family.default_schedule(polish, fixing=chosen is not None)
     if str(device) == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
         device = "cpu"  # a policy written for NumPy should not fail because a GPU is there
-    return Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit)
+    plan = Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit)
+    if schedule != "published" and (plan.searches or plan.starts_warm):
+        plan = replace(plan, box_iterations=family.box_iterations)
+    return plan
 
 
 def solve_with(problem: Problem, plan: Plan, observe: Observer | None = None) -> Result:

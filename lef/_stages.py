@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from lef._admm.devices import working_on
-from lef._admm.relaxer import WarmStart, has_box_phase
+from lef._admm.relaxer import WarmStart
 from lef._admm.solver import FIXED_BEYOND, Admm
 from lef._arrays import DeviceArray
 from lef._families import family_of
@@ -200,7 +200,8 @@ class Solve:
         """ADMM's, unless there is a solution already and no time or no use for it."""
         plan, start = self._plan, None
         wanted = _ADMM_BLOCK_WORK * model.size < self._admm_seconds() * WORK_PER_SECOND
-        if (wanted or not state.is_solved) and has_box_phase(state.model, plan.schedule):
+        has_box_phase = plan.box_iterations and model.is_linear and model.rows.nnz
+        if has_box_phase and (wanted or not state.is_solved):
             start, before = self._box_phase(state, turned), state.cost
             if plan.searches and search.step("sphere"):
                 self._record("rounding")
@@ -217,10 +218,10 @@ class Solve:
         """On the search's model, since the search carries it on."""
         relaxer = state.started_relaxer(self._backend)
         end = self._deadline.inner(_BOX_SHARE * self._deadline.left())
-        relaxer.run(self._plan.schedule.box_iterations, end.expired)
+        relaxer.run(self._plan.box_iterations, end.expired)
         state.take_relaxation()
         self._record("relaxation")
-        if (start := relaxer.warm_start()) is None:
+        if not self._plan.starts_warm or (start := relaxer.warm_start()) is None:
             return None
         assert turned.project_duals is not None  # which is its own inverse here
         return WarmStart(turned.lift(start.values), turned.project_duals(start.duals))

@@ -157,7 +157,7 @@ class _Half:
         self._sizes = Slices(slices.start, slices.indices, abs(slices.value))
         self._first_scale, self.scale = (lines.arranged(start[k], 1) for k in (FIRST_SCALE, SCALE))
         self.step = np.empty_like(self.scale)
-        bounds, point = map(lines.arranged, (low, high)), lines.arranged(start[VALUE])
+        bounds, point = (lines.arranged(low), lines.arranged(high)), lines.arranged(start[VALUE])
         self.side = on.uploaded(Side(slices, *bounds, self.step, point, point.copy(), point.copy()))
 
     def scales(self) -> tuple[Floats, Floats]:

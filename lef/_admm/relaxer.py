@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from lef._admm.box import FIRST_SCALE, BoxAdmm, BoxPoint
-from lef._admm.schedule import Schedule
 from lef._arrays import Floats
 from lef._model.model import Model
 from lef.kernels.backend import CPU, Backend
@@ -32,10 +31,6 @@ class WarmStart(NamedTuple):
 
     values: Floats
     duals: Floats
-
-
-def has_box_phase(model: Model, schedule: Schedule) -> bool:
-    return bool(schedule.box_iterations and model.is_linear and model.rows.nnz)
 
 
 class Relaxer:

@@ -24,8 +24,6 @@ class Schedule:
     # The most that the projection on the sphere may magnify, once the policy has fixed variables.
     # Those left are fractional, far inside the sphere, and from a factor of 2 on they oscillate.
     stretch: float = 1.7
-    # At most so many iterations on the box alone come first, on a linear model with rows.
-    box_iterations: int = field(default=0, repr=False)
     # These two are for safe fixing. Plain runs ignore them, as does the text that keys their cache.
     unsettled: int = field(default=0, repr=False)  # first iterations, which show mostly the start
     surroundings: int = field(default=0, repr=False)  # the radius that must agree with a pixel

@@ -1,7 +1,6 @@
 """The structures that solving tells apart. Each has a folder, and its `family.py` sums it up."""
 
 from lef._admm.devices import backend_for
-from lef._admm.relaxer import Relaxer, has_box_phase
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
 from lef._families.base import Family
@@ -25,9 +24,4 @@ def admm_for(
 ) -> Admm:
     family = family_of(problem)
     model = problem if family.image_operator else Model.of(problem)
-    backend, start = backend_for(device), None
-    if isinstance(model, Model) and has_box_phase(model, schedule):
-        relaxer = Relaxer(model, backend)
-        relaxer.run(schedule.box_iterations)
-        start = relaxer.warm_start()
-    return family.solver(model, schedule, seed, backend, safe, start)
+    return family.solver(model, schedule, seed, backend_for(device), safe, None)

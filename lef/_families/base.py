@@ -32,6 +32,7 @@ class Family:
     kernels: Sequence[str]
     solver: Callable[[Any, Schedule, int, Backend, bool, WarmStart | None], Admm] = SparseAdmm
     has_gpu_kernels: bool = True
+    box_iterations: int = 0  # at most, before the sphere, on a linear model
     handover: int | None = None  # iterations after which polish gains more than ADMM would
     unfixed_handover: int | None = None  # the same without a policy, where it differs
     ranked_after: int = 60  # iterations before a policy that sees neighbours is asked

@@ -113,8 +113,8 @@ def _probed(model: Model) -> Model:
         binary, value = np.divmod(literals[rows], 2)
         added = sparse.csr_array((slack * (2 * value - 1), (rows, binary)), model.rows.shape)
         shift = np.bincount(rows, slack * (1 - value), model.m)  # for the literals 1 − x
-        sides = {"lower": model.lower - shift, "upper": model.upper - shift}
-        model = replace(model, rows=_without_rounding(model.rows + added, added), **sides)
+        matrix = _without_rounding(model.rows + added, added)
+        model = replace(model, rows=matrix, lower=model.lower - shift, upper=model.upper - shift)
     return model
 
 

@@ -29,6 +29,7 @@ class MeanRule(Ranker):
 
     threshold: float = 0.7
     iterations: int = 60
+    is_a_rule = True
 
     def __call__(self, window: Window) -> DeviceArray:
         assert window.signals is not None
@@ -46,6 +47,7 @@ class CostRule(Ranker):
 
     threshold: float = 0.7
     iterations: int = 40
+    is_a_rule = True
 
     def __call__(self, window: Window) -> DeviceArray:
         assert window.signals is not None
@@ -62,6 +64,7 @@ class BlurRule(Ranker):
     threshold: float = 0.9
     iterations: int = 10
     radius: int = 4
+    is_a_rule = True
 
     def __call__(self, window: Window) -> DeviceArray:
         newest = on_host(window.iterates[-1]).reshape(-1, window._state.width)

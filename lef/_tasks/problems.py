@@ -28,8 +28,7 @@ class AdmmTask:
 
     def key(self, instance: str) -> str:
         schedule = family_of(self.problems.load(instance)).schedules[self.schedule]
-        box = f" box {schedule.box_iterations}" if schedule.box_iterations else ""
-        return f"{self.problems.identity(instance)} {schedule}{box} {self.polished_labels}"
+        return f"{self.problems.identity(instance)} {schedule} {self.polished_labels}"
 
     def run(self, instance: str, policy: Policy | None, observe: Observer | None) -> Outcome:
         """Judged without polish, which would hide what fixing loses."""

@@ -15,6 +15,7 @@ from lef._families.mixed.generators import facility_location, network_design
 from lef._families.rows.generators import covering, knapsack, partitioning
 from lef._model.model import Model
 from lef._model.restriction import hold, within
+from lef.kernels.backend import CPU
 from lef.kernels.cpu import team
 from tests.mixed.models import random_model
 
@@ -145,13 +146,30 @@ def test_it_gives_up_on_an_infeasible_model():
 
 
 @pytest.mark.parametrize("name", ["covering", "facilities"])
-def test_the_sphere_starts_from_the_relaxation_on_the_fast_schedule_only(name):
+def test_the_sphere_takes_over_where_the_box_phase_ended(name):
     problem = PROBLEMS[name]
-    model = Model.of(problem)
-    values = converged(Relaxer(model)).point.values
-    clear = model.integer & (abs(values - 0.5) > 0.2)
-    wrong = {
-        kind: (admm_for(problem, schedule).solution() != values.round())[clear].mean()
-        for kind, schedule in family_of(problem).schedules.items()
-    }
-    assert wrong["fast"] < 0.01 and wrong["published"] == values.round()[clear].mean() > 0.03
+    model, family = Model.of(problem), family_of(problem)
+    start = converged(Relaxer(model)).warm_start()
+    schedule = replace(family.schedules["fast"], jitter=0)
+    warm, cold = (family.solver(model, schedule, 0, CPU, True, given) for given in (start, None))
+    wanted = start.values[warm.free]
+    warm, cold = (abs(admm.advance(2).iterates[-1] - wanted).mean() for admm in (warm, cold))
+    assert warm < cold / 3
+
+
+def test_the_published_schedule_has_no_box_phase():
+    problem = PROBLEMS["covering"]
+    for schedule in ("published", "fast"):
+        stages = lef.solve(problem, None, polish=False, schedule=schedule).stages
+        assert ("relaxation" in stages) == (schedule == "fast")
+
+
+def test_a_learned_policy_sees_the_iterates_that_it_learnt_from():
+    def remembering(window):
+        seen.append(window.iterates.copy())
+        return np.full(window.iterates.shape[1], 0.5)
+
+    problem, seen, remembering.threshold = PROBLEMS["covering"], [], 0.9
+    assert "relaxation" in lef.solve(problem, remembering).stages
+    cold = admm_for(problem, family_of(problem).schedules["fast"]).advance(20)
+    assert np.array_equal(seen[0], cold.iterates)

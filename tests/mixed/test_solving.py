@@ -62,7 +62,7 @@ def test_a_wrong_policy_is_loosened_away():
 
     closes_everything.threshold = 0.9
     problem = facility_location(20)
-    result = solve_alone(problem, closes_everything, safe_fixing=False, schedule="published")
+    result = solve_alone(problem, closes_everything, safe_fixing=False)
     assert result.fixed == 20 and result.objective == pytest.approx(by_scip(problem))
 
 

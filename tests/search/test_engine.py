@@ -11,7 +11,7 @@ from lef._families.mixed.generators import facility_location
 from lef._families.rows.generators import covering
 from lef._incumbent import Best, Deadline
 from lef._search.engine import OnePass, Search
-from lef._search.operator import Operator
+from lef._search.operator import WHOLE_CORE, Operator
 from lef._search.params import SLICE, SearchParams
 from lef.kernels.cpu import team
 from tests.search.own import solve_alone, ticking
@@ -177,3 +177,14 @@ def test_a_result_credits_each_operator():
     by_admm = result.stages["admm"].gain
     assert by_admm + sum(each.gain for each in stats) == pytest.approx(found[0] - found[-1])
     assert all(each.calls > 0 and each.work > 0 for each in stats)
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_an_operator_gets_a_whole_core_only_if_one_is_to_spare(monkeypatch, cores):
+    monkeypatch.setattr(team, "cores", lambda: cores)
+    bench = Bench(100)
+    greedy, other = Made(bench, "greedy", WHOLE_CORE), Made(bench, "other", PARAMS.core_share)
+    search = Search(bench, [other, greedy], PARAMS)
+    for _ in range(100):
+        search.step()
+    assert search.statistics()["greedy"].calls == {1: 50, 2: 100}[cores]

@@ -56,7 +56,8 @@ def unit_commitment(plants: int, seed: int = 0) -> Problem:
     demand = capacity * shape * rng.uniform(0.8, 1.1) * rng.normal(1, 0.02, _HOURS)
     wind = 0.1 * capacity * abs(np.cumsum(rng.normal(0, 0.25, _HOURS)) + rng.random())
     # Imports are dear but unlimited, so that every day has a solution.
-    imports = Plant([0, capacity], [0, 300 * capacity], [1], [0], *[capacity] * 4, 1, 1, True, 1, 0)
+    curve, limits = ([0, capacity], [0, 300 * capacity]), (capacity, capacity, capacity, capacity)
+    imports = Plant(*curve, [1], [0], *limits, 1, 1, was_on=True, was_so_for=1, last_power=0)
     return commitment_of(Day([*fleet, imports], demand, 0.05 * demand, [(0 * wind, wind)]))
 
 

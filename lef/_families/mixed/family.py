@@ -15,11 +15,12 @@ MIXED = Family(
     policy="all",
     schedules={
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
-        "fast": _schedule(1.002, 1, cap=400, tolerance=1e-2, cg_steps=3, box_iterations=5000),
+        "fast": _schedule(1.002, 1, cap=400, tolerance=1e-2, cg_steps=3),
     },
     kernels=["admm.box", "search.jump", "search.restriction", "networks.layers", "admm.compaction"],
     solver=MixedAdmm,
     rules=(MeanRule(0.5, 160), MeanRule(0.8, 160)),
+    box_iterations=5000,
     handover=160,
     ranked_after=160,
 )

@@ -26,10 +26,11 @@ ROWS = Family(
     policy="all",
     schedules={
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
-        "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3, box_iterations=200),
+        "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3),
     },
     kernels=KERNELS,
     rules=(MeanRule(0.7), MeanRule(0.9)),
     agreement=0.15,
+    box_iterations=200,
     handover=100,
 )

@@ -142,7 +142,7 @@ class Rens(ModelOperator):
         state, deadline, series = self.state, self.deadline, self._next()
         part = self._part(series)
         if part is None or not part.model.n:
-            state.offer(part and part.lift(np.empty(0)))
+            state.offer(None if part is None else part.lift(np.empty(0)))
             series.adapt(exhausted=True, has_gained=False)
             return None
         work = math.inf if deadline.is_timed else _PASS_SECONDS * WORK_PER_SECOND

@@ -21,6 +21,7 @@ from lef.kernels.cpu.search.propagation import fix_in_turn
 # Shares of the effort.
 _FIRST_SHARE = 30
 _SHARE = 1  # after that, over the square of the runs so far
+_MOST_IDLE_RUNS = 4  # in a row that find no new best solution
 # The core.
 _FIRM = 0.15  # an integer's reduced cost over its stake, from which it is fixed
 _CORE_HOPS = 2  # from a fractional integer, within which none is fixed
@@ -45,25 +46,28 @@ class Sphere(ModelOperator):
     """It works on the core: the model without the integers that the relaxation is sure of."""
 
     name, is_parallel = "sphere", False
-    _work = 0.0
+    _work, _idle_runs = 0.0, 0
 
     def share(self) -> float:
-        if self.state.relaxation.start is None or not self.model.integer_count:
+        applies = self.state.relaxation.start is not None and self.model.integer_count
+        if not applies or self._idle_runs == _MOST_IDLE_RUNS:
             return 0
         return _SHARE / self.steps**2 if self.steps else _FIRST_SHARE
 
     def search(self) -> float:
         state, model, relaxation = self.state, self.model, self.state.relaxation
         assert relaxation.start is not None
-        self._work = 3 * restriction_work(model)
+        self._work, self._idle_runs = 3 * restriction_work(model), self._idle_runs + 1
         if (core := self._core(relaxation)) is None:
             return self._work
         for rounded in self._roundings(core.model, relaxation.start.within(core)):
             outcome = completed(model, x := model.rounded(core.lift(rounded)), self.deadline)
             self._work += outcome.work
-            state.suggest(x if outcome.x is None else outcome.x)
             if outcome.x is not None:
+                self._idle_runs *= model.cost_of(outcome.x) >= state.cost
+                state.offer(outcome.x)
                 break
+            state.suggest(x)
         return self._work
 
     def _core(self, relaxation: Relaxation) -> Reduction | None:
