@@ -220,6 +220,7 @@ class Solve:
         end = self._deadline.inner(_BOX_SHARE * self._deadline.left())
         relaxer.run(self._plan.box_iterations, end.expired)
         state.take_relaxation()
+        self._iterations, self._device = relaxer.iterations, self._backend.name
         self._record("relaxation")
         if not self._plan.starts_warm or (start := relaxer.warm_start()) is None:
             return None
@@ -237,7 +238,7 @@ class Solve:
         plan = self._plan
         admm = self._family.solver(model, plan.schedule, plan.seed, self._backend, plan.safe, start)
         x, ranking, policy_seconds = self._run_admm(admm)
-        self._iterations, self._device = admm.iterations, admm.backend.name
+        self._iterations, self._device = self._iterations + admm.iterations, admm.backend.name
         self._fixed = model.n - admm.free_count
         offer(x)
         if admm.proved:

@@ -19,6 +19,8 @@ from lef.kernels.backend import CPU, Backend
 from lef.kernels.cpu.admm.box import product
 from lef.kernels.layout import Box, Side, Slices
 
+ITERATION_WORK = 0.3  # for each variable, row and entry
+
 _SHORTEST_EPOCH = 20  # iterations between two restarts
 _EPOCH_SHARE = 0.16  # of the iterations so far
 _STEP = 0.995  # of the longest step that converges
@@ -45,7 +47,7 @@ class BoxPoint:
     def first(model: Model) -> "BoxPoint":
         ranges = boxes(model)[1]
         ranges = np.where(ranges > 0, ranges, 1)
-        stakes, sizes = abs(model.cost) * ranges, abs(model.rows)
+        stakes, sizes = abs(model.cost) * ranges, model.sizes
         if stakes.any():
             ordinary = _DEAR * np.median(stakes[stakes > 0])
             ranges = ranges * np.sqrt(ordinary / np.maximum(stakes, ordinary))

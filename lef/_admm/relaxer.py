@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lef._admm.box import FIRST_SCALE, BoxAdmm, BoxPoint
+from lef._admm.box import FIRST_SCALE, ITERATION_WORK, BoxAdmm, BoxPoint
 from lef._arrays import Floats
 from lef._model.model import Model
 from lef.kernels.backend import CPU, Backend
@@ -16,8 +16,8 @@ _WIDE = 6  # variables for each row, from which it works on some at a time
 _LEAST_BATCH = 500  # variables that it then takes in, beside two for each row
 _VIOLATION_WEIGHT = 0.1  # of the worst relative violation, in the error
 _ENOUGH = 2e-3  # the error at which the sphere may take over
-_ENOUGH_IF_CHEAP = 1e-4  # the same, until it has done this much work:
-_CHEAP = 6e7
+_ENOUGH_IF_CHEAP = 1e-4  # the same on a small model
+_CHEAP = 6e7  # the work up to which it aims for that
 _HELPFUL = 0.3  # the error beyond which the sphere starts afresh
 _PATIENCE = 1000  # iterations without halving the error, at least, that make a stall
 _FLOAT32_RANGE = 1e12  # of costs, bounds and sides; its sums of squares overflow beyond
@@ -61,7 +61,7 @@ class Relaxer:
     @property
     def iteration_work(self) -> float:
         model = self.model if self._admm is None else self._admm.model
-        return 0.3 * model.size
+        return ITERATION_WORK * model.size
 
     def run(self, iterations: int, stop: Callable[[], bool] = lambda: False) -> None:
         """For so many iterations, unless it is near enough to round or `stop` says so first."""
@@ -135,9 +135,7 @@ def _error(model: Model, point: BoxPoint, reduced: Floats) -> float:
     activity = model.rows @ x
     to_bound = np.where(reduced > 0, x - model.low, model.high - x)
     to_bound = np.where(to_bound < np.inf, abs(to_bound), ranges)
-    to_side = (
-        np.where(duals > 0, model.upper, np.where(duals < 0, model.lower, activity)) - activity
-    )
+    to_side = np.select([duals > 0, duals < 0], [model.upper, model.lower], activity) - activity
     gap = (abs(reduced) * to_bound).sum() + abs(duals * to_side).sum()
     stakes = abs(model.cost) * ranges
     size = abs(model.cost_of(x)) + stakes.mean() or model.m

@@ -60,7 +60,7 @@ def boxes(model: Model) -> tuple[Floats, Floats]:
     """Each variable's lower end and width. None goes further than a row could push it."""
     if model.is_binary:
         return np.zeros(model.n), np.ones(model.n)
-    low, high, sizes = model.low, model.high, abs(model.rows).tocoo()
+    low, high, sizes = model.low, model.high, model.sizes.tocoo()
     anchor = np.clip(0, low, high)
     sides = abs(np.stack([model.lower, model.upper]) - model.rows @ anchor)
     asked, room = np.where(np.isfinite(sides), sides, 0).max(axis=0), (high - low).clip(0)

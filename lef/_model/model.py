@@ -140,6 +140,11 @@ class Model:
         return self.rows.T
 
     @cached_property
+    def sizes(self) -> sparse.csr_array:
+        """The size of each entry of the rows."""
+        return abs(self.rows)
+
+    @cached_property
     def pattern(self) -> sparse.csr_array:
         """A one for each entry of the rows."""
         rows = self.rows
@@ -191,11 +196,7 @@ class Model:
 
     def stakes(self, duals: Floats) -> Floats:
         """For each variable, the sum of the sizes of the terms in its reduced cost."""
-        return abs(self.cost) + self._transposed_sizes @ abs(duals)
-
-    @cached_property
-    def _transposed_sizes(self) -> sparse.csc_array:
-        return abs(self.transposed)
+        return abs(self.cost) + abs(duals) @ self.sizes
 
     def violations(self, x: np.ndarray) -> Floats:
         """By how much each row misses its sides. Zero within its tolerance."""

@@ -14,12 +14,14 @@ from lef._model.elimination import eliminated
 from lef._model.literals import Literals
 from lef._model.model import Model
 from lef._model.restriction import Reduction
-from lef._search.subsolvers.completion import completed, is_on_the_edge
+from lef._search.subsolvers.completion import completed, tolerance_used
 from lef.kernels.backend import CPU, Backend
 from lef.kernels.cpu.search.crossover import crossover
 
 APPROXIMATE = 2e-3  # how far from a whole number ADMM may leave an integer that is whole
 _EXACT = 1e-9  # the same for a simplex; under a big-M, a tiny value may be needed
+_CLEAN = 1e-3  # the share of a row's tolerance that a clean solution may use
+_EDGE = 0.9  # from which another solver's check may reject it
 _CLOSE = 1e-2  # the relaxation's relative error, below which it is good enough to choose by
 _CLOSE_ANYWAY = 1200  # iterations after which a binary model's is used, since it has no other
 
@@ -132,12 +134,14 @@ class SearchState(Best):
     def follow(self, guide: Guide) -> None:
         """Without a box phase, ADMM's point and multipliers stand in for the relaxation."""
         model, self.guide = self.model, guide
-        if self.relaxer is not None:
+        if model.is_linear and model.is_binary and model.m:
+            self.raise_bound(model.offset + np.minimum(model.cost, 0).sum())
+        if self.relaxer is not None and self.relaxer.iterations:
             return
         reduced, values = model.cost, guide.point.astype(np.float64)
         if model.m and model.is_linear and model.is_binary:
             bound, reduced = model.lagrangian(guide.duals)
-            self.raise_bound(max(bound, model.offset + np.minimum(model.cost, 0).sum()))
+            self.raise_bound(bound)
         elif model.m:
             reduced = reduced + model.transposed @ guide.duals
         if not model.is_binary:
@@ -150,11 +154,8 @@ class SearchState(Best):
             return False
         model = self.model
         violated = model.violated_rows(x := model.rounded(x))
-        if not violated and is_on_the_edge(model, x):
-            if model.cost_of(x) >= self.cost:
-                return True
-            exact = completed(model, x, self.deadline).x
-            x = x if exact is None else exact
+        if not violated and tolerance_used(model, x) > _CLEAN and (x := self._cleaned(x)) is None:
+            return True
         with self._lock:
             if violated:
                 if violated <= self._fewest:
@@ -170,6 +171,17 @@ class SearchState(Best):
             elif cost == self.cost:  # moving along a plateau gives neighbourhoods a new centre
                 self.x = x
         return True
+
+    def _cleaned(self, x: np.ndarray) -> np.ndarray | None:
+        """A solution that leans on the tolerance, with exact continuous values. None to drop it."""
+        model = self.model
+        if model.cost_of(x) >= self.cost:
+            return None
+        outcome = completed(model, x, self.deadline)
+        if outcome.x is not None:
+            return outcome.x
+        needs_tolerance = outcome.exhausted and tolerance_used(model, x) < _EDGE
+        return x if needs_tolerance or not self.is_solved else None
 
     def suggest(self, x: np.ndarray) -> None:
         """Offer `x`, or else leave it for a local search to repair."""

@@ -16,8 +16,9 @@ from lef._model.presolve import presolved
 from lef._search import neighbourhoods
 from lef._search.annealing import Temperatures
 from lef._search.operators.clause_weighting import ClauseWeighting, PlateauSearch
+from lef._search.operators.completion import Completion
 from lef._search.operators.conflict_learning import ConflictLearning
-from lef._search.operators.construction import Completion, Construction
+from lef._search.operators.construction import Construction
 from lef._search.operators.cover_annealing import CoverAnnealing
 from lef._search.operators.diving import Diving
 from lef._search.operators.ejection_chains import EjectionChains

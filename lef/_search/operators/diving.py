@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lef._admm.box import BoxAdmm
+from lef._admm.box import ITERATION_WORK, BoxAdmm
 from lef._arrays import Floats
 from lef._model.restriction import restrict, selection
 from lef._search.neighbourhoods import Surroundings
@@ -21,8 +21,7 @@ _PART_CHANCE = 0.7  # that a dive keeps a part of the best solution
 _KEPT = 0.2, 0.7  # the least and the most of its ones
 _NEARLY_ZERO = 0.02
 _NEARLY_ONE = 0.99
-_ITERATION_WORK = 0.4  # for each variable, row and entry
-_SHRINKING_WORK = 200_000, 25  # a constant, and more in that unit
+_SHRINKING_WORK = 200_000, 25  # a constant, and more for each variable, row and entry
 
 
 class Diving(ModelOperator):
@@ -63,8 +62,7 @@ class Diving(ModelOperator):
             admm.advance(iterations)
             point = admm.point()
             yield (
-                _SHRINKING_WORK[0]
-                + (_SHRINKING_WORK[1] + iterations * _ITERATION_WORK) * model.size
+                _SHRINKING_WORK[0] + (_SHRINKING_WORK[1] + iterations * ITERATION_WORK) * model.size
             )
             order, rounded = self._next_fixings(point.values, pace)
         state.suggest(part.lift(np.where(domain.low < domain.high, point.values > 0.5, domain.low)))

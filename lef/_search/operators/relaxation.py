@@ -20,8 +20,12 @@ class BoxRelaxation(ModelOperator):
     name, is_parallel = "relaxation", False
 
     def share(self) -> float:
-        state = self.state
-        if not self.model.is_linear or state.guide is None or state.relaxation.is_exact:
+        state, model = self.state, self.model
+        if (
+            not (model.is_linear and model.rows.nnz)
+            or state.guide is None
+            or state.relaxation.is_exact
+        ):
             return 0
         relaxer = state.relaxer
         if relaxer and (

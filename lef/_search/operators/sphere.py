@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lef._admm.box import BoxAdmm, BoxPoint
+from lef._admm.box import ITERATION_WORK, BoxAdmm, BoxPoint
 from lef._arrays import Floats
 from lef._model.model import Model
 from lef._model.restriction import Reduction, hold
@@ -39,7 +39,6 @@ _NOISE = 0.3  # the deviation of the logarithm of their stakes
 _SETTLED = 1e-4  # the distance from a whole number that counts as none
 _PATIENCE = 100  # iterations for a small violation to move an integer; it triples after a failure
 _TRIES = 3
-_ITERATION_WORK = 0.5  # for each variable, row and entry
 
 
 class Sphere(ModelOperator):
@@ -111,7 +110,7 @@ class Sphere(ModelOperator):
 
     def _advanced(self, admm: BoxAdmm, iterations: int) -> Floats:
         admm.advance(iterations)
-        self._work += iterations * _ITERATION_WORK * admm.model.size
+        self._work += iterations * ITERATION_WORK * admm.model.size
         return np.nan_to_num(admm.values())
 
 

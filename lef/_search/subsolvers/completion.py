@@ -9,8 +9,7 @@ from lef._search.params import WORK_PER_SECOND
 from lef._search.subsolvers import Outcome, Request
 from lef._search.subsolvers.highs import solve_by_highs
 
-_EXACT = 1e-3  # the share of its tolerance by which a clean answer may miss a row
-_ROUNDING = 1e-14  # and beyond that, the share of the size of its terms
+_ROUNDING = 1e-14  # of an activity, relative to the size of its terms
 _TOLERANCE = 1e-9  # for HiGHS
 _LEAST_SECONDS = 0.01
 _USUAL_WORK = 100  # for each variable, row and entry
@@ -30,14 +29,14 @@ def completed(model: Model, x: np.ndarray, deadline: Deadline) -> Outcome:
     return outcome._replace(work=outcome.work + _RESTRICTION_WORK * model.size)
 
 
-def is_on_the_edge(model: Model, x: np.ndarray) -> bool:
-    """Whether a solution with continuous variables leans on its rows' tolerance."""
+def tolerance_used(model: Model, x: np.ndarray) -> float:
+    """The largest share of a row's tolerance, beyond rounding. Zero if all are integers."""
     if model.integer_count == model.n:
-        return False
+        return 0.0
     activity = model.rows @ x
-    missed = np.maximum(model.lower - activity, activity - model.upper) - _EXACT * model.tolerance
-    rows = np.flatnonzero(missed > 0)
-    return bool(rows.size and (missed[rows] > _ROUNDING * (abs(model.rows[rows]) @ abs(x))).any())
+    missed = np.maximum(model.lower - activity, activity - model.upper)
+    rounding = _ROUNDING * (model.sizes @ abs(x))
+    return float(((missed - rounding) / model.tolerance).max(initial=0))
 
 
 def completion_seconds(model: Model) -> float:
