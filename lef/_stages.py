@@ -134,7 +134,7 @@ class Solve:
             self._improve(self._search, OnePass(self._search, problem.n, plan.params))
 
     def _solve_model(self, model: Model, during: ExitStack) -> None:
-        """ADMM and the policy see the presolved model, and the search also its orientation."""
+        """A learned policy sees the presolved model, and the search also its orientation."""
         plan = self._plan
         smaller = presolved(model) if self._presolves(model) else Reduction.unchanged(model)
         turned = oriented(smaller.model) if plan.searches else Reduction.unchanged(smaller.model)
@@ -202,19 +202,21 @@ class Solve:
         wanted = _ADMM_BLOCK_WORK * model.size < self._admm_seconds() * WORK_PER_SECOND
         has_box_phase = plan.box_iterations and model.is_linear and model.rows.nnz
         if has_box_phase and (wanted or not state.is_solved):
-            start, before = self._box_phase(state, turned), state.cost
+            start, before = self._box_phase(state), state.cost
             if plan.searches and search.step("sphere"):
                 self._record("rounding")
                 wanted &= plan.policy is not None or state.cost == before
         if state.proved:
             return None
-        if wanted or not state.is_solved:
-            guide = self._relax(model, lambda x: state.suggest(turned.project(x)), start)
-            return guide and guide.within(turned)
-        self._record("admm")
-        return Guide(state.point, np.zeros(model.m), 0.25 + 0.5 * state.point.clip(0, 1))
+        if state.is_solved and not wanted:
+            self._record("admm")
+            return Guide(state.point, np.zeros(model.m), 0.25 + 0.5 * state.point.clip(0, 1))
+        if start is not None and plan.starts_warm:
+            return self._relax(state.model, state.suggest, start)
+        guide = self._relax(model, lambda x: state.suggest(turned.project(x)))
+        return guide and guide.within(turned)
 
-    def _box_phase(self, state: SearchState, turned: Reduction) -> WarmStart | None:
+    def _box_phase(self, state: SearchState) -> WarmStart | None:
         """On the search's model, since the search carries it on."""
         relaxer = state.started_relaxer(self._backend)
         end = self._deadline.inner(_BOX_SHARE * self._deadline.left())
@@ -222,10 +224,7 @@ class Solve:
         state.take_relaxation()
         self._iterations, self._device = relaxer.iterations, self._backend.name
         self._record("relaxation")
-        if not self._plan.starts_warm or (start := relaxer.warm_start()) is None:
-            return None
-        assert turned.project_duals is not None  # which is its own inverse here
-        return WarmStart(turned.lift(start.values), turned.project_duals(start.duals))
+        return relaxer.warm_start()
 
     def _admm_seconds(self) -> float:
         share = _UNWATCHED_ADMM_SHARE if self._plan.policy is None else _ADMM_SHARE

@@ -16,6 +16,7 @@ _LEAST_WEIGHT = 0.3  # added to a factor between 0 and 1, so that it rules no va
 _UNUSED_PER_USED = 50  # variables that `release` frees to stand in for each one that is in use
 _MOST_UNUSED = 20_000
 _WASTEFUL_CHANCE = 0.4  # that a ball is centred where the solution loses most to the relaxation
+_FREE_PER_DISPUTED = 4  # integers, roughly, once those in its rows are added
 _SHORT_ROW = 50  # entries; a longer row says little about which of them belong together
 _MOST_HOPS = 12  # from variable to row to variable
 
@@ -33,13 +34,16 @@ class Surroundings:
         self._relaxation = relaxation
 
     @cached_property
+    def disputed(self) -> np.ndarray:
+        """The variables that the relaxation would set otherwise."""
+        return abs(self._relaxation.values - self.x) > self._relaxation.precision
+
+    @cached_property
     def appeal(self) -> Floats:
         """From 0 to 1: how readily the relaxation would let each variable change."""
-        values, reduced = self._relaxation.values, self._relaxation.reduced
-        distance = np.abs(values - self.x)
-        disputed = distance > self._relaxation.precision
+        values, reduced, disputed = self._relaxation.values, self._relaxation.reduced, self.disputed
         if not (self._relaxation.is_close or self.model.is_binary):
-            return distance.clip(0.02, 1)  # the values are only ADMM's beliefs
+            return abs(values - self.x).clip(0.02, 1)  # the values are only a guess
         telling = reduced[self.undecided & ~disputed & (reduced > 0)]
         scale = np.quantile(telling[:: 1 + telling.size // 2000], 0.1) if telling.size else 1.0
         return np.where(disputed, 1, 0.5 / (1 + reduced / scale) ** 2) * self.undecided
@@ -85,6 +89,16 @@ class Surroundings:
 def rins(around: Surroundings, size: int) -> np.ndarray:
     """The integers that the relaxation would set otherwise (Danna, Rothberg and Le Pape, 2005)."""
     return around.with_continuous(top(around.noisy_appeal(), around.candidates, size))
+
+
+def dispute(around: Surroundings, size: int) -> np.ndarray:
+    """Related integers that the relaxation would set otherwise, and all in their short rows.
+
+    Without those others, the disputed ones often cannot move.
+    """
+    disputed, count = around.disputed & around.model.integer, 1 + size // _FREE_PER_DISPUTED
+    chosen = top(around.nearness(disputed, 2 * count), disputed, count)
+    return around.with_continuous(near(around.model, chosen, 1))
 
 
 def ball(around: Surroundings, size: int) -> np.ndarray:
@@ -149,4 +163,4 @@ def top(score: Floats, among: np.ndarray, count: int) -> np.ndarray:
 
 
 Neighbourhood = Callable[[Surroundings, int], np.ndarray]
-ALL: tuple[Neighbourhood, ...] = rins, ball, patch, release, support, stretch
+ALL: tuple[Neighbourhood, ...] = rins, dispute, ball, patch, release, support, stretch

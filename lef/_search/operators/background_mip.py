@@ -75,6 +75,9 @@ class _Background(ModelOperator):
         self._conclude(outcome)
         return _STEP_SECONDS * WORK_PER_SECOND if timed else outcome.work
 
+    def _gap_exceeds(self, share: float) -> bool:
+        return self.state.cost - self.state.bound >= share * abs(self.state.cost)
+
     def _take_bound(self, bound: float) -> None:
         if abs(bound) < math.inf and self._is_trusted:
             self.state.raise_bound(bound - slack_of(bound))
@@ -126,9 +129,6 @@ class BackgroundMip(_Background):
             return False
         return state.relaxation.is_exact and self._gap_exceeds(_WEAK_RELAXATION)
 
-    def _gap_exceeds(self, share: float) -> bool:
-        return self.state.cost - self.state.bound >= share * abs(self.state.cost)
-
     def _job(self) -> tuple[Model, np.ndarray | None]:
         if not self.model.is_linear:
             return self.model.without_objective(), None
@@ -169,7 +169,7 @@ class BackgroundMip(_Background):
 
 
 class HighsRelaxation(_Background):
-    """The exact relaxation of a mixed model, where ADMM's is not close or gives no bound."""
+    """The exact relaxation of a mixed model, where ADMM's is far off or gives no bound."""
 
     name = "highs relaxation"
     _options = MappingProxyType({"solver": "ipm"})  # a few times quicker than a simplex

@@ -16,6 +16,7 @@ from lef._search.subsolvers.tree import solve_by_tree
 
 _UNGUIDED_SHARE = 0.3  # of the effort, in a binary model whose relaxation is not yet close
 _MANY_CONTINUOUS = 2000  # variables; with more, solving for all of them leaves no time to branch
+_DISPUTE_SHARE = 2  # in a mixed model whose relaxation is close
 _START_CHANCE = 0.6  # that HiGHS gets the best solution; otherwise it may find an equal one
 # The first size.
 _TREE_SIZE = 100  # integers, for our own tree
@@ -59,6 +60,8 @@ class NeighbourhoodSearch(ModelOperator):
         model, state = self.model, self.state
         if not (model.is_linear and state.is_solved and state.guide and model.integer_count):
             return 0
+        if self._neighbourhood is neighbourhoods.dispute:
+            return _DISPUTE_SHARE * (state.relaxation.is_close and not model.is_binary)
         if self._neighbourhood is neighbourhoods.patch:
             many = (model.n - model.integer_count) / _MANY_CONTINUOUS
             return many * (many > 1)

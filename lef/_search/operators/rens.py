@@ -22,7 +22,7 @@ _SHARE = 3  # after that, over the searches that were cut off without a gain
 _LARGE_GAP = 0.2  # the relative gap to the bound below which they shrink with it
 _HUGE_GAP = 0.25  # from which it keeps a core, for as long as its searches end early
 _STEP_SECONDS = 0.1
-_TIME = 0.35  # of the time left, for one search
+_TIME = 0.2  # of the time left, for one search
 _MORE_TIME = 0.1  # the same, at least, after a gain
 _PASS_SECONDS = 1.0  # its worth of nodes, without a time limit
 _GAP = 0.005  # the relative gap at which a search stops
@@ -31,6 +31,7 @@ _GROWTH = 1.7  # of the free integers, after a search that was exhausted
 _SHRINKAGE = 0.8  # after one that was cut off without a gain
 _NOISE = 0.3  # the width of the noise on a score, relative to it
 _HOPS = 3
+_MOST_NEAR = 0.5  # a share of the integers; if the rows lead to more, they are no guide
 
 # Each integer's claim to be free, and how many are at first.
 Choice = Callable[[Model, Relaxation, np.ndarray], tuple[Floats, int]]
@@ -55,7 +56,7 @@ class _Series:
     """The searches with one way of choosing, each as large as the last one suggests."""
 
     choice: Choice
-    size: float = 0.0  # free integers; zero until the first search
+    size: float  # free integers
     is_growing: bool = True
     failures: int = 0  # searches that were cut off without a gain
 
@@ -70,6 +71,25 @@ class _Series:
             self.size *= _GROWTH
         elif not has_gained:
             self.size, self.failures = _SHRINKAGE * self.size, self.failures + 1
+
+
+def _first_series(model: Model, relaxation: Relaxation) -> tuple[_Series, ...]:
+    least = 1 + _LEAST_FREE * model.integer_count
+    if not relaxation.is_close:
+        return (_Series(_by_cost, least, is_growing=False),)
+    fractional = _fractional(model, relaxation)
+    by_cost, by_rows = (
+        _Series(
+            choice, min(max(choice(model, relaxation, fractional)[1], least), model.integer_count)
+        )
+        for choice in (_by_cost, _by_rows)
+    )
+    return (by_cost, by_rows) if by_rows.size < _MOST_NEAR * model.integer_count else (by_cost,)
+
+
+def _fractional(model: Model, relaxation: Relaxation) -> np.ndarray:
+    values = relaxation.values
+    return model.integer & (abs(values - values.round()) > relaxation.precision)
 
 
 @dataclass
@@ -96,9 +116,7 @@ class Rens(ModelOperator):
         if not (state.guide and self.model.integer_count):
             return 0
         if (grade := (relaxation.is_close, relaxation.is_exact)) != self._grade:
-            self._grade, self._series = grade, (_Series(_by_rows), _Series(_by_cost))
-            if not relaxation.is_close:
-                self._series = (_Series(_by_cost, is_growing=False),)
+            self._grade, self._series = grade, _first_series(self.model, relaxation)
         gap = (state.cost - state.bound) / (abs(state.cost) + 1e-9) if state.is_solved else 1
         series = self._run.series if self._run else self._next()
         if gap > _HUGE_GAP and series.is_growing and series.size <= self.model.integer_count:
@@ -154,11 +172,7 @@ class Rens(ModelOperator):
 
     def _part(self, series: _Series) -> Reduction | None:
         model, relaxation = self.model, self.state.relaxation
-        x, count = model.rounded(relaxation.values), model.integer_count
-        fractional = model.integer & (abs(relaxation.values - x) > relaxation.precision)
-        score, first = series.choice(model, relaxation, fractional)
-        if not series.size:
-            series.size = min(1 + max(first * relaxation.is_close, _LEAST_FREE * count), count)
+        score = series.choice(model, relaxation, _fractional(model, relaxation))[0]
         score = score * (1 + _NOISE * self.rng.random(model.n))
         held = np.flatnonzero(model.integer & ~top(score, model.integer, int(series.size)))
-        return hold(model, held[np.argsort(score[held])], x)
+        return hold(model, held[np.argsort(score[held])], model.rounded(relaxation.values))
