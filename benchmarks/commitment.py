@@ -17,7 +17,6 @@ from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._families.mixed.commitment import Day, Plant, commitment_of, unit_commitment
 from lef._model.model import Model
-from lef._model.restriction import within
 from lef._tasks.general.collection import matches
 
 _LARGE = 100_000  # variables
@@ -106,10 +105,7 @@ def _solved(problem: lef.Problem, policy: str | None, limit: float) -> tuple[lef
 
 def _relaxation_bound(problem: lef.Problem) -> float:
     """Of the model without probing. It lies just below that relaxation's optimum."""
-    model = Model.of(problem).relaxed()
-    bounded = within(model, model.domain())
-    assert bounded is not None
-    relaxer = Relaxer(bounded.model)
+    relaxer = Relaxer(Model.of(problem).relaxed())
     while relaxer.error > _ACCURACY and not relaxer.has_stalled:
         relaxer.advance(500)
     return relaxer.bound

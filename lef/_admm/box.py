@@ -30,7 +30,7 @@ _RESTING = 0.05  # of its first scale is left to what has not moved
 _WEIGHT_ADAPTATION = 0.5  # the same share for the weight
 _WEIGHT_JUMP = 10  # the largest factor by which one restart changes the weight
 _WEIGHT_RANGE = 1000  # and all of them together
-_TINY = 1e-30
+_TINY = 1e-30  # a smaller move counts as none
 
 VALUE, FIRST_SCALE, SCALE = range(3)  # the rows of a `BoxPoint`'s arrays
 
@@ -45,23 +45,13 @@ class BoxPoint:
 
     @staticmethod
     def first(model: Model) -> "BoxPoint":
-        ranges = boxes(model)[1]
-        ranges = np.where(ranges > 0, ranges, 1)
-        stakes, sizes = abs(model.cost) * ranges, model.sizes
-        if stakes.any():
-            ordinary = _DEAR * np.median(stakes[stakes > 0])
-            ranges = ranges * np.sqrt(ordinary / np.maximum(stakes, ordinary))
-        spans = sizes.copy()
+        ranges = _ranges(model)
+        spans = model.sizes.copy()
         spans.data *= ranges[spans.indices]
-        prices = _ratio(np.ones(model.m), row_sizes(spans))
-        sides = np.nan_to_num(abs(np.stack([model.lower, model.upper])), posinf=0).max(axis=0)
-        dual = (model.cost**2 * _ratio(ranges, sizes.T @ prices)).sum()
-        asked = np.minimum(sides, reach := sizes @ ranges) ** 2 * _ratio(prices, reach)
-        weight = math.sqrt((dual or 1) / (asked.sum() or 1))
-        start = np.clip(0, model.low, model.high)
-        return BoxPoint(
-            np.stack([start, ranges, ranges]), np.stack([0 * prices, prices, prices]), weight
-        )
+        prices = _ratio(np.ones(model.m), row_sizes(spans))  # one over each row's largest span
+        variables = np.stack([np.clip(0, model.low, model.high), ranges, ranges])
+        multipliers = np.stack([np.zeros(model.m), prices, prices])
+        return BoxPoint(variables, multipliers, _first_weight(model, ranges, prices))
 
     @property
     def values(self) -> Floats:
@@ -135,9 +125,7 @@ class BoxAdmm:
         with np.errstate(all="ignore"):  # an infeasible model's multipliers grow without end
             moves = x.restart(), y.restart()
             self._set_steps()
-            primal, dual = (
-                float((m * m / h.step).sum()) for m, h in zip(moves, (x, y), strict=True)
-            )
+            primal, dual = x.squared_length(moves[0]), y.squared_length(moves[1])
         if min(primal, dual) > _TINY and primal + dual < math.inf:
             factor = (math.sqrt(dual / primal) / self._weight) ** _WEIGHT_ADAPTATION
             weight = _within_factor(self._weight * factor, self._weight, _WEIGHT_JUMP)
@@ -176,9 +164,33 @@ class _Half:
             self.scale *= (wanted / self.scale) ** _ADAPTATION
         return move
 
+    def squared_length(self, move: np.ndarray) -> float:
+        """In the metric that the steps define."""
+        return float((move * move / self.step).sum())
+
     def set_steps(self, crossing_scale: np.ndarray) -> None:
         self.step = _STEP * _ratio(self.scale, product(self._sizes, crossing_scale))
         self.side.step[:] = self._backend.uploaded(self.step)
+
+
+def _ranges(model: Model) -> Floats:
+    """How far each variable is expected to move: across its box, unless that is very dear."""
+    widths = boxes(model)[1]
+    widths = np.where(widths > 0, widths, 1)
+    crossing = abs(model.cost) * widths
+    if not crossing.any():
+        return widths
+    ordinary = _DEAR * np.median(crossing[crossing > 0])
+    return widths * np.sqrt(ordinary / np.maximum(crossing, ordinary))
+
+
+def _first_weight(model: Model, ranges: Floats, prices: Floats) -> float:
+    """The multipliers have to balance the costs, and the variables have to reach the sides."""
+    reach = model.sizes @ ranges
+    sides = np.nan_to_num(abs(np.stack([model.lower, model.upper])), posinf=0).max(axis=0)
+    dual = (model.cost**2 * _ratio(ranges, prices @ model.sizes)).sum()
+    primal = (np.minimum(sides, reach) ** 2 * _ratio(prices, reach)).sum()
+    return math.sqrt((dual or 1) / (primal or 1))
 
 
 def _ratio(scale: np.ndarray, load: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from lef._admm.box import FIRST_SCALE, ITERATION_WORK, BoxAdmm, BoxPoint
 from lef._arrays import Floats
 from lef._model.model import Model
 from lef.kernels.backend import CPU, Backend
+from lef.kernels.cpu.search.propagation import propagate
 
 _WIDE = 6  # variables for each row, from which it works on some at a time
 _LEAST_BATCH = 500  # variables that it then takes in, beside two for each row
@@ -46,7 +47,8 @@ class Relaxer:
     reduced: Floats  # the reduced costs
 
     def __init__(self, model: Model, backend: Backend = CPU, start: BoxPoint | None = None) -> None:
-        self.model, self._backend = model, backend
+        self.model = model = _with_implied_bounds(model)
+        self._backend = backend
         self.point, self.reduced = start or BoxPoint.first(model), model.cost
         limits = model.cost, self.point.variables[FIRST_SCALE], self.point.multipliers[FIRST_SCALE]
         sizes = abs(np.concatenate(limits))
@@ -129,6 +131,20 @@ class Relaxer:
         self._admm, self._record = None, (self.error, self.iterations)
 
 
+def _with_implied_bounds(model: Model) -> Model:
+    """An unbounded variable has no known scale, and leaves the cost without a bound."""
+    if np.isfinite(model.high - model.low).all():
+        return model
+    domain = model.implied_domain()
+    if not propagate(model.program, domain, False):
+        return model
+    low, high = (
+        np.where(np.isfinite(own), own, implied)
+        for own, implied in ((model.low, domain.low), (model.high, domain.high))
+    )
+    return replace(model, low=low, high=high)
+
+
 def _error(model: Model, point: BoxPoint, reduced: Floats) -> float:
     """What complementary slackness is missed by, over the cost, plus the worst row's violation."""
     x, duals, ranges = point.values, point.duals, point.variables[FIRST_SCALE]
@@ -137,8 +153,7 @@ def _error(model: Model, point: BoxPoint, reduced: Floats) -> float:
     to_bound = np.where(to_bound < np.inf, abs(to_bound), ranges)
     to_side = np.select([duals > 0, duals < 0], [model.upper, model.lower], activity) - activity
     gap = (abs(reduced) * to_bound).sum() + abs(duals * to_side).sum()
-    stakes = abs(model.cost) * ranges
-    size = abs(model.cost_of(x)) + stakes.mean() or model.m
+    size = abs(model.cost_of(x)) + (abs(model.cost) * ranges).mean() or model.m  # never zero
     missed = np.maximum(model.lower - activity, activity - model.upper)
     # A multiplier's first scale is one over the most that a variable can change its row by.
     violation = (missed * point.multipliers[FIRST_SCALE]).max(initial=0)

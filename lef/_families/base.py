@@ -30,6 +30,7 @@ class Family:
     schedules: Mapping[str, Schedule]
     # What helpers compile in a first run, while the solve itself starts on ADMM. Longest first.
     kernels: Sequence[str]
+    # Its last argument is always None for an image, which has no box phase.
     solver: Callable[[Any, Schedule, int, Backend, bool, WarmStart | None], Admm] = SparseAdmm
     has_gpu_kernels: bool = True
     box_iterations: int = 0  # at most, before the sphere, on a linear model

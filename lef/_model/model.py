@@ -12,6 +12,7 @@ from lef.kernels.cpu.search.program import Point, Program, record
 from lef.kernels.cpu.search.propagation import Domain, new_domain
 from lef.kernels.layout import as_csr
 
+_NARROWINGS = 20  # for each variable
 _EVEN = 0.1  # the costs' deviation over their mean, below which they count as all alike
 
 
@@ -220,6 +221,11 @@ class Model:
 
     def domain(self) -> Domain:
         return new_domain(self.program, self.low.copy(), self.high.copy())
+
+    def implied_domain(self) -> Domain:
+        """With room to propagate along long chains of rows, which narrow a variable many times."""
+        narrowings = 1 if self.is_binary else _NARROWINGS
+        return new_domain(self.program, self.low.copy(), self.high.copy(), narrowings)
 
     def point(self, x: Bits) -> Point:
         """What the kernels for binary models move."""

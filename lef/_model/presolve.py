@@ -23,7 +23,7 @@ _MOST_CLIQUE_WORK = 4e9  # its nodes times the ends of its edges
 def presolved(model: Model) -> Reduction:
     """The model itself if little would be gained. A solution's projection is no worse than it."""
     tied = _without_twins(model)
-    reduced = within(tied.model, tied.model.domain())
+    reduced = within(tied.model, tied.model.implied_domain())
     if reduced is None or not reduced.model.n:  # the stages that follow will show as much
         return Reduction.unchanged(model)
     smaller = _with_cliques(reduced.model)

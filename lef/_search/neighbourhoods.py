@@ -10,7 +10,7 @@ import numpy as np
 
 from lef._arrays import Floats
 from lef._model.model import Model
-from lef._search.state import APPROXIMATE, SearchState
+from lef._search.state import APPROXIMATE, Relaxation, SearchState
 
 _LEAST_WEIGHT = 0.3  # added to a factor between 0 and 1, so that it rules no variable out
 _UNUSED_PER_USED = 50  # variables that `release` frees to stand in for each one that is in use
@@ -135,6 +135,15 @@ def stretch(around: Surroundings, size: int) -> np.ndarray:
     place = np.cumsum(around.model.integer) / np.count_nonzero(around.model.integer)
     score = -((place * around.rng.choice([1, 1, 2, 3]) + around.rng.random()) % 1)
     return around.with_continuous(top(score, around.candidates, size))
+
+
+def is_fractional(model: Model, values: Floats, precision: float) -> np.ndarray:
+    return model.integer & (abs(values - values.round()) > precision)
+
+
+def firmness(model: Model, relaxation: Relaxation) -> Floats:
+    """From 0 to 1: each variable's reduced cost, as a share of its stake."""
+    return relaxation.reduced / (model.stakes(relaxation.duals) + model.margin)
 
 
 def near(model: Model, chosen: np.ndarray, hops: int) -> np.ndarray:

@@ -10,10 +10,11 @@ import lef
 from lef._admm.box import BoxAdmm, BoxPoint
 from lef._admm.relaxer import Relaxer
 from lef._families import admm_for, family_of
-from lef._families.mixed.commitment import unit_commitment
+from lef._families.mixed.commitment import Day, Plant, commitment_of, unit_commitment
 from lef._families.mixed.generators import facility_location, network_design
 from lef._families.rows.generators import covering, knapsack, partitioning
 from lef._model.model import Model
+from lef._model.presolve import presolved
 from lef._model.restriction import hold, within
 from lef.kernels.backend import CPU
 from lef.kernels.cpu import team
@@ -173,3 +174,14 @@ def test_a_learned_policy_sees_the_iterates_that_it_learnt_from():
     assert "relaxation" in lef.solve(problem, remembering).stages
     cold = admm_for(problem, family_of(problem).schedules["fast"]).advance(20)
     assert np.array_equal(seen[0], cold.iterates)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_order_of_the_rows_does_not_decide_what_is_bounded(seed):
+    """Slow ramps narrow each hour's power again and again, until its capacity does."""
+    plant = Plant([10, 400], [5, 900], [1], [7], 10, 10, 10, 10, 1, 1, True, 1, 10)
+    model = Model.of(commitment_of(Day([plant] * 3, np.full(48, 50.0), np.zeros(48), [])))
+    order = np.random.default_rng(seed).permutation(model.m) if seed else np.arange(model.m)
+    model = model.with_rows(order)
+    assert np.isfinite(presolved(model).model.high).all()
+    assert converged(Relaxer(model)).bound == pytest.approx(relaxed_optimum(model), rel=1e-3)

@@ -35,9 +35,9 @@ class Domain(NamedTuple):
     state: Record
 
 
-def new_domain(program: Program, low: np.ndarray, high: np.ndarray) -> Domain:
-    """It changes `low` and `high` in place."""
-    m, longest = program.lower.size, 2 * low.size + 1
+def new_domain(program: Program, low: np.ndarray, high: np.ndarray, narrowings: int = 1) -> Domain:
+    """It changes `low` and `high` in place. One propagation narrows so often for each variable."""
+    m, longest = program.lower.size, (1 + narrowings) * low.size + 1
     trail = np.empty(longest, np.int64), np.empty((longest, 2))
     stack = np.empty(m, np.int64), np.zeros(m, bool)
     state = record(changes=int, pending=int, work=int)
@@ -175,9 +175,10 @@ def _scan(program: Program, domain: Domain, i: int) -> bool:
             limit = _limit(program, domain, i, side, j, a)
             new_low, new_high = (low, limit) if (a > 0) != side else (-limit, high)
             gain = high - new_high if (a > 0) != side else new_low - low
-            # Half of the trail is kept for fixings, of which each variable has at most one.
+            # The trail's end is kept for fixings, of which each variable has at most one.
+            has_room = domain.state.changes + domain.low.size + 1 < domain.trail.size
             worth = gain >= _LEAST_NARROWING * (high - low) and abs(limit) < _LARGEST_BOUND
-            if new_low == new_high or (worth and domain.state.changes < domain.low.size):
+            if new_low == new_high or (worth and has_room):
                 _narrow(program, domain, j, new_low, new_high)
     if not only_binaries:  # any change may narrow a wide variable, and a long row has many changes
         rows[i, SKIPS] = np.floor(_SKIPS_PER_ENTRY * (matrix.start[i + 1] - matrix.start[i]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lef._admm.layout import SparseLayout
+from lef._admm.relaxer import WarmStart
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
 from lef._arrays import DeviceArray, on_host
@@ -49,7 +50,7 @@ class GridAdmm(Admm):
         seed: int,
         backend: Backend,
         safe: bool,
-        start: object = None,
+        start: WarmStart | None = None,
     ) -> None:
         # One block for the state and the window: the allocator then keeps it for the next solve,
         # where fresh pages would cost more than a short run's iterations.

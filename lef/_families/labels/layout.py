@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from lef._admm.layout import SparseLayout
+from lef._admm.relaxer import WarmStart
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
 from lef._arrays import Bits, DeviceArray
@@ -42,7 +43,7 @@ class LabelAdmm(Admm):
         seed: int,
         backend: Backend,
         safe: bool,
-        start: object = None,
+        start: WarmStart | None = None,
     ) -> None:
         state = grid_state(
             problem.stacked, 1 / problem.shape[0], np.empty((3, problem.n), np.float32), CPU

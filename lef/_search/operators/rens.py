@@ -9,7 +9,7 @@ import numpy as np
 from lef._arrays import Floats
 from lef._model.model import Model
 from lef._model.restriction import Reduction, hold
-from lef._search.neighbourhoods import near, top
+from lef._search.neighbourhoods import firmness, is_fractional, near, top
 from lef._search.operator import WHOLE_CORE, ModelOperator, restriction_work
 from lef._search.params import WORK_PER_SECOND
 from lef._search.state import Relaxation
@@ -27,28 +27,32 @@ _MORE_TIME = 0.1  # the same, at least, after a gain
 _PASS_SECONDS = 1.0  # its worth of nodes, without a time limit
 _GAP = 0.005  # the relative gap at which a search stops
 _LEAST_FREE = 0.02  # a share of the integers
+_FREE_PER_FRACTIONAL = 1.2  # integers, at first
 _GROWTH = 1.7  # of the free integers, after a search that was exhausted
 _SHRINKAGE = 0.8  # after one that was cut off without a gain
 _NOISE = 0.3  # the width of the noise on a score, relative to it
-_HOPS = 3
+_SOFT = 0.01  # the firmness that halves a claim to be free
+_HOPS = 3  # from a fractional integer, that still give a claim
 _MOST_NEAR = 0.5  # a share of the integers; if the rows lead to more, they are no guide
 
-# Each integer's claim to be free, and how many are at first.
-Choice = Callable[[Model, Relaxation, np.ndarray], tuple[Floats, int]]
+Choice = Callable[[Model, Relaxation], Floats]  # each integer's claim to be free
 
 
-def _by_cost(model: Model, relaxation: Relaxation, fractional: np.ndarray) -> tuple[Floats, int]:
+def _by_cost(model: Model, relaxation: Relaxation) -> Floats:
     """The fractional integers, and then those of least reduced cost."""
-    firmness = relaxation.reduced / (model.stakes(relaxation.duals) + model.margin)
-    return 2 * fractional + 1 / (1 + 100 * firmness), int(1.2 * fractional.sum())
+    return 2 * _fractional(model, relaxation) + 1 / (1 + firmness(model, relaxation) / _SOFT)
 
 
-def _by_rows(model: Model, relaxation: Relaxation, fractional: np.ndarray) -> tuple[Floats, int]:
+def _by_rows(model: Model, relaxation: Relaxation) -> Floats:
     """The fractional integers, and then those that the fewest short rows lead to."""
-    reached = [fractional]
+    reached = [_fractional(model, relaxation)]
     for _ in range(_HOPS):
         reached.append(near(model, reached[-1], 1))
-    return 2.0 ** np.sum(reached, axis=0), int((reached[1] & model.integer).sum())
+    return 2.0 ** np.sum(reached, axis=0)
+
+
+def _fractional(model: Model, relaxation: Relaxation) -> np.ndarray:
+    return is_fractional(model, relaxation.values, relaxation.precision)
 
 
 @dataclass
@@ -74,22 +78,13 @@ class _Series:
 
 
 def _first_series(model: Model, relaxation: Relaxation) -> tuple[_Series, ...]:
-    least = 1 + _LEAST_FREE * model.integer_count
+    count, least = model.integer_count, 1 + _LEAST_FREE * model.integer_count
     if not relaxation.is_close:
         return (_Series(_by_cost, least, is_growing=False),)
     fractional = _fractional(model, relaxation)
-    by_cost, by_rows = (
-        _Series(
-            choice, min(max(choice(model, relaxation, fractional)[1], least), model.integer_count)
-        )
-        for choice in (_by_cost, _by_rows)
-    )
-    return (by_cost, by_rows) if by_rows.size < _MOST_NEAR * model.integer_count else (by_cost,)
-
-
-def _fractional(model: Model, relaxation: Relaxation) -> np.ndarray:
-    values = relaxation.values
-    return model.integer & (abs(values - values.round()) > relaxation.precision)
+    by_cost = _Series(_by_cost, min(max(_FREE_PER_FRACTIONAL * fractional.sum(), least), count))
+    by_rows = _Series(_by_rows, max((near(model, fractional, 1) & model.integer).sum(), least))
+    return (by_cost, by_rows) if by_rows.size < _MOST_NEAR * count else (by_cost,)
 
 
 @dataclass
@@ -165,14 +160,11 @@ class Rens(ModelOperator):
             return None
         work = math.inf if deadline.is_timed else _PASS_SECONDS * WORK_PER_SECOND
         cutoff = state.cost + slack_of(state.cost)
-        highs = HighsRun(
-            part.model, Request(work, deadline, self.new_seed(), cutoff, gap=_GAP), BRISK
-        )
-        return _Run(series, part, highs, _TIME * deadline.left())
+        request = Request(work, deadline, self.new_seed(), cutoff, gap=_GAP)
+        return _Run(series, part, HighsRun(part.model, request, BRISK), _TIME * deadline.left())
 
     def _part(self, series: _Series) -> Reduction | None:
         model, relaxation = self.model, self.state.relaxation
-        score = series.choice(model, relaxation, _fractional(model, relaxation))[0]
-        score = score * (1 + _NOISE * self.rng.random(model.n))
+        score = series.choice(model, relaxation) * (1 + _NOISE * self.rng.random(model.n))
         held = np.flatnonzero(model.integer & ~top(score, model.integer, int(series.size)))
         return hold(model, held[np.argsort(score[held])], model.rounded(relaxation.values))

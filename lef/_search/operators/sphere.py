@@ -12,7 +12,7 @@ from lef._admm.box import ITERATION_WORK, BoxAdmm, BoxPoint
 from lef._arrays import Floats
 from lef._model.model import Model
 from lef._model.restriction import Reduction, hold
-from lef._search.neighbourhoods import near, rounding_box
+from lef._search.neighbourhoods import firmness, is_fractional, near, rounding_box
 from lef._search.operator import ModelOperator, restriction_work
 from lef._search.state import Relaxation
 from lef._search.subsolvers.completion import completed
@@ -23,12 +23,13 @@ _FIRST_SHARE = 30
 _SHARE = 1  # after that, over the square of the runs so far
 _MOST_IDLE_RUNS = 4  # in a row that find no new best solution
 # The core.
-_FIRM = 0.15  # an integer's reduced cost over its stake, from which it is fixed
+_FIRM = 0.15  # the firmness from which an integer is fixed
 _CORE_HOPS = 2  # from a fractional integer, within which none is fixed
 # The push.
 _FIRST_PUSH = 0.02  # the multiplier, in units of each variable's stake
 _GROWTH = 1.18  # its factor in each round
 _LEAST_STAKE = 0.01  # of a large one
+_LARGE_STAKE = 0.9  # the quantile that counts as large
 _ROUNDS = 65
 _ROUND_ITERATIONS = 40
 _FIRST_TURN = 0.38  # the fraction above which an integer is pushed up; capacities are safer up
@@ -75,10 +76,10 @@ class Sphere(ModelOperator):
         No continuous variable is fixed, since that often blocks the rounding.
         """
         model, values = self.model, relaxation.values
-        in_doubt = near(model, _is_fractional(model, values, relaxation.precision), _CORE_HOPS)
-        firmness = relaxation.reduced / (model.stakes(relaxation.duals) + model.margin)
-        firm = np.flatnonzero(model.integer & (firmness > _FIRM) & ~in_doubt)
-        order = firm[np.argsort(-firmness[firm])]
+        in_doubt = near(model, is_fractional(model, values, relaxation.precision), _CORE_HOPS)
+        sureness = firmness(model, relaxation)
+        firm = np.flatnonzero(model.integer & (sureness > _FIRM) & ~in_doubt)
+        order = firm[np.argsort(-sureness[firm])]
         return hold(model, order, values.round(), rounding_box(model, values))
 
     def _roundings(self, model: Model, start: BoxPoint) -> Iterator[Floats]:
@@ -88,19 +89,19 @@ class Sphere(ModelOperator):
             return
         x, admm, turn = start.values, BoxAdmm(model, start), _FIRST_TURN
         stakes = model.stakes(start.duals)
-        stakes += _LEAST_STAKE * (np.quantile(stakes[model.integer], 0.9) or 1.0)
+        stakes += _LEAST_STAKE * (np.quantile(stakes[model.integer], _LARGE_STAKE) or 1.0)
         if self.steps:
             turn, stakes = self.rng.uniform(*_TURNS), stakes * self.rng.lognormal(0, _NOISE, x.size)
         push, floor = _FIRST_PUSH * model.integer * stakes, np.where(model.integer, model.low, 0)
-        failures = 0
+        failures = 0  # roundings for which the continuous variables had no solution
         for done in range(_ROUNDS):
             if self.deadline.expired() or failures == _TRIES:
                 return
             admm.change_cost(model.cost + 2 * push * (floor + turn - x))
             x = self._advanced(admm, _ROUND_ITERATIONS)
-            if not _is_fractional(model, x, _SETTLED).any():
+            if not is_fractional(model, x, _SETTLED).any():
                 x = self._advanced(admm, _PATIENCE * 3**failures)
-                if not _is_fractional(model, x, _SETTLED).any():
+                if not is_fractional(model, x, _SETTLED).any():
                     yield x
                     failures += 1
                 continue
@@ -114,13 +115,9 @@ class Sphere(ModelOperator):
         return np.nan_to_num(admm.values())
 
 
-def _is_fractional(model: Model, x: Floats, distance: float) -> np.ndarray:
-    return model.integer & (abs(x - x.round()) > distance)
-
-
 def _rounded_up(model: Model, x: Floats, stakes: Floats) -> Floats:
     """The fractional integers go up, the largest stakes first. The others give way if need be."""
-    fractional, domain = _is_fractional(model, x, _SETTLED), model.domain()
+    fractional, domain = is_fractional(model, x, _SETTLED), model.domain()
     integers = np.flatnonzero(model.integer)
     order = integers[np.argsort(-(fractional * stakes)[integers], kind="stable")]
     fix_in_turn(model.program, domain, order, np.where(fractional, np.ceil(x), x.round()), True)
