@@ -40,6 +40,7 @@ from lef.kernels.cpu import ahead
 _PRESOLVE_SHARE = 0.2
 _HEAD_START_SHARE = 0.03  # for HiGHS, on a small mixed model
 _BOX_SHARE = 0.1
+_HUGE_BOX_SHARE = 0.4  # on a huge mixed model, where little else gains before it is rounded
 _ADMM_SHARE = 0.3
 _UNWATCHED_ADMM_SHARE = 0.1  # without a policy, since the search gains more in the same time
 _POLISH_SHARE = 0.1
@@ -48,6 +49,7 @@ _CLOSING_SHARE = 0.05
 _PRESOLVE_WORK = 30
 _ADMM_BLOCK_WORK = 30  # with setting up
 _LEAST_PRESOLVED = 1000  # variables, rows and entries
+_HUGE_MIXED = 1_000_000  # in the same unit
 _SAME = 1e-6  # the share of a cost by which the problem may disagree with its model
 
 _log = logging.getLogger("lef")
@@ -219,7 +221,9 @@ class Solve:
     def _box_phase(self, state: SearchState) -> WarmStart | None:
         """On the search's model, since the search carries it on."""
         relaxer = state.started_relaxer(self._backend)
-        end = self._deadline.inner(_BOX_SHARE * self._deadline.left())
+        is_huge = not state.model.is_binary and state.model.size > _HUGE_MIXED
+        share = _HUGE_BOX_SHARE if is_huge else _BOX_SHARE
+        end = self._deadline.inner(share * self._deadline.left())
         relaxer.run(self._plan.box_iterations, end.expired)
         state.take_relaxation()
         self._iterations, self._device = relaxer.iterations, self._backend.name
