@@ -6,12 +6,12 @@ import json
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 import lef
+from benchmarks.large import timed_solve
 from lef._admm.relaxer import Relaxer
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
@@ -85,22 +85,11 @@ def _plant(unit: dict[str, Any]) -> Plant:
 def _rows(files: list[Path], policy: str | None, limit: float | None) -> Iterator[tuple]:
     for file in files:
         problem = commitment_of(read_day(file))
-        result, first = _solved(problem, policy, limit or _SECONDS[problem.n > _LARGE])
+        result, first = timed_solve(problem, policy, limit or _SECONDS[problem.n > _LARGE])
         cost = result.objective if result.feasible else math.inf
         name = f"{file.parent.name} {file.name.partition('.')[0]}"
         above = cost / _relaxation_bound(problem) - 1
         yield name, problem.n, first, result.seconds, cost, above, result.gap
-
-
-def _solved(problem: lef.Problem, policy: str | None, limit: float) -> tuple[lef.Result, float]:
-    """With the seconds until the first solution."""
-    started, found = perf_counter(), list[float]()
-
-    def note_time(_: float) -> None:
-        found.append(perf_counter() - started)
-
-    result = lef.solve(problem, policy, time_limit=limit, device="cpu", on_improvement=note_time)
-    return result, min(found, default=math.inf)
 
 
 def _relaxation_bound(problem: lef.Problem) -> float:

@@ -59,12 +59,18 @@ def _rows(names: list[str], seeds: int) -> Iterator[tuple]:
             yield name, problems[0].n, limit, fixing, *map(fmean, zip(*runs, strict=True))
 
 
-def _run(problem: lef.Problem, policy: str | None, limit: float) -> tuple[float, float, float]:
+def timed_solve(problem: lef.Problem, policy: str | None, limit: float) -> tuple[lef.Result, float]:
+    """The result, and the seconds until the first solution."""
     started, found = perf_counter(), list[float]()
 
     def note_time(_: float) -> None:
         found.append(perf_counter() - started)
 
     result = lef.solve(problem, policy, time_limit=limit, device="cpu", on_improvement=note_time)
+    return result, min(found, default=math.inf)
+
+
+def _run(problem: lef.Problem, policy: str | None, limit: float) -> tuple[float, float, float]:
+    result, first = timed_solve(problem, policy, limit)
     cost = problem._sign * result.objective if result.feasible else math.inf
-    return min(found, default=math.inf), result.seconds, cost
+    return first, result.seconds, cost

@@ -180,8 +180,7 @@ class Solve:
             model.is_binary or model.binaries.any() or (model.integer_count and deadline.is_timed)
         ):
             _log.warning("lef: the model has no binary variables, so HiGHS solves it alone")
-            while search.step("highs"):
-                pass
+            search.exhaust("highs")
             self._record("highs")
             return False
         if deadline.is_timed and not state.is_solved:
@@ -305,8 +304,7 @@ class Solve:
         if not deadline.is_timed:
             if polishes and search.best.is_solved:
                 one_pass.polish()
-                while search.step("completion"):
-                    pass
+                search.exhaust("completion")
                 self._record("polish")
             return
         opening = deadline.inner(_POLISH_SHARE * deadline.left())
@@ -319,8 +317,7 @@ class Solve:
         if not deadline.expired():
             with deadline.keeping(min(closing, _CLOSING_SHARE * deadline.left())):
                 search.run(end_polish)
-            while search.step("completion"):
-                pass
+            search.exhaust("completion")
             end_polish()
             self._record("search")
 

@@ -10,7 +10,7 @@ from lef._model.model import Model
 from lef.kernels.layout import Csr, Sparse, as_csr
 
 _LANCZOS_STEPS = 8
-_LARGEST = 1e6  # multiplier to start from; those of an infeasible model grow without end
+_LARGEST_MULTIPLIER = 1e6  # in a warm start; those of an infeasible model grow without end
 _WIDTH_ROUNDS = 4  # in which widths spread through the rows
 
 
@@ -18,7 +18,7 @@ def sparse_state(model: Model, x: np.ndarray, duals: Floats | None = None) -> tu
     """The state, and the factors that turn its rows' multipliers into the model's units.
 
     Each row is divided by its largest coefficient, and the objective by the mean reach.
-    With a linear relaxation's `duals`, the multipliers start where they hold its optimum still.
+    With a linear relaxation's `duals`, the multipliers start so that x stays at its optimum.
     """
     n, m, widest = model.n, model.m, model.program.reach
     b, diagonal, reach, W = _convex_objective(model)
@@ -51,8 +51,9 @@ def sparse_state(model: Model, x: np.ndarray, duals: Floats | None = None) -> tu
         np.zeros(m, np.float32),
     )
     if duals is not None:
-        state.z[:] = (duals / (unit * shrink)).clip(-_LARGEST, _LARGEST)
-        state.z1[:] = ((b + model.transposed @ duals) / -unit).clip(-_LARGEST, _LARGEST)
+        limits = -_LARGEST_MULTIPLIER, _LARGEST_MULTIPLIER
+        state.z[:] = (duals / (unit * shrink)).clip(*limits)
+        state.z1[:] = ((b + model.transposed @ duals) / -unit).clip(*limits)
     return state, unit * shrink
 
 

@@ -12,7 +12,7 @@ from lef.kernels.cpu.search.program import Point, Program, record
 from lef.kernels.cpu.search.propagation import Domain, new_domain
 from lef.kernels.layout import as_csr
 
-_NARROWINGS = 20  # for each variable
+_NARROWINGS = 20  # of bounds, for each variable, after which presolve stops propagating
 _EVEN = 0.1  # the costs' deviation over their mean, below which they count as all alike
 
 
@@ -83,6 +83,10 @@ class Model:
     @cached_property
     def integer_count(self) -> int:
         return int(np.count_nonzero(self.integer))
+
+    @property
+    def has_continuous(self) -> bool:
+        return self.integer_count < self.n
 
     @cached_property
     def is_binary(self) -> bool:

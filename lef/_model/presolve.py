@@ -14,7 +14,7 @@ from lef.kernels.cpu.search.probing import best_slacks
 _WORTHWHILE = 0.85  # the share of its size that a model must shrink to
 _PROBING_ROUNDS = 2
 _LEAST_SLACK = 1e-3  # worth a change, as a share of the row's largest coefficient
-_ROUNDING = 1e-12  # relative
+_ROUNDING = 1e-12  # of a row's new coefficient; a smaller entry in that row counts as zero
 _MOST_NODES = 6000  # of a graph whose edges are merged into cliques
 _LEAST_DEGREE = 10  # its mean degree
 _MOST_CLIQUE_WORK = 4e9  # its nodes times the ends of its edges

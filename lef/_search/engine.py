@@ -96,6 +96,11 @@ class Search:
                 self.close()
         return True
 
+    def exhaust(self, name: str) -> None:
+        """Steps of the named operator, for as long as it can run."""
+        while self.step(name):
+            pass
+
     def close(self) -> None:
         """An operator that another thread is running is closed when its step ends."""
         self._closed = True

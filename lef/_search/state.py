@@ -197,7 +197,7 @@ class SearchState(Best):
         return x
 
     def ask_to_complete(self, x: np.ndarray) -> None:
-        if self.model.integer_count < self.model.n:
+        if self.model.has_continuous:
             self.incomplete = self.model.rounded(x)
 
     def offer_or_complete(self, x: np.ndarray) -> None:

@@ -15,7 +15,7 @@ class Completion(ModelOperator):
 
     def share(self) -> float:
         state = self.state
-        if state.guide is None or self.model.integer_count == self.model.n:
+        if state.guide is None or not self.model.has_continuous:
             return 0
         return _SHARE if state.incomplete is not None else _BEST_SHARE * (state.cost < self._done)
 

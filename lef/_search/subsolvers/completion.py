@@ -31,7 +31,7 @@ def completed(model: Model, x: np.ndarray, deadline: Deadline) -> Outcome:
 
 def tolerance_used(model: Model, x: np.ndarray) -> float:
     """The largest share of a row's tolerance, beyond rounding. Zero if all are integers."""
-    if model.integer_count == model.n:
+    if not model.has_continuous:
         return 0.0
     activity = model.rows @ x
     missed = np.maximum(model.lower - activity, activity - model.upper)
@@ -41,6 +41,6 @@ def tolerance_used(model: Model, x: np.ndarray) -> float:
 
 def completion_seconds(model: Model) -> float:
     """About what `completed` takes."""
-    if model.integer_count == model.n:
+    if not model.has_continuous:
         return 0.0
     return _LEAST_SECONDS + _USUAL_WORK * model.size / WORK_PER_SECOND
