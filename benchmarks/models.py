@@ -8,18 +8,6 @@ from lef._families.quadratic.generators import sparse_qubo
 from lef._families.rows.generators import sparse_covering
 
 
-def random_cover(variables: int, rows: int, width: int, seed: int = 0) -> Problem:
-    """As in Light-MILPopt (Ye et al., 2024): each row needs one of `width` random variables.
-
-    Costs are uniform in [0, 1]. A width of two makes it a vertex cover.
-    """
-    rng = np.random.default_rng(seed)
-    # Sorted draws from a shorter range, moved apart, are distinct.
-    members = np.sort(rng.integers(variables - width + 1, size=(rows, width))) + np.arange(width)
-    entries = np.ones(members.size), members.ravel(), np.arange(0, members.size + 1, width)
-    return Problem(rng.random(variables), C=sparse.csr_array(entries, (rows, variables)), lower=1)
-
-
 def complement(problem: Problem) -> Problem:
     """The same linear model in the variables 1 − x, with the same objective values."""
     ones = np.ones(problem.n)

@@ -10,12 +10,18 @@ from typing import Any
 import skimage.data
 
 import lef
-from benchmarks.models import complement, random_cover
+from benchmarks.models import complement
 from lef._families.mixed.commitment import unit_commitment
 from lef._families.mixed.generators import facility_location, network_design
 from lef._families.packing.generators import independent_set
 from lef._families.quadratic.generators import max_cut, qubo, sparse_qubo
-from lef._families.rows.generators import covering, knapsack, partitioning, sparse_covering
+from lef._families.rows.generators import (
+    covering,
+    knapsack,
+    partitioning,
+    random_cover,
+    sparse_covering,
+)
 
 Recipe = tuple[str, dict[str, Any]]  # the name of a function of `lef`, and its keywords
 

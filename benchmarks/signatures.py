@@ -15,13 +15,12 @@ import skimage.data
 from scipy import sparse
 
 import lef
-from benchmarks.models import random_cover
 from lef._admm.box import BoxAdmm, BoxPoint
 from lef._attack.classifiers import load_classifier
 from lef._families.mixed.commitment import unit_commitment
 from lef._families.mixed.generators import facility_location, network_design
 from lef._families.quadratic.generators import max_cut, qubo
-from lef._families.rows.generators import covering, knapsack, partitioning
+from lef._families.rows.generators import covering, knapsack, partitioning, random_cover
 from lef._model.model import Model
 from lef._policies.rule import BlurRule
 from lef.kernels import cpu

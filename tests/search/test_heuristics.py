@@ -5,9 +5,15 @@ import pytest
 from scipy import optimize
 
 import lef
-from benchmarks.models import complement, random_cover
+from benchmarks.models import complement
 from lef._families.quadratic.generators import max_cut, qubo
-from lef._families.rows.generators import covering, knapsack, partitioning, sparse_covering
+from lef._families.rows.generators import (
+    covering,
+    knapsack,
+    partitioning,
+    random_cover,
+    sparse_covering,
+)
 from lef._incumbent import Deadline
 from lef._model.model import Model
 from lef._model.presolve import oriented

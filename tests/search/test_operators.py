@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, sparse
 
 import lef
-from benchmarks.models import cardinality_qubo, complement, cover_with_penalty, random_cover
+from benchmarks.models import cardinality_qubo, complement, cover_with_penalty
 from lef._families.mixed.generators import facility_location
-from lef._families.rows.generators import covering, knapsack, partitioning
+from lef._families.rows.generators import covering, knapsack, partitioning, random_cover
 from lef._incumbent import Deadline
 from lef._model.model import Model
 from lef._model.presolve import presolved

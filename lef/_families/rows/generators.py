@@ -29,6 +29,21 @@ def sparse_covering(
     return Problem(costs, C=C, lower=1)
 
 
+def random_cover(
+    variables: int, rows: int, width: int, seed: int = 0, *, equal: bool = False
+) -> Problem:
+    """As in Light-MILPopt (Ye et al., 2024): each row needs one of `width` random variables.
+
+    Costs are uniform in [0, 1], or all one if `equal`. A width of two makes it a vertex cover.
+    """
+    rng = np.random.default_rng(seed)
+    # Sorted draws from a shorter range, moved apart, are distinct.
+    members = np.sort(rng.integers(variables - width + 1, size=(rows, width))) + np.arange(width)
+    entries = np.ones(members.size), members.ravel(), np.arange(0, members.size + 1, width)
+    costs = np.ones(variables) if equal else rng.random(variables)
+    return Problem(costs, C=sparse.csr_array(entries, (rows, variables)), lower=1)
+
+
 def partitioning(columns: int, rows: int, size: int = 5, seed: int = 0) -> Problem:
     """Cover every row exactly once, with columns of about `size` rows that lie near each other.
 

@@ -12,7 +12,13 @@ from lef._families.mixed.commitment import unit_commitment
 from lef._families.mixed.generators import facility_location, network_design
 from lef._families.packing.generators import auction, independent_set
 from lef._families.quadratic.generators import max_cut, qubo, sparse_qubo
-from lef._families.rows.generators import covering, knapsack, partitioning, sparse_covering
+from lef._families.rows.generators import (
+    covering,
+    knapsack,
+    partitioning,
+    random_cover,
+    sparse_covering,
+)
 from lef._problem import Problem
 from lef._task import Split
 from lef._tasks.files import read_program, unseen_files
@@ -29,6 +35,16 @@ FAMILIES: dict[str, Callable[[int, int], Problem]] = {
     "covering": lambda n, seed: covering(n, n // (5, 2)[seed % 2], seed=seed),
     "partitioning": lambda n, seed: partitioning(n, n // (20, 10)[seed % 2], seed=seed),
     "knapsack": lambda n, seed: knapsack(n, (5, 10, 30)[seed % 3], (0.25, 0.5)[seed % 2], seed),
+    "vertex-cover": lambda n, seed: random_cover(n, n * (3, 2, 3, 4)[seed % 4], 2, seed),
+    "set-cover": lambda n, seed: random_cover(
+        n, n * (1, 1, 1, 2)[seed % 4], (4, 3, 4, 6, 4)[seed % 5], seed
+    ),
+    "equal-cover": lambda n, seed: random_cover(
+        n, n * (2, 3, 1)[seed % 3], (2, 2, 4)[seed % 3], seed, equal=True
+    ),
+    "independent-set": lambda n, seed: independent_set(
+        n, (4, 2, 8)[seed % 3], seed, uniform=seed % 4 == 3
+    ),
 }
 MIXED_FAMILIES: dict[str, Callable[[int, int], Problem]] = {  # not generated unless asked for
     "facility-location": lambda n, seed: facility_location(n // 25, seed),
