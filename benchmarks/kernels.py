@@ -22,7 +22,7 @@ from lef._families.mixed.commitment import unit_commitment
 from lef._model.model import Model
 from lef.kernels.cpu import team
 from lef.kernels.cpu.admm import box, sparse, stencil, update
-from lef.kernels.cpu.networks import compact as policy
+from lef.kernels.cpu.networks import attention
 from lef.kernels.layout import Sparse
 
 Rows = Iterator[Sequence[object]]
@@ -71,9 +71,6 @@ def _kernels() -> Iterator[tuple[str, float, float]]:
             size = 56 + (matrices + 40 * state.z.size) / problem.n
         yield name, size, seconds / 10 / problem.n
     yield _box_iteration()
-    rows = np.ones((12, noise.size), np.float32)
-    compact, window = lef.load_policy("mrf"), lef.Window(rows[:10], rows[10:])
-    yield "compact policy", 52, typical_seconds(lambda: compact(window)) / noise.size
 
 
 def _box_iteration() -> tuple[str, float, float]:
@@ -93,8 +90,7 @@ def _assembly() -> Rows:
         update.write_signals: (*[line] * 6, one, line, line),
         stencil._interior: (np.ones(8, np.uint16), *[line] * 5),
         stencil._slopes: (line,) * 5,
-        policy._add_unit: (line, line, line, 0),
-        policy.sigmoid: (line, line),
+        attention._settle: (0, 64, line[None], one, line),
         sparse._add_product: (matrix, 0, line, line),
     }
     for kernel, arguments in calls.items():

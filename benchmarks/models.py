@@ -5,7 +5,13 @@ from scipy import sparse
 
 from lef import Problem
 from lef._families.quadratic.generators import sparse_qubo
-from lef._families.rows.generators import sparse_covering
+from lef._families.rows.generators import random_cover, sparse_covering
+
+
+def random_packing(variables: int, edges: int, seed: int = 0) -> Problem:
+    """The heaviest independent set of a random graph, as in Light-MILPopt (Ye et al., 2024)."""
+    cover = random_cover(variables, edges, 2, seed)
+    return Problem(cover.b, C=cover.C, upper=1, sense="max")
 
 
 def complement(problem: Problem) -> Problem:

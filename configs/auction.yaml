@@ -1,5 +1,5 @@
 # No window skips the network: where many bids share an item, a winner too lingers near zero.
-model: {window: 100, nodes: 20, stride: 5, units: 8, settled: 0, tolerance: 0.005}
+model: {window: 20, nodes: 4, stride: 5, channels: 32, settled: 0, tolerance: 0.005}
 data:
   class_path: lef.datamodules.auction.AuctionDataModule
   init_args:
@@ -8,8 +8,8 @@ data:
     windows: 1000
     network_windows: 300
     batch_size: 256
-    val: 100 # an auction's gap is noisy
-    solves: 100
+    label_seconds: 0.4
+    solves: 20
 eval:
   study: lef._tasks.auction.tables.Auctions
   problems: lef._tasks.auction.instances.samples

@@ -1,4 +1,4 @@
-model: {window: 20, nodes: 6, stride: 3, units: 16, tolerance: 0.01}
+model: {window: 20, nodes: 4, stride: 5, channels: 32, tolerance: 0.01}
 data:
   class_path: lef.datamodules.general.GeneralDataModule
   init_args: {polished_labels: true, blocks: 10, windows: 1000, network_windows: 1000, batch_size: 256, solves: 6}

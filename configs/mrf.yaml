@@ -1,13 +1,14 @@
-model: {window: 10, nodes: 5, stride: 1, units: 8, settled: 0.3, tolerance: 0.005}
-neighbours: {steps: 1200, width: 8, decay: 0, label_seconds: 60} # a cut ends as soon as it is exact
+model: {window: 10, nodes: 5, stride: 1, tolerance: 0.005}
 data:
   class_path: lef.datamodules.mrf.MrfDataModule
   init_args:
     blocks: 8
     windows: 1000
     network_windows: 1000
-    batch_size: 512
-    solves: 20
+    batch_size: 256
+    solves: 10
+    image_tolerance: 0.00006
+    label_seconds: 60 # a cut ends as soon as it is exact
 eval:
   study: lef._tasks.mrf.tables.Segmentation
   problems: lef._tasks.mrf.instances.samples

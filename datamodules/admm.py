@@ -39,7 +39,7 @@ class AdmmDataModule(WindowDataModule):
             if share
         ]
         super().__init__(tasks, **kwargs)
-        self.problems = dict(problems)
+        self._stream_rounds_of(dict(problems))
         for own in problems.values():
             self.seen += own.fingerprints() if isinstance(own, ModelFiles) else []
         main = max(shares, key=shares.__getitem__)

@@ -1,11 +1,15 @@
 """Windows from solving auctions: generated ones, or a folder of the user's."""
 
+import math
 from typing import Any
 
 from lef._task import Split
-from lef._tasks.auction.instances import Auctions, IndependentSets
+from lef._tasks.auction.instances import Auctions
 from lef._tasks.files import ModelFiles
 from lef.datamodules.admm import AdmmDataModule
+
+_VALIDATED = 10  # auctions with labels
+_CROWDED_SHARE = 1 / 8
 
 
 class AuctionDataModule(AdmmDataModule):
@@ -16,7 +20,7 @@ class AuctionDataModule(AdmmDataModule):
         bids: int = 500,
         items: int = 100,
         path: str | None = None,
-        neighbour_instances: int = 40,
+        neighbour_instances: int = 80,
         **kwargs: Any,
     ) -> None:
         """
@@ -26,20 +30,17 @@ class AuctionDataModule(AdmmDataModule):
             bids: In each.
             items: In each.
             path: A folder of models, which are used in place of all generated ones.
-            neighbour_instances: For the policy that sees neighbours, which serves any set packing:
-                so many auctions of twice the size, half as many crowded ones, and independent sets.
+            neighbour_instances: Auctions of twice the size, whose rounds are streamed. An eighth
+                as many crowded ones join them.
         """
         if path is not None:
             super().__init__({"auction": ModelFiles(path)}, **kwargs)
             return
         super().__init__({"auction": Auctions({"train": train, "val": val}, bids, items)}, **kwargs)
-
-        def counts(total: int) -> dict[Split, int]:
-            return {"train": total, "val": -(-total // 4)}
-
-        half = counts(neighbour_instances // 2)
-        self.problems = {
-            "auction": Auctions(counts(neighbour_instances), 2 * bids, 2 * items),
-            "auction/crowded": Auctions(half, 8 * bids, items),
-            "auction/independent-set": IndependentSets(half, 4 * bids),
-        }
+        usual: dict[Split, int] = {"train": neighbour_instances, "val": min(val, _VALIDATED)}
+        few = {split: math.ceil(_CROWDED_SHARE * count) for split, count in usual.items()}
+        crowded = Auctions(few, 8 * bids, items)
+        self._stream_rounds_of(
+            {"auction": Auctions(usual, 2 * bids, 2 * items), "auction/crowded": crowded}
+        )
+        self.sets[-1].weight *= _CROWDED_SHARE

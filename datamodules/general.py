@@ -26,12 +26,12 @@ class GeneralDataModule(AdmmDataModule):
         Args:
             train: Training problems of each family.
             val: Validation problems of each family.
-            variables: In each.
+            variables: In each problem whose windows are recorded.
             families: Which to generate.
             unjudged: Those left out of calibration. Repair moves a partitioning's objective by
                 ten percent either way, which hides what fixing does.
             path: A folder of models, which are used in place of generated ones.
-            neighbour_variables: In each, for the policies that see neighbours.
+            neighbour_variables: In each problem whose rounds are streamed.
         """
         if path is not None:
             super().__init__({"general": ModelFiles(path)}, **kwargs)
@@ -44,7 +44,7 @@ class GeneralDataModule(AdmmDataModule):
             }
 
         super().__init__(generated(variables), **kwargs)
-        self.problems = generated(neighbour_variables)
+        self._stream_rounds_of(generated(neighbour_variables))
         self.sources = [
             replace(source, solves=0) if source.task.name.split("/")[1] in unjudged else source
             for source in self.sources

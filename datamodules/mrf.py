@@ -17,7 +17,7 @@ class MrfDataModule(AdmmDataModule):
         train: int = 100,
         val: int = 20,
         pixels: int = 10_000,
-        neighbour_pixels: Sequence[int] = (100_000, 1_000_000, 300_000),
+        neighbour_pixels: Sequence[int] = (1_000_000, 300_000, 100_000),
         **kwargs: Any,
     ) -> None:
         """
@@ -25,9 +25,10 @@ class MrfDataModule(AdmmDataModule):
             path: A VOC2012 tree or a folder of pictures. By default, scikit-image's photographs.
             train: Training images.
             val: Validation images.
-            pixels: The size that images are brought to.
-            neighbour_pixels: Their sizes, in turn, for the policy that sees neighbours.
+            pixels: The size of the images whose windows are recorded.
+            neighbour_pixels: Their sizes, in turn, where the network reads the image. Validation
+                images get the first, and δ is calibrated on those.
         """
         counts: dict[Split, int] = {"train": train, "val": val}
         super().__init__({"mrf": Photographs(path, counts, pixels)}, **kwargs)
-        self.problems = {"mrf": Photographs(path, counts, *neighbour_pixels)}
+        self._stream_rounds_of({"mrf": Photographs(path, counts, *neighbour_pixels)})

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lef._arrays import Bits, DeviceArray, on_host
-from lef._fixing import Policy, Solver, Window
+from lef._fixing import Policy, Solver
+from lef._window import Window
 from lef.datamodules.store import Windows
-from lef.kernels.cpu.networks.compact import SIGNALS
+from lef.kernels.layout import SIGNALS
 
 _CANDIDATES = 10  # per block, for each window wanted: bounds memory on problems of any size
 _EASY = 0.03  # how often a window that sits on its label is kept, against one that is far off
@@ -77,7 +78,7 @@ class Recorder:
 class FixUntil:
     """`policy` before block `end`, and no fixing from then on.
 
-    The solver then finishes on its own, so that it labels the states which the policy leads to.
+    The solver then finishes on its own, so that it labels the states which fixing leads to.
     Were the policy to carry on, the labels would be its own guesses.
     """
 

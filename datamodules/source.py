@@ -1,8 +1,8 @@
 """A task with the settings for recording it, and the runs that fill the store."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +10,14 @@ from tqdm import tqdm
 
 from lef import __version__
 from lef._errors import InputError
-from lef._fixing import Policy
-from lef._policies.fitting import CompactNetwork, fit
+from lef._policies.rule import ThresholdRule
 from lef._task import Split, Task
 from lef.datamodules.recorder import FixUntil, Recorder
 from lef.datamodules.store import Windows, WindowStore, digest
-from lef.datamodules.stream import Batch, Shard
+from lef.datamodules.stream import Shard
 from lef.kernels.gathering import run_together
 
-_SCOUT_UNITS, _SCOUT_STEPS, _SCOUT_WINDOWS = 8, 600, 100_000
-_SCOUT_THRESHOLDS = (0.9, 0.97, 0.99)
+_RULE_THRESHOLDS = (0.8, 0.9, 0.97)  # of the runs with fixing
 
 Job = tuple[Path, Callable[[], Windows]]
 
@@ -34,13 +32,12 @@ class Source:
     network_windows: int
     fixing_runs: float
     solves: int
-    network_solves: int
     weight: float
 
     def __post_init__(self) -> None:
         require_at_least(1, blocks=self.blocks, windows=self.windows)
         require_at_least(1, network_windows=self.network_windows)
-        require_at_least(0, solves=self.solves, network_solves=self.network_solves)
+        require_at_least(0, solves=self.solves)
         require_at_least(0, fixing_runs=self.fixing_runs)
         if not 0 < self.weight < np.inf:
             raise InputError(f"weight must be positive, not {self.weight}")
@@ -48,7 +45,7 @@ class Source:
             raise InputError(f"{self.task.name} needs instances both to train and to validate on")
 
     def generate(self, store: WindowStore, rank: int, ranks: int) -> dict[Split, list[Shard]]:
-        """Record what the store lacks: plain runs, then runs in which a policy fixes at first."""
+        """Record what the store lacks: plain runs, then runs in which a rule fixes at first."""
         train, val = self._keys("train"), self._keys("val")
         jobs = [self._job(store, name, key) for name, key in (*train, *val)]
         plain = _fill(store, jobs, f"{self.task.name}: plain runs", rank, ranks)
@@ -59,10 +56,8 @@ class Source:
         if not any(shard.size for shard in shards["train"]):
             return shards
 
-        scout = cache(partial(_fit_scout, plain[: len(train)]))
-        origin = digest([key for _, key in train])
         jobs = [
-            self._job(store, name, digest(key, origin, run // len(train)), scout)
+            self._job(store, name, digest(key, "rule", run // len(train)), fixes=True)
             for run in range(round(self.fixing_runs * len(train)))
             for name, key in [train[run % len(train)]]
         ]
@@ -75,15 +70,13 @@ class Source:
             for name in self.task.instances(split)
         ]
 
-    def _job(
-        self, store: WindowStore, instance: str, key: str, scout: Callable[[], Policy] | None = None
-    ) -> Job:
+    def _job(self, store: WindowStore, instance: str, key: str, fixes: bool = False) -> Job:
         def record() -> Windows:
             rng = np.random.default_rng(int(key, 16))
-            first = 0 if scout is None else int((self.blocks + 1) ** rng.random())
+            first = int((self.blocks + 1) ** rng.random()) if fixes else 0
             recorder = Recorder(self.windows, self.blocks, rng, first)
-            threshold = float(rng.choice(_SCOUT_THRESHOLDS))
-            policy = None if scout is None else FixUntil(scout(), threshold, first, recorder)
+            threshold = float(rng.choice(_RULE_THRESHOLDS))
+            policy = FixUntil(ThresholdRule(), threshold, first, recorder) if fixes else None
             return recorder.windows(self.task.run(instance, policy, recorder).labels)
 
         return store.path(self.task.name, key), record
@@ -93,22 +86,6 @@ def require_at_least(least: int, **settings: float) -> None:
     for name, value in settings.items():
         if not least <= value < np.inf:
             raise InputError(f"{name} must be at least {least}, not {value}")
-
-
-def read_sample(shards: Sequence[Shard], limit: int, length: int) -> Batch:
-    """About `limit` windows at most: the same share of every shard."""
-    share = min(1, limit / sum(shard.size for shard in shards))
-    parts = [replace(shard, size=int(np.ceil(share * shard.size))) for shard in shards]
-    return Batch.join([part.read(length) for part in parts if part.size])
-
-
-def _fit_scout(shards: Sequence[Shard]) -> Policy:
-    """A rough policy, good enough to lead the solver where the trained one will."""
-    sample = read_sample(shards, _SCOUT_WINDOWS, length=1)
-    network = CompactNetwork(_SCOUT_UNITS)
-    weight = sample.weight / (sample.block + 1)
-    fit(network, sample.features, sample.label, weight, steps=_SCOUT_STEPS, seed=0)
-    return network.policy(threshold=1.0)
 
 
 def _fill(store: WindowStore, jobs: list[Job], title: str, rank: int, ranks: int) -> list[Shard]:

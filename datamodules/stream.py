@@ -1,48 +1,30 @@
-"""Batches from the store, in bounded memory, for any number of ranks and workers."""
+"""Batches in bounded memory, for any number of ranks and workers."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain, count, islice
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 from torch.utils.data import IterableDataset, get_worker_info
 
 from lef._errors import InputError
-from lef._policies.compact import SAMPLES
+from lef._fixing import Policy
+from lef._window import Window
+from lef.datamodules.batch import Batch, joined
+from lef.datamodules.rounds import SolvedSet
 from lef.datamodules.store import Windows, read_windows
 
 # Values in memory at once. Batch norm needs each batch to mix many instances.
 _SHUFFLED_TOGETHER = 2**25
 _BESIDE_ITERATES = 16  # values of a window
+# The cost of an example with links is about that of so many variables or rows.
+_ENTRY_COST = 1 / 8
+_PIXEL_COST = 1 / 12
+_STEP_COST = 6000  # at least, of the examples in one step
+_WAITING_STEPS = 50  # whose examples are shuffled together
 
-
-class Batch(NamedTuple):
-    iterates: Tensor  # (windows, β)
-    features: Tensor  # (windows, 12): what the compact policy reads
-    label: Tensor
-    block: Tensor
-    weight: Tensor
-
-    def take(self, rows: slice | Tensor) -> "Batch":
-        return Batch(*(column[rows] for column in self))
-
-    @staticmethod
-    def join(parts: Sequence["Batch"]) -> "Batch":
-        return Batch(*map(torch.cat, zip(*parts, strict=True)))
-
-    @staticmethod
-    def of(windows: Windows, length: int, scale: float = 1.0) -> "Batch":
-        sampled = windows.resampled(SAMPLES).iterates.astype(np.float32)
-        return Batch(
-            torch.tensor(windows.resampled(length).iterates, dtype=torch.float32),
-            torch.tensor(np.hstack([sampled - 0.5, windows.signals]), dtype=torch.float32),
-            torch.tensor(windows.label, dtype=torch.float32),
-            torch.tensor(windows.block, dtype=torch.int64),
-            torch.tensor(windows.weight * scale, dtype=torch.float32),
-        )
+Step = list[Batch]  # of different kinds
 
 
 @dataclass(frozen=True)
@@ -53,12 +35,12 @@ class Shard:
     size: int
     scale: float = 1.0
 
-    def read(self, length: int, start: int = 0, stop: int | None = None) -> Batch:
-        rows = slice(start, self.size if stop is None else min(stop, self.size))
-        return Batch.of(read_windows(self.path).take(rows), length, self.scale)
+    def read(self, length: int, start: int, stop: int) -> Windows:
+        windows = read_windows(self.path).take(slice(start, min(stop, self.size))).resampled(length)
+        return windows._replace(weight=windows.weight * self.scale)
 
 
-class WindowStream(IterableDataset[Batch]):
+class WindowStream:
     """Every window once, with the same number of batches on every rank.
 
     The shards are laid end to end in an order that all processes draw alike, and the line is cut
@@ -89,8 +71,9 @@ class WindowStream(IterableDataset[Batch]):
         return self._steps
 
     def __iter__(self) -> Iterator[Batch]:
-        info = get_worker_info()
-        worker, workers = (0, 1) if info is None else (info.id, info.num_workers)
+        return self.part(0, 1)
+
+    def part(self, worker: int, workers: int) -> Iterator[Batch]:
         first, last = (self._steps * w // workers for w in (worker, worker + 1))
         batches = np.arange(first, last + 1) + self._rank * self._steps
         cuts = batches * self._total // (self._steps * self._ranks)
@@ -100,13 +83,90 @@ class WindowStream(IterableDataset[Batch]):
         for index in range(0, last - first, together):
             group = cuts[index : index + together + 1]
             windows = self._read(group[0], group[-1])
-            order = torch.from_numpy(rng.permutation(group[-1] - group[0]))
-            yield from map(windows.take, order.split(np.diff(group).tolist()))
+            for rows in np.split(rng.permutation(windows.size), group[1:-1] - group[0]):
+                yield _batch_of(windows.take(rows))
 
-    def _read(self, start: int, stop: int) -> Batch:
+    def _read(self, start: int, stop: int) -> Windows:
         parts, offset = [], 0
         for shard in self._shards:
             if max(start, offset) < min(stop, offset + shard.size):
                 parts.append(shard.read(self._length, max(start - offset, 0), stop - offset))
             offset += shard.size
-        return Batch.join(parts)
+        return Windows.join(parts)
+
+
+@dataclass(frozen=True)
+class RoundStream:
+    """Examples of instances drawn at random, without end. A batch has one kind."""
+
+    sets: Sequence[SolvedSet]
+    policy: Policy
+    length: int  # of a window
+    seed: Sequence[int]
+
+    def part(self, worker: int) -> Iterator[Batch]:
+        rng = np.random.default_rng([*self.seed, worker])
+        waiting: dict[str, list[Batch]] = {each.kind: [] for each in self.sets}
+        while True:
+            kind = _drawn(self.sets, rng).kind
+            own, examples = [each for each in self.sets if each.kind == kind], waiting[kind]
+            missing = _WAITING_STEPS * _STEP_COST - sum(map(_cost, examples))
+            while missing > 0:
+                source = _drawn(own, rng)
+                names = source.instances("train")
+                new = [
+                    *source.examples(
+                        names[int(rng.integers(len(names)))], self.policy, self.length, rng
+                    )
+                ]
+                examples += new
+                missing -= max(sum(map(_cost, new)), _STEP_COST)
+            chosen: list[Batch] = []
+            while examples and sum(map(_cost, chosen)) < _STEP_COST:
+                chosen.append(examples.pop(rng.integers(len(examples))))
+            if chosen:
+                yield joined(chosen)
+
+
+@dataclass(frozen=True)
+class Epoch(IterableDataset[Step]):
+    """The windows once. With rounds it has `steps`, and the windows repeat or end early to fit."""
+
+    windows: WindowStream
+    rounds: RoundStream | None = None
+    steps: int = 0
+    afterwards: Sequence[Batch] = field(default=())  # a step each, on every rank
+
+    def __len__(self) -> int:
+        return (self.steps if self.rounds else len(self.windows)) + len(self.afterwards)
+
+    def __iter__(self) -> Iterator[Step]:
+        info = get_worker_info()
+        worker, workers = (0, 1) if info is None else (info.id, info.num_workers)
+        if self.rounds is None:
+            batches = chain(self.windows.part(worker, workers), self.afterwards[worker::workers])
+            return ([batch] for batch in batches)
+        share = (worker, workers) if len(self.windows) >= workers else (0, 1)
+        windows = chain.from_iterable(self.windows.part(*share) for _ in count())
+        steps = map(list, zip(self.rounds.part(worker), windows, strict=False))
+        return islice(steps, len(range(worker, self.steps, workers)))
+
+
+def _batch_of(windows: Windows) -> Batch:
+    iterates, signals, label, weight = (
+        np.asarray(column.T, np.float32)
+        for column in (windows.iterates, windows.signals, windows.label, windows.weight)
+    )
+    return Batch(Window(iterates, signals), label, weight, windows.block.astype(np.int32))
+
+
+def _drawn(sets: Sequence[SolvedSet], rng: np.random.Generator) -> SolvedSet:
+    weights = np.array([each.weight for each in sets])
+    return sets[rng.choice(len(sets), p=weights / weights.sum())]
+
+
+def _cost(example: Batch) -> float:
+    if (model := example.window.model) is None:
+        return _PIXEL_COST * example.label.size
+    entries = model.rows.value.size + model.pairs.value.size
+    return model.cost.size + model.lower.size + _ENTRY_COST * entries

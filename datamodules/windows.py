@@ -1,19 +1,51 @@
 """The DataModule that every task's own derives from."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
-from lightning.pytorch import LightningDataModule, Trainer
+import numpy as np
+import torch
+from lightning.pytorch import LightningDataModule
 from torch.utils.data import DataLoader
 
+from lef._errors import InputError
+from lef._policies.neural import as_tensor
+from lef._policies.rule import DivingRule
 from lef._task import Problems, Split, Task
-from lef.datamodules.source import Source, read_sample, require_at_least
-from lef.datamodules.store import WindowStore
-from lef.datamodules.stream import Batch, Shard, WindowStream
+from lef.datamodules.batch import Batch, joined
+from lef.datamodules.rounds import SolvedSet
+from lef.datamodules.source import Source, require_at_least
+from lef.datamodules.store import Windows, WindowStore
+from lef.datamodules.stream import Epoch, RoundStream, Shard, Step, WindowStream
+
+_VALIDATED = 6  # instances of each set with labels, in the validation loss
+_SAMPLED = 10  # iterates in a sample's features
+_FIELD_OF = {"models": "model", "images": "image"}  # of a window, for each kind of batch
+
+
+class Trial(NamedTuple):
+    """A task, and how a policy is judged on it."""
+
+    task: Task
+    solves: int  # validation instances
+    tolerance: float | None  # the share of the objective that δ may lose, if δ depends on it
+
+
+class WindowSample(NamedTuple):
+    iterates: torch.Tensor  # (windows, length)
+    features: torch.Tensor  # (windows, 12): ten iterates less ½, and the signals
+    label: torch.Tensor
+    block: torch.Tensor
+    weight: torch.Tensor
 
 
 class WindowDataModule(LightningDataModule):
-    """Runs the tasks' solvers, caches labelled windows on disk, and streams them."""
+    """Runs the tasks' solvers, caches labelled windows on disk, and streams them.
+
+    The built-in tasks also stream the rounds of their problems, each with the model that is left.
+    """
 
     folder: str | None = None
     """Under `--task all --data ROOT`, this task's data is ROOT/folder."""
@@ -31,71 +63,148 @@ class WindowDataModule(LightningDataModule):
         batch_size: int = 64,
         workers: int = 0,
         cache: str | None = None,
+        steps: int = 200,
+        label_seconds: float = 2.0,
+        image_tolerance: float = 0.0001,
     ) -> None:
         """
         Args:
             tasks: What to record. Each has the same total weight in the loss.
             blocks: γ, the number of blocks recorded in a run.
-            windows: How many windows are kept of a run. The compact policy learns from all.
-            network_windows: How many of those the two large networks see in an epoch.
-            fixing_runs: Runs in which a policy fixes at first, per training instance.
-            solves: Validation instances that the compact policy is judged and calibrated on.
-            network_solves: The same for the two large networks. With none, δ stays as given.
+            windows: How many windows are kept of a run.
+            network_windows: How many of those the network sees in an epoch.
+            fixing_runs: Runs in which a rule fixes at first, per training instance.
+            solves: Validation instances that the policy is judged and calibrated on.
+            network_solves: Unless it is zero, this replaces `solves`.
             weight: These tasks' weight beside others in a joint training.
             batch_size: Windows per step and rank.
-            workers: Processes that read the cache, per rank.
+            workers: Processes that prepare the batches, per rank.
             cache: The folder of recorded windows. By default $LEF_CACHE, else the user's cache.
+            steps: In an epoch, over all ranks, if there are rounds to learn from.
+            label_seconds: For the search that finds the solution which a problem's rounds teach.
+            image_tolerance: The share of the energy that δ may lose on images.
         """
         super().__init__()
-        require_at_least(1, batch_size=batch_size)
-        require_at_least(0, workers=workers)
+        require_at_least(1, batch_size=batch_size, steps=steps)
+        require_at_least(0, workers=workers, solves=solves, image_tolerance=image_tolerance)
+        if not 0 < label_seconds < math.inf:
+            raise InputError(f"label_seconds must be positive, not {label_seconds}")
+        solves = network_solves or solves
         self.sources = [
-            Source(
-                task, blocks, windows, network_windows, fixing_runs, solves, network_solves, weight
-            )
+            Source(task, blocks, windows, network_windows, fixing_runs, solves, weight)
             for task in tasks
         ]
-        self.problems: dict[str, Problems] = {}  # that the policies which see neighbours learn from
+        self.sets: list[SolvedSet] = []  # whose rounds are streamed, if the network reads them
         self.seen: list[str] = []  # fingerprints of the user's files, which evaluation leaves out
-        self._batch_size, self._workers = batch_size, workers
-        self.store = WindowStore(cache)
+        self.store, self.steps, self.image_tolerance = WindowStore(cache), steps, image_tolerance
+        self._batch_size, self._workers, self._solves = batch_size, workers, solves
+        self._label_seconds, self._weight = label_seconds, weight
         self._shards: list[dict[Split, list[Shard]]] = []  # by source
+        self._validation: list[Batch] = []
 
     def setup(self, stage: str) -> None:
-        trainer = self.trainer
-        rank, ranks = (0, 1) if trainer is None else (trainer.global_rank, trainer.world_size)
-        self._shards = [source.generate(self.store, rank, ranks) for source in self.sources]
+        self._shards = [source.generate(self.store, *self._place) for source in self.sources]
+        reads = () if self.trainer is None else self._model.reads
+        for each in self.sets if reads else ():
+            each.label(*self._place)
+        self.sets = [
+            each
+            for each in self.sets
+            if _FIELD_OF.get(each.kind) in reads and each.instances("train")
+        ]
+        # A rule leads these rounds, so that every epoch is validated on the same examples.
+        rng = np.random.default_rng(0)
+        self._validation = [
+            joined(examples)
+            for each in self.sets
+            for name in each.instances("val")[:_VALIDATED]
+            if (examples := [*each.examples(name, DivingRule(), self._length, rng)])
+        ]
 
-    def train_dataloader(self) -> DataLoader[Batch]:
-        return self._loader("train")
+    def train_dataloader(self) -> DataLoader[Step]:
+        rank, ranks = self._place
+        seed, rounds = [*self._seed, rank], None
+        if self.sets:
+            rounds = RoundStream(self.sets, self._model.policy(), self._length, seed)
+        return self._loader(Epoch(self._windows("train"), rounds, -(-self.steps // ranks)))
 
-    def val_dataloader(self) -> DataLoader[Batch]:
-        return self._loader("val")
+    def val_dataloader(self) -> DataLoader[Step]:
+        return self._loader(Epoch(self._windows("val"), afterwards=self._validation))
 
-    def sample(self, split: Split, limit: int, length: int) -> Batch:
+    def transfer_batch_to_device(self, batch: Step, device: torch.device, _: int) -> Step:
+        return [part.converted(lambda array: as_tensor(array).to(device)) for part in batch]
+
+    def sample(self, split: Split, limit: int, length: int) -> WindowSample:
         """Up to about `limit` of all the windows, in memory and resampled to `length`."""
-        return read_sample(self._weighted(split, for_networks=False), limit, length)
+        shards = self._weighted(split, all_windows=True)
+        share = min(1, limit / sum(shard.size for shard in shards))
+        sizes = {shard: math.ceil(share * shard.size) for shard in shards if shard.size}
+        windows, short = (
+            Windows.join(shard.read(iterates, 0, size) for shard, size in sizes.items())
+            for iterates in (length, _SAMPLED)
+        )
+        features = np.hstack([short.iterates.astype(np.float32) - 0.5, short.signals])
+        columns = windows.iterates, features, windows.label, windows.weight
+        iterates, inputs, label, weight = (torch.tensor(each).float() for each in columns)
+        return WindowSample(iterates, inputs, label, torch.tensor(windows.block).long(), weight)
 
-    def _weighted(self, split: Split, *, for_networks: bool) -> list[Shard]:
+    def _trials(self, tolerance: float | None) -> list[Trial]:
+        """δ is set by the images if there are any, and by the windows' tasks if nothing else is.
+
+        On a model it only says where the search begins, which a small instance cannot show.
+        """
+        of_windows = None if self.sets else tolerance
+        trials = [Trial(source.task, source.solves, of_windows) for source in self.sources]
+        for each in self.sets:
+            is_bound = each.kind == "images" and tolerance is not None
+            solves = 0 if each.is_mixed else min(self._solves, len(each.instances("val")))
+            trials.append(Trial(each, solves, self.image_tolerance if is_bound else None))
+        return [trial for trial in trials if trial.solves]
+
+    def _learnt(self) -> list[str]:
+        """The fields of a window that the batches hold."""
+        return sorted({_FIELD_OF[each.kind] for each in self.sets})
+
+    def _stream_rounds_of(self, problems: dict[str, Problems]) -> None:
+        weight = self._weight / max(len(problems), 1)
+        self.sets = [
+            SolvedSet(f"{name}/rounds", own, self.store, self._label_seconds, weight)
+            for name, own in problems.items()
+        ]
+
+    @property
+    def _model(self) -> Any:
+        assert self.trainer is not None, "the window's length and the seed are the model's"
+        return self.trainer.lightning_module
+
+    @property
+    def _length(self) -> int:
+        return self._model.architecture.window
+
+    @property
+    def _seed(self) -> list[int]:
+        return [self._model.seed, self._model.current_epoch]
+
+    @property
+    def _place(self) -> tuple[int, int]:
+        """This process's rank, and the number of ranks."""
+        return (
+            (0, 1) if self.trainer is None else (self.trainer.global_rank, self.trainer.world_size)
+        )
+
+    def _windows(self, split: Split) -> WindowStream:
+        shards = self._weighted(split, all_windows=False)
+        return WindowStream(shards, self._length, self._batch_size, self._seed, *self._place)
+
+    def _weighted(self, split: Split, *, all_windows: bool) -> list[Shard]:
         """The shards, scaled so that a source's share does not depend on how many it has."""
         groups = []
         for source, shards in zip(self.sources, self._shards, strict=True):
-            share = min(1, source.network_windows / source.windows) if for_networks else 1
+            share = 1 if all_windows else min(1, source.network_windows / source.windows)
             scale = source.weight / (share * source.windows * len(shards[split]))
             groups += [Shard(s.path, -int(-share * s.size // 1), scale) for s in shards[split]]
         mean = sum(shard.size for shard in groups) / sum(s.weight for s in self.sources)
         return [replace(shard, scale=shard.scale * mean) for shard in groups]
 
-    def _loader(self, split: Split) -> DataLoader[Batch]:
-        trainer = self.trainer
-        assert isinstance(trainer, Trainer), "the window's length and the seed are the model's"
-        model = trainer.lightning_module
-        stream = WindowStream(
-            self._weighted(split, for_networks=True),
-            model.architecture.window,  # type: ignore[arg-type, union-attr]
-            self._batch_size,
-            [model.seed, trainer.current_epoch],  # type: ignore[list-item]
-            trainer.global_rank,
-            trainer.world_size,
-        )
-        return DataLoader(stream, batch_size=None, num_workers=self._workers)
+    def _loader(self, epoch: Epoch) -> DataLoader[Step]:
+        return DataLoader(epoch, batch_size=None, collate_fn=list, num_workers=self._workers)

@@ -13,7 +13,8 @@ TOPICS = {
     "Problems": "Problem read segmentation auction",
     "Other libraries": "milp dimod.LEFSampler pulp.LEF",
     "Attacks": "attack AttackResult",
-    "Extending": "Policy Window Solver run_with_fixing Task Outcome datamodules.WindowDataModule",
+    "Extending": "Policy Window Subproblem Image Solver run_with_fixing Task Outcome "
+    "datamodules.WindowDataModule",
 }
 INTRODUCTION = """# API reference
 

@@ -114,27 +114,8 @@ class Box(NamedTuple):
     reflected: Array  # scratch: x, mirrored in its plain step
 
 
-MESSAGES = 4  # channels in which a variable or a row speaks to its neighbours
-
-# The image policy: the side of a block of pixels, and the reach of each round between blocks.
-BLOCK, DILATIONS = 4, (1, 2, 4, 1)
-POOLED, OWN = 4, 6  # features of a block, and of a pixel
-
-
-class Pixels(NamedTuple):
-    """What the image policy reads, flattened by rows."""
-
-    width: int
-    links: Array
-    unary: Array
-    earlier: Array  # the iterate halfway through the window
-    newest: Array
-    held: Array  # the two signals
-    wanted: Array
-
-
 class Encoder(NamedTuple):
-    """The paper's network. A layer is (inputs + 1, outputs), with its biases last."""
+    """The network on a window. A layer is (inputs + 1, outputs), with its biases last."""
 
     heads: int
     embedding: Array  # a layer for each node, whose bias holds its position
@@ -145,5 +126,67 @@ class Encoder(NamedTuple):
     skips: Array  # (layers, 2, width): the factors of the two skip connections
     first: Array  # the MLP, which reads each channel's nodes in turn
     second: Array
-    third: Array
+    third: Array  # it reads the signals after the second's outputs
+
+
+SIGNALS = 2  # of a variable, beside its iterates
+
+# A message along a link has two heads. Each is a score and then seven values. The first head's
+# values are weighed by the link's coefficient, and all else by that coefficient's size.
+MESSAGE_WIDTH = 16
+HEAD_WIDTH = 8
+LEAST_SCORE = -10.0
+LARGEST_SCORE = 6.0
+
+
+class Linker(NamedTuple):
+    """The layer of attention along links. Its parts are laid out as the encoder's are."""
+
+    depth: int  # how often it is applied
+    to_rows: Array
+    in_row: Array  # reads what the row has heard, then its features
+    from_row: Array
+    to_pairs: Array
+    hidden: Array  # reads what is heard from the rows, the state, and what is heard from pairs
+    update: Array
+
+
+class Links(NamedTuple):
+    rows: Csr
+    columns: Csr
+    pairs: Csr
+    row_features: Array  # (rows, features). The first is -1 if the row is read negated, else 1
+
+
+BLOCK = 4  # pixels along the side of a block, and blocks along that of a cell
+STEM_CHANNELS = 8
+BLOCK_FEATURES = 4  # the first so many of a pixel's features are averaged over its block
+PIXEL_FEATURES = 6
+PIXEL_UNITS = 16  # of the hidden layer that reads them
+CONTEXT = 4  # channels that a pixel gets from the blocks around it. The first is a logit
+PLAIN_LOGIT = 8.0  # beyond which that logit stands as it is, if the pixel's newest iterate agrees
+DILATIONS = (1, 2), (2, 1)  # of the convolutions before the cells attend to each other, and after
+
+
+class Stem(NamedTuple):
+    """The layers between an image and the attention along its grid."""
+
+    before: tuple[Array, ...]  # 3×3 convolutions, whose inputs are each channel's nine taps
+    to_cells: Array
+    from_cells: Array
+    after: tuple[Array, ...]
+    context: Array
+    hidden: Array  # reads a pixel's features, then its context
     output: Array
+
+
+class Pixels(NamedTuple):
+    """What the stem reads, flattened by rows."""
+
+    width: int
+    links: Array
+    unary: Array
+    earlier: Array  # the iterate halfway through the window
+    newest: Array
+    held: Array  # the two signals
+    wanted: Array

@@ -17,6 +17,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "AttackResult": "_attack",
+    "Image": "_window",
     "InputError": "_errors",
     "Outcome": "_task",
     "Policy": "_fixing",
@@ -24,8 +25,9 @@ _HOMES = {
     "Result": "_result",
     "Solver": "_fixing",
     "Status": "_result",
+    "Subproblem": "_window",
     "Task": "_task",
-    "Window": "_fixing",
+    "Window": "_window",
     "attack": "_attack",
     "auction": "_families.packing.generators",
     "load_policy": "_policies",
@@ -43,7 +45,6 @@ if _TYPE_CHECKING:
     from lef._families.packing.generators import auction as auction
     from lef._fixing import Policy as Policy
     from lef._fixing import Solver as Solver
-    from lef._fixing import Window as Window
     from lef._fixing import run_with_fixing as run_with_fixing
     from lef._interop.milp import milp as milp
     from lef._io.readers import read as read
@@ -55,6 +56,9 @@ if _TYPE_CHECKING:
     from lef._solve import solve as solve
     from lef._task import Outcome as Outcome
     from lef._task import Task as Task
+    from lef._window import Image as Image
+    from lef._window import Subproblem as Subproblem
+    from lef._window import Window as Window
 else:
     __all__ = sorted(_HOMES)
 

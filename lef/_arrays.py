@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from lef._errors import InputError
+from lef.kernels.layout import Csr
 
 Bits = NDArray[np.uint8]
 Floats = NDArray[np.float64]
@@ -62,6 +63,16 @@ def row_sizes(matrix: sparse.csr_array, combine: np.ufunc = np.maximum) -> Float
     return sizes
 
 
+def line_sums(matrix: Csr, entries: DeviceArray) -> DeviceArray:
+    """For each row of the matrix, the float32 sum of a value for each of its entries."""
+    xp = array_module(entries)
+    if not len(entries):
+        return xp.asarray(0 * matrix.start[1:], dtype=xp.float32)
+    totals = xp.concatenate([0 * entries[:1], entries])
+    ends = xp.cumsum(totals, 0, dtype=xp.float64)[matrix.start]
+    return xp.asarray(ends[1:] - ends[:-1], dtype=xp.float32)
+
+
 def require_finite(values: Any, name: str) -> None:
     if not np.isfinite(values).all():
         raise InputError(f"{name} contains {'NaN' if np.isnan(values).any() else 'infinity'}")
@@ -70,6 +81,13 @@ def require_finite(values: Any, name: str) -> None:
 def is_cupy(array: DeviceArray) -> bool:
     cupy = sys.modules.get("cupy")  # nobody has one of its arrays unless it is imported
     return cupy is not None and isinstance(array, cupy.ndarray)
+
+
+def array_module(array: DeviceArray) -> Any:
+    """NumPy, CuPy or torch, for code that is written once for all three."""
+    if isinstance(array, np.ndarray):
+        return np
+    return sys.modules["cupy" if is_cupy(array) else "torch"]
 
 
 def on_host(array: DeviceArray) -> np.ndarray:

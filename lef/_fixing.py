@@ -1,35 +1,17 @@
 """The early-fixing loop (Algorithm 1 of the paper), and what it asks of solvers and policies."""
 
-from abc import ABC, abstractmethod
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from time import perf_counter
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
-from lef._arrays import Bits, DeviceArray
+from lef._arrays import Bits, DeviceArray, array_module
 from lef._errors import InputError
+from lef._window import Window
 
 # Shrinking a problem costs a few iterations, which so few variables do not repay.
 _TOO_FEW_TO_FIX = 10
-
-
-@dataclass(frozen=True)
-class Window:
-    """What a policy sees of one block of iterations: a float32 column per free variable.
-
-    The arrays may be the solver's own, and then hold only until its next call.
-
-    Attributes:
-        iterates: (iterations, free): the relaxed values, oldest first.
-        signals: (2, free) or None: the solver's hints in [-1, 1], positive where they favour a one.
-    """
-
-    iterates: DeviceArray
-    signals: DeviceArray | None = None
-    _state: Any = field(default=None, repr=False, compare=False)
-    """Our own solver's matrices, for the policies that see neighbours."""
-    _whole: "Window | None" = field(default=None, repr=False, compare=False)
-    """With the variables that are not binary too, after the others. None if there are none."""
 
 
 class Solver(Protocol):
@@ -58,7 +40,12 @@ class Solver(Protocol):
 
 @runtime_checkable
 class Policy(Protocol):
-    """Predicts where variables will end."""
+    """Predicts where variables will end.
+
+    A policy with the attribute `reads = ["model"]` is asked in rounds by `solve`.
+    Its windows then hold the presolved model that is left, and the attribute `share`, by default
+    0.3, is the least share of it that a round fixes. "image" does the same for two-label images.
+    """
 
     @property
     def threshold(self) -> float:
@@ -66,18 +53,6 @@ class Policy(Protocol):
 
     def __call__(self, window: Window) -> DeviceArray:
         """For each column, the probability that its variable ends at one."""
-
-
-class Ranker(ABC):
-    """A policy that is asked once, when a search takes over, and not between blocks."""
-
-    threshold: float
-    iterations: int  # after which it is asked
-    is_a_rule = False  # one that has learnt nothing
-
-    @abstractmethod
-    def __call__(self, window: Window) -> DeviceArray:
-        """For each column, the probability of a one in the best solution."""
 
 
 Observer = Callable[[Solver, Window], None]
@@ -97,15 +72,18 @@ def run_with_fixing(
     *,
     observe: Observer | None = None,
     stop: Callable[[], bool] = lambda: False,
+    share: float = 0.0,
 ) -> FixingRun:
     """Run `solver` to its end, and after every `block` iterations fix what `policy` is sure of.
 
     `observe` sees each window before the policy does, and its time is not counted.
-    `stop` is asked between blocks. The result has `solution`, `solver_seconds` and
-    `policy_seconds`.
+    `stop` is asked between blocks. With a `share`, each round fixes at least so much of the free
+    variables, the surest first. The result has `solution`, `solver_seconds` and `policy_seconds`.
     """
     if block < 1:
         raise InputError(f"a block must have at least one iteration, not {block}")
+    if not 0 <= share <= 1:
+        raise InputError(f"share must be from 0 to 1, not {share}")
     solver_seconds = policy_seconds = 0.0
     while not (solver.converged or stop()):
         started = perf_counter()
@@ -115,17 +93,35 @@ def run_with_fixing(
             observe(solver, window)
         if policy is not None and not solver.converged:
             started = perf_counter()
-            _fix_settled(solver, policy, window)
+            _fix_settled(solver, policy, window, share)
             policy_seconds += perf_counter() - started
         del window  # lets go of the old problem's iterates before the next are allocated
     return FixingRun(solver.solution(), solver_seconds, policy_seconds)
 
 
-def _fix_settled(solver: Solver, policy: Policy, window: Window) -> None:
-    probability = policy(window)
-    free = window.iterates.shape[1]
+def checked(policy: Policy, window: Window) -> DeviceArray:
+    """The policy's answer, which must have a value for each column."""
+    probability, free = policy(window), window.iterates.shape[1]
     if probability.shape != (free,):
         raise InputError(f"the policy gave shape {probability.shape} for {free} free variables")
+    return probability
+
+
+def _fix_settled(solver: Solver, policy: Policy, window: Window, share: float) -> None:
+    probability, free = checked(policy, window), window.iterates.shape[1]
     settled = (probability > policy.threshold) | (probability < 1 - policy.threshold)
-    if int(settled.sum()) > min(_TOO_FEW_TO_FIX, free - 1):
+    if share:
+        settled |= _surest(probability, share, window)
+    if share or int(settled.sum()) > min(_TOO_FEW_TO_FIX, free - 1):
         solver.fix(settled, probability)
+
+
+def _surest(probability: DeviceArray, share: float, window: Window) -> DeviceArray:
+    """A mask of that share of the binaries. It holds at least one, even if none is a number."""
+    xp = array_module(probability)
+    doubt, count = xp.nan_to_num(-abs(probability - 0.5)), probability.size
+    if window.model is not None:
+        doubt[~window.model.binary], count = 1, int(window.model.binary.sum())
+    count, chosen = max(math.ceil(share * count), 1), xp.zeros(doubt.size, bool)
+    chosen[xp.argpartition(doubt, count - 1)[:count]] = True
+    return chosen

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lef._admm.schedule import Schedule
-from lef._fixing import Policy, Ranker
+from lef._fixing import Policy
 from lef._incumbent import Clock, solving_time
 from lef._search.params import SearchParams
 
@@ -23,6 +23,7 @@ class Plan:
     params: SearchParams = field(default_factory=SearchParams)
     clock: Clock = solving_time
     box_iterations: int = 0  # at most, on the box alone, before the sphere takes over
+    in_rounds: bool = False  # whether the policy reads the problem, and not only ADMM's windows
 
     @property
     def searches(self) -> bool:
@@ -33,9 +34,9 @@ class Plan:
         return self.searches or self.repair or self.policy is not None
 
     @property
-    def starts_warm(self) -> bool:
-        """Whether the sphere goes on from the box phase. A network has learnt from cold starts."""
-        return self.policy is None or (isinstance(self.policy, Ranker) and self.policy.is_a_rule)
+    def between_blocks(self) -> Policy | None:
+        """The policy of the paper's loop, which sees the problem's columns from a cold start."""
+        return None if self.in_rounds else self.policy
 
     def without(self, *operators: str) -> "Plan":
         """With these operators of the search switched off."""

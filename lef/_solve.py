@@ -10,7 +10,7 @@ from typing import Any
 from lef._arrays import require_count
 from lef._errors import InputError
 from lef._families import family_of
-from lef._fixing import Observer, Policy, Ranker
+from lef._fixing import Observer, Policy
 from lef._io.files import PathLike
 from lef._plan import Plan
 from lef._policies import chosen_policy
@@ -44,10 +44,10 @@ def solve(
         device: "auto", "cpu", "cuda" or "cuda:N", for ADMM and the policy.
         threshold: δ, from 0.5 to 1, in place of a checkpoint's own. A variable is fixed once
             either value has a probability above it.
-        schedule: "published" or "fast". By default plain ADMM runs the former, and any other
-            solve the latter, cut short if polish follows.
-        safe_fixing: False is the paper's rule, which may fix variables so that a row breaks,
-            and fixes pixels whatever their surroundings.
+        schedule: "published" or "fast". With either, a policy runs in the paper's loop and sees
+            ADMM's windows alone. By default it is asked in rounds, and plain ADMM runs the former.
+        safe_fixing: False is the paper's loop and rule, which may fix variables so that a row
+            breaks, and fixes pixels whatever their surroundings.
         on_improvement: called with the objective of each new best solution, from any thread.
         start: a value for each variable. If that is a solution, the answer is no worse.
     """
@@ -83,19 +83,17 @@ def plan_for(
     left_to_us = isinstance(policy, str) and policy == "auto" and threshold is schedule is None
     if left_to_us and polish and time_limit is None and not family.repays_a_policy(problem):
         policy = None
-    chosen = chosen_policy(policy, threshold, family.policy)
-    if chosen is not None and (polish or time_limit) and schedule is None:
-        chosen = family.finishing(chosen)
-    if schedule is not None:
-        pace = family.schedules[schedule]
-    elif isinstance(chosen, Ranker):
-        pace = family.ranking_schedule(chosen.iterations)
-    else:
-        pace = family.default_schedule(polish, fixing=chosen is not None)
+    chosen = chosen_policy(policy, threshold, family.shipped_for(problem))
+    in_rounds = family.is_read_by(chosen) and schedule is None and safe_fixing
+    if getattr(chosen, "share", 0) == 1 and not (polish or time_limit):
+        in_rounds = False  # a policy that is asked once counts on a search
+    is_brief = polish or (in_rounds and family.image_operator is None)  # something else finishes
+    pace = family.default_schedule(is_brief, fixing=chosen is not None and not in_rounds)
+    pace = pace if schedule is None else family.schedules[schedule]
     if str(device) == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
         device = "cpu"  # a policy written for NumPy should not fail because a GPU is there
-    plan = Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit)
-    if schedule != "published" and (plan.searches or plan.starts_warm):
+    plan = Plan(chosen, pace, polish, safe_fixing, seed, device, time_limit, in_rounds=in_rounds)
+    if schedule != "published" and (plan.searches or chosen is None):
         plan = replace(plan, box_iterations=family.box_iterations)
     return plan
 

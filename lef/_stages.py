@@ -15,10 +15,13 @@ import numpy as np
 
 from lef._admm.devices import working_on
 from lef._admm.relaxer import WarmStart
+from lef._admm.rounds import ROUND_WORK, SHARE, Rounds, run_rounds
 from lef._admm.solver import FIXED_BEYOND, Admm
-from lef._arrays import DeviceArray
+from lef._arrays import on_host
 from lef._families import family_of
-from lef._fixing import Observer, Ranker, run_with_fixing
+from lef._families.image.layout import READ_AFTER, image_window
+from lef._families.image.problem import GridProblem
+from lef._fixing import Observer, checked, run_with_fixing
 from lef._incumbent import Best, Deadline, Incumbent, stopping_on_interrupt
 from lef._model.model import Model
 from lef._model.presolve import oriented, presolved
@@ -29,6 +32,7 @@ from lef._result import Result, Stage, Status
 from lef._search.engine import OnePass, Search
 from lef._search.operator import pass_size
 from lef._search.operators.background_mip import SMALL_MIXED
+from lef._search.operators.packing_annealing import filled
 from lef._search.params import WORK_PER_SECOND
 from lef._search.portfolio import search_of
 from lef._search.state import Guide, SearchState
@@ -43,6 +47,8 @@ _BOX_SHARE = 0.1
 _HUGE_BOX_SHARE = 0.4  # on a huge mixed model, where little else gains before it is rounded
 _ADMM_SHARE = 0.3
 _UNWATCHED_ADMM_SHARE = 0.1  # without a policy, since the search gains more in the same time
+_ROUNDS_SHARE = 0.6
+_BEFORE_ROUNDS = 0.3  # of their usual shares is left to the box and the sphere, on a binary model
 _POLISH_SHARE = 0.1
 _CLOSING_SHARE = 0.05
 # Work for each variable, row and entry.
@@ -127,7 +133,7 @@ class Solve:
             self._nearest = x.copy
             self._incumbent.offer(x)
 
-        guide = self._relax(problem, offer)
+        guide = self._read_image(offer) if plan.in_rounds else self._relax(problem, offer)
         if guide is not None and problem.lower.size:
             self._record("repair")  # ADMM gives each pixel one label, so there is nothing to do
         if guide is not None and plan.searches:
@@ -135,8 +141,29 @@ class Solve:
             self._search = Search(self._incumbent, operators, plan.params)
             self._improve(self._search, OnePass(self._search, problem.n, plan.params))
 
+    def _read_image(self, offer: Callable[[np.ndarray], None]) -> Guide:
+        """One round, since the exact cut of what it leaves is quicker than a second."""
+        plan, policy = self._plan, self._plan.policy
+        assert policy is not None and isinstance(self._problem, GridProblem)
+        iterations = getattr(policy, "iterations", READ_AFTER)
+        admm, window = image_window(self._problem, plan.schedule, self._backend, iterations)
+        self._iterations, self._device = iterations, self._backend.name
+        if self._observe is not None:
+            self._observe(admm, window)
+        offer(x := admm.solution())
+        self._record("admm")
+        belief = on_host(checked(policy, window)).astype(np.float32, copy=False)
+        guide = Guide(x, admm.duals(), belief, belief, policy.threshold)
+        self._fixed = guide.sure_count()
+        if not plan.searches:  # so ADMM finishes what is left
+            probability = self._backend.xp.asarray(belief)
+            admm.fix(abs(probability - 0.5) > policy.threshold - 0.5, probability)
+            offer(self._run_admm(admm, math.inf)[0])
+            self._iterations, self._fixed = admm.iterations, self._problem.n - admm.free_count
+        self._record("policy")
+        return guide
+
     def _solve_model(self, model: Model, during: ExitStack) -> None:
-        """A learned policy sees the presolved model, and the search also its orientation."""
         plan = self._plan
         smaller = presolved(model) if self._presolves(model) else Reduction.unchanged(model)
         turned = oriented(smaller.model) if plan.searches else Reduction.unchanged(smaller.model)
@@ -157,6 +184,9 @@ class Solve:
             if guide is not None:
                 state.follow(guide)
                 one_pass = OnePass(search, pass_size(state.model), plan.params)
+                if plan.in_rounds:
+                    self._round(state, search)
+                    self._fix_in_rounds(state, guide)
                 self._repair(state, search, one_pass)
                 self._improve(search, one_pass, completion_seconds(state.model))
         if presolve_seconds:  # it saves time, and has no answer of its own
@@ -164,10 +194,10 @@ class Solve:
             self._stages["presolve"] = replace(first, seconds=presolve_seconds, gain=0.0)
 
     def _presolves(self, model: Model) -> bool:
-        """An observer or a user's policy may count on the columns being the problem's own."""
+        """An observer, or a policy that reads no model, may count on the problem's own columns."""
         plan, seconds = self._plan, _PRESOLVE_WORK * model.size / WORK_PER_SECOND
-        ours = plan.policy is None or type(plan.policy).__module__.startswith("lef.")
-        if not (ours and plan.searches and self._observe is None and model.m):
+        is_watched = plan.between_blocks is not None or self._observe is not None
+        if is_watched or not (plan.searches and model.m):
             return False
         if model.is_packing and model.has_uneven_costs:  # an auction takes only milliseconds
             return False
@@ -200,19 +230,19 @@ class Solve:
     ) -> Guide | None:
         """ADMM's, unless there is a solution already and no time or no use for it."""
         plan, start = self._plan, None
-        wanted = _ADMM_BLOCK_WORK * model.size < self._admm_seconds() * WORK_PER_SECOND
+        wanted = _ADMM_BLOCK_WORK * model.size < self._admm_seconds(model) * WORK_PER_SECOND
         has_box_phase = plan.box_iterations and model.is_linear and model.rows.nnz
         if has_box_phase and (wanted or not state.is_solved):
             start, before = self._box_phase(state), state.cost
             if plan.searches and search.step("sphere"):
                 self._record("rounding")
-                wanted &= plan.policy is not None or state.cost == before
+                wanted &= plan.between_blocks is not None or state.cost == before
         if state.proved:
             return None
         if state.is_solved and not wanted:
             self._record("admm")
             return Guide(state.point, np.zeros(model.m), 0.25 + 0.5 * state.point.clip(0, 1))
-        if start is not None and plan.starts_warm:
+        if start is not None and plan.between_blocks is None:
             return self._relax(state.model, state.suggest, start)
         guide = self._relax(model, lambda x: state.suggest(turned.project(x)))
         return guide and guide.within(turned)
@@ -221,7 +251,7 @@ class Solve:
         """On the search's model, since the search carries it on."""
         relaxer = state.started_relaxer(self._backend)
         is_huge = not state.model.is_binary and state.model.size > _HUGE_MIXED
-        share = _HUGE_BOX_SHARE if is_huge else _BOX_SHARE
+        share = _HUGE_BOX_SHARE if is_huge else _BOX_SHARE * self._part_before_rounds(state.model)
         end = self._deadline.inner(share * self._deadline.left())
         relaxer.run(self._plan.box_iterations, end.expired)
         state.take_relaxation()
@@ -229,9 +259,13 @@ class Solve:
         self._record("relaxation")
         return relaxer.warm_start()
 
-    def _admm_seconds(self) -> float:
-        share = _UNWATCHED_ADMM_SHARE if self._plan.policy is None else _ADMM_SHARE
+    def _admm_seconds(self, model: Any) -> float:
+        share = _UNWATCHED_ADMM_SHARE if self._plan.between_blocks is None else _ADMM_SHARE
+        share *= self._part_before_rounds(model)
         return min(share * (self._plan.time_limit or math.inf), self._deadline.left())
+
+    def _part_before_rounds(self, model: Any) -> float:
+        return _BEFORE_ROUNDS if self._plan.in_rounds and model.is_binary else 1
 
     def _relax(
         self, model: Any, offer: Callable[[np.ndarray], object], start: WarmStart | None = None
@@ -239,32 +273,29 @@ class Solve:
         """ADMM and the policy, on a model or an image. No guide if no search is to follow."""
         plan = self._plan
         admm = self._family.solver(model, plan.schedule, plan.seed, self._backend, plan.safe, start)
-        x, ranking, policy_seconds = self._run_admm(admm)
+        x, policy_seconds = self._run_admm(admm, self._admm_seconds(model))
         self._iterations, self._device = self._iterations + admm.iterations, admm.backend.name
         self._fixed = model.n - admm.free_count
         offer(x)
         if admm.proved:
             self._searched.prove()
         both = self._record("admm")
-        if plan.policy is not None:  # it saves time, and has no answer of its own
+        if plan.between_blocks is not None:  # it saves time, and has no answer of its own
             self._stages["admm"] = replace(both, seconds=both.seconds - policy_seconds)
             self._stages["policy"] = replace(both, seconds=policy_seconds, gain=0.0)
         if not (plan.searches or (plan.repairs and self._problem.lower.size)) or admm.proved:
             return None
-        # Repair alone gets the whole model, since adding what still fits is most of its gain.
-        threshold = 1.0
-        if plan.policy is not None and plan.searches:
-            threshold = FIXED_BEYOND if ranking is None else plan.policy.threshold
-        own = admm.belief() if ranking is not None and isinstance(model, Model) else None
-        guide = Guide(x, admm.duals(), admm.belief(ranking), threshold, own)
-        self._fixed = max(self._fixed, 0 if ranking is None else guide.sure_count())
-        return guide
+        guide = Guide(x, admm.duals(), admm.belief())
+        # A model is searched whole, since a policy that reads only windows is often wrong.
+        if plan.between_blocks is None or isinstance(model, Model):
+            return guide
+        return replace(guide, belief=guide.leaning, threshold=FIXED_BEYOND)
 
-    def _run_admm(self, admm: Admm) -> tuple[np.ndarray, DeviceArray | None, float]:
-        """Its rounded point, a ranker's view of its free variables, and the policy's seconds."""
-        deadline, policy, schedule = self._deadline, self._plan.policy, self._plan.schedule
+    def _run_admm(self, admm: Admm, seconds: float) -> tuple[np.ndarray, float]:
+        """Its rounded point, and the policy's seconds."""
+        deadline, policy, schedule = self._deadline, self._plan.between_blocks, self._plan.schedule
         last = deadline.now()
-        end = last + self._admm_seconds()
+        end = last + seconds
 
         def stop() -> bool:
             """Whether another block as long as the last would end too late."""
@@ -274,21 +305,44 @@ class Solve:
                 return deadline.interrupted or self._stopgap.proved
             return deadline.expired() or 2 * last - before > end
 
-        in_loop = None if isinstance(policy, Ranker) else policy
-        if in_loop is not None and self._plan.safe and schedule.unsettled:
+        if policy is not None and self._plan.safe and schedule.unsettled:
             first = partial(run_with_fixing, admm, None, schedule.unsettled, observe=self._observe)
             first(stop=lambda: admm.iterations > 0)
-        run = run_with_fixing(admm, in_loop, schedule.block, observe=self._observe, stop=stop)
-        asked, ranking = perf_counter(), None
-        if isinstance(policy, Ranker) and admm.window is not None:
-            ranking = self._family.ranking(policy, admm.window)
-        return run.solution, ranking, run.policy_seconds + perf_counter() - asked
+        run = run_with_fixing(admm, policy, schedule.block, observe=self._observe, stop=stop)
+        return run.solution, run.policy_seconds
+
+    def _round(self, state: SearchState, search: Search) -> None:
+        """A quick answer from ADMM's point, which the policy's has to beat."""
+        if state.model.is_binary:
+            if not search.step("packing annealing") and not self._deadline.is_timed:
+                search.step("construction")
+            self._record("rounding")
+
+    def _fix_in_rounds(self, state: SearchState, guide: Guide) -> None:
+        model, policy, plan = state.model, self._plan.policy, self._plan
+        deadline = self._deadline.inner(_ROUNDS_SHARE * self._deadline.left())
+        fits = ROUND_WORK * model.size < deadline.left() * WORK_PER_SECOND
+        if policy is not None and fits and model.binaries.any() and not deadline.expired():
+            start = None if model.is_binary or state.relaxer is None else state.relaxer.warm_start()
+            rounds = Rounds(model, plan.seed, self._backend, start)
+            run_rounds(rounds, policy, getattr(policy, "share", SHARE), deadline)
+            self._iterations += rounds.admm.iterations
+            x = rounds.solution()
+            is_whole = model.is_binary and model.is_feasible(x)
+            x = filled(model, x) if is_whole and model.is_packing else x
+            if not is_whole or _deserves_trust(state, x):
+                advice = rounds.belief(), policy.threshold, policy if is_whole else None
+                state.guide = Guide(guide.point, guide.duals, guide.leaning, *advice)
+                self._fixed = state.guide.sure_count()
+            state.suggest(x)
+            state.ask_to_complete(x)
+        self._record("policy")
 
     def _repair(self, state: SearchState, search: Search, one_pass: OnePass) -> None:
         model, timed = state.model, self._deadline.is_timed
         if not model.m:
             return
-        if timed or state.guide is None or state.guide.threshold == 1:
+        if not self._plan.in_rounds:
             search.step("packing annealing")
         if not timed:
             one_pass.repair()
@@ -358,6 +412,11 @@ class Solve:
             *(self._device, self._stages, self._fixed, self._deadline.interrupted, bound),
             {} if self._search is None else self._search.statistics(),
         )
+
+
+def _deserves_trust(state: SearchState, x: np.ndarray) -> bool:
+    """Whether the search should follow a policy whose rounds have ended at the solution `x`."""
+    return state.was_started or state.model.cost_of(x) <= state.cost
 
 
 def _only_records(tell: Callable[[float], None], sign: float) -> Callable[[float], None]:

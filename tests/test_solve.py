@@ -49,7 +49,7 @@ def test_problems_too_large_to_enumerate_reach_the_optimum(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    ("options", "gap"), [(PLAIN, 0.015), ({"polish": False}, 0.04), ({}, 0.01)]
+    ("options", "gap"), [(PLAIN, 0.015), ({"polish": False}, 0.04), ({"policy": "mrf"}, 0.01)]
 )
 def test_segmentation_is_near_the_min_cut(seed, options, gap):
     pytest.importorskip("maxflow")
@@ -65,6 +65,14 @@ def test_a_constant_image_gets_one_label(shape, grey, label):
     problem = lef.segmentation(np.full(shape, grey, np.uint8))
     for options in ({}, PLAIN):
         assert (lef.solve(problem, **options).x == label).all()
+
+
+def test_a_small_image_is_solved_exactly_by_default():
+    pytest.importorskip("maxflow")
+    problem = lef.segmentation(blobs(0, 300, 330))
+    result = lef.solve(problem)
+    assert (result.objective, result.status) == (min_cut(problem).objective, "optimal")
+    assert lef.solve(lef.segmentation(blobs(0, 300, 340))).fixed > 0
 
 
 def test_an_image_of_ties_converges():
@@ -156,8 +164,8 @@ def test_a_forked_process_solves_as_its_parent_did():
 def test_the_stages_add_up():
     result = lef.solve(lef.auction(500, 100), policy="auction")
     stages = result.stages
-    assert list(stages) == ["admm", "policy", "repair", "polish"]
-    assert stages["polish"].gain > 0
+    assert list(stages) == ["admm", "rounding", "policy", "repair", "polish"]
+    assert stages["policy"].gain > 0
     gains = sum(stage.gain for stage in stages.values())
     assert stages["admm"].objective + gains == pytest.approx(result.objective)
     assert sum(stage.seconds for stage in stages.values()) <= result.seconds

@@ -13,6 +13,10 @@ model:
   feed_forward: 512
   layers: 2
   settled: 0
+  batch_norm: true
+  signals: false
+  depth: 0
+  optimizer: adam
 trainer: {max_epochs: 20}
 data:
   init_args:

@@ -1,5 +1,9 @@
 # The paper's recipe.
 model:
+  window: 100
+  nodes: 20
+  stride: 5
+  channels: 16
   learning_rate: 1.0e-4
   anneal: false
   threshold: 0.9
@@ -10,7 +14,10 @@ model:
   feed_forward: 512
   layers: 2
   settled: 0
-neighbours: {steps: 0}
+  batch_norm: true
+  signals: false
+  depth: 0
+  optimizer: adam
 trainer: {max_epochs: 10}
 data:
   init_args:

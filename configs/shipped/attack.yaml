@@ -1,7 +1,13 @@
-# The shipped networks with and without attention: the paper's instances, blocks and epochs.
+# paper/attack-attention.ckpt, and with --model.layers 0 paper/attack-mlp.ckpt:
+# a narrow network on the paper's instances, blocks and epochs.
 # Six targets on the fast schedule stand for its six loops on the published one.
-model: {tolerance: null, distillation: 0, compact_steps: 1} # the compact policy is trained apart
-neighbours: {steps: 0}
+model:
+  batch_norm: true
+  signals: false
+  depth: 0
+  optimizer: adam
+  learning_rate: 0.005
+  tolerance: null
 trainer: {max_epochs: 20}
 data:
   init_args:

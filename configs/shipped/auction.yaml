@@ -1,6 +1,16 @@
-# The shipped networks with and without attention: the paper's instances, blocks and epochs.
-model: {tolerance: null, distillation: 0, compact_steps: 1} # the compact policy is trained apart
-neighbours: {steps: 0}
+# paper/auction-attention.ckpt, and with --model.layers 0 paper/auction-mlp.ckpt:
+# a narrow network on the paper's instances, blocks and epochs.
+model:
+  window: 100
+  nodes: 20
+  stride: 5
+  channels: 16
+  batch_norm: true
+  signals: false
+  depth: 0
+  optimizer: adam
+  learning_rate: 0.005
+  tolerance: null
 trainer: {max_epochs: 10}
 data:
   init_args:

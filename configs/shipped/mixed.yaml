@@ -1,7 +1,10 @@
-# The network for mixed models in all.ckpt:
-#   python train.py --task general --config shipped/mixed --out RUN
-#   python -m benchmarks ship all --neighbours all RUN
-trainer: {max_epochs: 1}
+# A policy for mixed models alone: python train.py --task general --config shipped/mixed
 data:
-  init_args: {families: [facility-location, network-design], train: 16, val: 3, neighbour_variables: 2500, published: 0, solves: 0}
-neighbours: {label_seconds: 2.5, tolerance: 0.002}
+  init_args:
+    families: [facility-location, network-design, unit-commitment]
+    train: 16
+    val: 2
+    neighbour_variables: 2500
+    label_seconds: 2.5
+    published: 0
+    solves: 0

@@ -19,15 +19,18 @@ class SafeFixing:
         crossed = (model.lower > model.upper + 2 * model.tolerance).any()
         return propagate(model.program, self._domain, False) and not crossed
 
-    def fix(self, variables: np.ndarray, probability: np.ndarray) -> None:
-        """Give each binary its likelier value, the surest first, unless that would break a row."""
+    def fix(self, variables: np.ndarray, probability: np.ndarray, insist: bool = False) -> None:
+        """Give each binary its likelier value, the surest first.
+
+        If that would break a row it stays free, or with `insist` takes the other value.
+        """
         values = np.zeros(self._model.n)
         values[variables] = probability > 0.5
         if self._zeros_are_safe:  # they are most of the work, and need no order and no propagation
             self._domain.high[variables[probability <= 0.5]] = 0
             variables, probability = variables[probability > 0.5], probability[probability > 0.5]
         order = variables[np.argsort(np.minimum(probability, 1 - probability))].astype(np.int64)
-        fix_in_turn(self._model.program, self._domain, order, values, False)
+        fix_in_turn(self._model.program, self._domain, order, values, insist)
 
     def decision(self, variables: np.ndarray | slice) -> np.ndarray:
         """0, 1 or FREE for each. Only binaries are ever fixed."""

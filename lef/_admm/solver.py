@@ -8,8 +8,8 @@ from lef._admm.relaxer import WarmStart
 from lef._admm.safe_fixing import SafeFixing
 from lef._admm.schedule import Schedule
 from lef._arrays import Bits, DeviceArray, Floats, on_host
-from lef._fixing import Window
 from lef._model.model import Model
+from lef._window import Window
 from lef.kernels.backend import Backend
 from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block
 
@@ -18,10 +18,10 @@ _TINY = 1000  # variables, rows and entries
 
 
 class Admm:
-    """Unless it has `_safe` fixing, it fixes whatever it is asked to, as in the paper."""
+    """Unless it has a safe `fixing`, it fixes whatever it is asked to, as in the paper."""
 
     _binaries: int | None = None  # the first so many free variables, unless all are
-    _safe: SafeFixing | None = None
+    fixing: SafeFixing | None = None
 
     def __init__(self, layout: Layout, schedule: Schedule) -> None:
         self.layout, self.backend = layout, layout.backend
@@ -30,7 +30,7 @@ class Admm:
         self.window: Window | None = None  # the latest, until fixing outdates it
         self._schedule = schedule
         self._sureness: DeviceArray | None = None  # with which each variable was fixed
-        self._ended = self._has_fixed = False
+        self._ended = self._has_fixed = self._is_stretch_limited = False
         self._values = self.backend.xp.zeros(self.free_count, np.int8)  # of the fixed variables
         self._buffer = self.backend.xp.empty(0, np.float32)
 
@@ -44,6 +44,15 @@ class Admm:
     @property
     def free_count(self) -> int:
         return int(self.layout.state.x.size)
+
+    @property
+    def binary_count(self) -> int:
+        return self.free_count if self._binaries is None else self._binaries
+
+    @property
+    def originals(self) -> np.ndarray:
+        """The model's index of each of the layout's variables."""
+        return on_host(self.free)
 
     @property
     def converged(self) -> bool:
@@ -62,11 +71,11 @@ class Admm:
         )
         if self._binaries is not None:
             block = block._replace(spherical=int(self._binaries))
-        if self._has_fixed:
+        if self._is_stretch_limited:
             block = block._replace(stretch=float(schedule.stretch))
         self._ended = self._has_settled(self.layout.advance(block))
         self.iterations += iterations
-        self.window = Window(block.window, block.signals, self.layout.state)
+        self.window = Window(block.window, block.signals, _state=self.layout.state)
         return self.window
 
     def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
@@ -74,8 +83,19 @@ class Admm:
             if self._sureness is None:
                 self._sureness = self.backend.xp.ones(self._values.size, np.float32)
             self._sureness[self.layout.variables] = abs(2 * probability - 1)
-            self._compact(decision)
+            self.restrict(decision)
+            self.limit_stretch()
             self._has_fixed = True
+
+    def restrict(self, decision: DeviceArray) -> None:
+        """Go on with the variables that `decision` leaves FREE."""
+        self._buffer, self.window = self._buffer[:0].copy(), None
+        self._values[self.layout.variables] = decision
+        self.layout = self.layout.shrunk(decision)
+
+    def limit_stretch(self) -> None:
+        """From now on the sphere magnifies by no more than the schedule's `stretch`."""
+        self._is_stretch_limited = True
 
     def solution(self) -> Bits:
         rounded = self.layout.state.x > 0.5
@@ -84,18 +104,14 @@ class Admm:
         self._values[self.layout.variables] = rounded
         return on_host(self._values).astype(np.uint8)
 
-    def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
-        """How likely each variable is to be a one, with the free ones' probabilities if given.
-
-        Otherwise only the order means anything, and just the fixed ones lie beyond FIXED_BEYOND.
-        """
-        if of_free is None:
-            of_free = 0.25 + 0.5 * self.layout.state.x.clip(0, 1)
+    def belief(self) -> np.ndarray:
+        """Each variable's leaning to a one. Only the fixed ones lie beyond FIXED_BEYOND."""
+        of_free = 0.25 + 0.5 * self.layout.state.x.clip(0, 1)
         if self.free_count == self._values.size:
             return on_host(of_free).astype(np.float32, copy=False)
         lean = 0.5 if self._sureness is None else 0.3 + 0.2 * self._sureness
         belief = 0.5 + lean * (2 * self._values.astype(np.float32) - 1)
-        belief[self.layout.variables] = self.backend.xp.asarray(of_free)
+        belief[self.layout.variables] = of_free
         return on_host(belief)
 
     def duals(self) -> Floats:
@@ -104,23 +120,14 @@ class Admm:
 
     def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
         """0, 1 or FREE for each free variable, or None if the round would not repay its cost."""
-        if self._safe is not None:
-            variables, columns = self._originals(), np.flatnonzero(on_host(settled))
-            self._safe.fix(variables[columns], on_host(probability)[columns])
-            return self.backend.xp.asarray(self._safe.decision(variables))
+        if self.fixing is not None:
+            variables, columns = self.originals, np.flatnonzero(on_host(settled))
+            self.fixing.fix(variables[columns], on_host(probability)[columns])
+            return self.backend.xp.asarray(self.fixing.decision(variables))
         left = ~settled
         if self.backend.xp.count_nonzero(left) > self.layout.most_left * left.size:
             return None
         return (settled & (probability > 0.5)).view(np.int8) - left.view(np.int8)
-
-    def _originals(self) -> np.ndarray:
-        """The model's index of each of the layout's variables."""
-        return on_host(self.free)
-
-    def _compact(self, decision: DeviceArray) -> None:
-        self._buffer, self.window = self._buffer[:0].copy(), None
-        self._values[self.layout.variables] = decision
-        self.layout = self.layout.shrunk(decision)
 
     def _has_settled(self, sums: np.ndarray) -> bool:
         schedule, last = self._schedule, sums[-1].tolist()
@@ -153,13 +160,13 @@ class SparseAdmm(Admm):
         super().__init__(layout, schedule)
         self._duals = np.zeros(model.m)
         fixing = SafeFixing(model)
-        self._safe = fixing if safe and model.m else None
+        self.fixing = fixing if safe and model.m else None
         # A packing's rows force nothing. A tiny one is propagated all the same: in a first run,
         # that lets the stopgap prove it before ADMM's kernels compile.
         if model.m and (model.size <= _TINY or not model.is_packing):
             self._ended = not fixing.start()
             if ((forced := fixing.decision(np.s_[:])) != FREE).any():
-                self._compact(backend.xp.asarray(forced))
+                self.restrict(backend.xp.asarray(forced))
         self.proved = self._ended or not self.free_count
 
     def advance(self, iterations: int) -> Window:

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from lef._arrays import Bits, DeviceArray, on_host
 from lef._attack.schedule import Schedule
-from lef._fixing import Window
+from lef._window import Window
 from lef.kernels.backend import Backend
 from lef.kernels.cpu.admm import mask as cpu
 

@@ -9,8 +9,10 @@ import yaml
 from lef._commands import Parser
 from lef._errors import InputError
 from lef._evaluation import configs
+from lef._evaluation.report import printable
 from lef._runs.configs import config_names
 
+_SHIPPED = "shipped"
 _MORE = """studies for --config:
   {studies}
   and the paper's full sizes: {paper}
@@ -29,7 +31,9 @@ def main(arguments: list[str]) -> int:
     from lef._policies.checkpoint import read_header
     from lef._runs.dashboard import fetch_checkpoint
 
-    checkpoint = None if flags.ckpt is None else fetch_checkpoint(flags.ckpt)
+    checkpoint = None if flags.ckpt in (None, _SHIPPED) else fetch_checkpoint(flags.ckpt)
+    if flags.ckpt is None and not (flags.config or flags.print_config):
+        checkpoint = _latest_run(flags.task)
     trained_on = read_header(checkpoint).tasks if checkpoint else []
     recipes = configs.recipes(flags.task, flags.config, trained_on)
     overrides = _overrides(rest, recipes)
@@ -50,6 +54,21 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
+def _latest_run(task: str | None) -> Path | None:
+    """The newest policy in runs/ that was trained on the task, or on any that can be evaluated."""
+    from lef._policies.checkpoint import read_header
+    from lef._runs.folders import policies_by_age
+
+    wanted = set(configs.task_names() if task in (None, "all") else [task])
+    for path in policies_by_age():
+        if wanted.intersection(read_header(path).tasks):
+            name = printable(str(path.parent))
+            print(f"Evaluating the latest run, {name}, beside the shipped policy.", flush=True)
+            return path
+    print("Evaluating the shipped policies, since runs/ holds no such run.", flush=True)
+    return None
+
+
 def _parser() -> Parser:
     paper = ", ".join(f"paper/{name}" for name in config_names("paper"))
     parser = Parser(
@@ -62,7 +81,12 @@ def _parser() -> Parser:
     add = parser.add_argument
     tasks = ", ".join(config_names())
     add("--task", help=f"{tasks} (default: the checkpoint's own tasks, or all)")
-    add("--ckpt", metavar="F", help="a file, a run's folder, a shipped policy or wandb:ARTIFACT")
+    sources = f"a file, a run's folder, a shipped policy, '{_SHIPPED}' or wandb:ARTIFACT"
+    add(
+        "--ckpt",
+        metavar="F",
+        help=f"{sources} (default: the latest run, unless there is a --config)",
+    )
     add(
         "--data", metavar="PATH", type=_path, help="the task's data (default: bundled or generated)"
     )

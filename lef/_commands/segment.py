@@ -46,7 +46,7 @@ def main(arguments: list[str]) -> int:
         from lef.kernels.cpu import ahead
 
     # A cut-out's energy takes cuts to build, so it needs the image's kernels in the other order.
-    later = ["admm.stencil", "search.min_cut", "networks.image:_score"]
+    later = ["admm.stencil", "search.min_cut", "networks.image"]
     later = later if flags.scribbles or flags.box else [*IMAGE.kernels]
     with ahead.helped(later if (flags.labels or 2) == 2 else []):
         problem = segmentation(

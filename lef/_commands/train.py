@@ -36,8 +36,9 @@ def main(arguments: list[str]) -> int:
     configs = [BASE, task, *map(find_config, flags.config)]
     if flags.data is not None and not Path(flags.data).exists():
         raise InputError(f"{flags.data}: no such file or folder")
-    if flags.task and flags.task not in config_names():
-        sys.path.append(str(task.resolve().parent))  # the task's module may lie beside its config
+    for config in configs:  # the module of a task or a network may lie beside its config
+        if BASE.parent not in config.parents:
+            sys.path.append(str(config.resolve().parent))
 
     from lef._runs import folders
     from lef._training import runs
@@ -65,6 +66,9 @@ def _options(flags: Namespace) -> list[str]:
 
         # The checkpoint's sizes replace the task's, so that every layer is carried over.
         path = fetch_checkpoint(flags.init_from).resolve()
-        sizes = asdict(read_header(path).architecture)
-        options += [f"--model.{key}={value}" for key, value in {**sizes, "init_from": path}.items()]
+        sizes = {**asdict(read_header(path).architecture), "init_from": path}
+        for part in ("depth", "signals"):  # the task may add what the checkpoint lacks
+            if not sizes[part]:
+                del sizes[part]
+        options += [f"--model.{key}={value}" for key, value in sizes.items()]
     return options

@@ -9,11 +9,12 @@ from lef._admm.schedule import Schedule
 from lef._evaluation.runs import run, warm_up
 from lef._evaluation.scores import gap
 from lef._families import family_of
-from lef._fixing import Policy, Ranker
+from lef._fixing import Policy
 from lef._plan import Plan
 from lef._policies import at_threshold
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
+from lef._solve import plan_for
 
 LEARNED, RULE, EARLY, FASTER = "learned fixing", "threshold rule", "stopping early", "faster ρ"
 ARMS = (LEARNED, RULE, EARLY, FASTER)
@@ -130,14 +131,13 @@ def _settings(
     finishing = name == "fast" and base.polish
 
     def with_policy(each: Policy) -> Plan:
-        if isinstance(each, Ranker):
-            return replace(base, policy=each, schedule=family.ranking_schedule(each.iterations))
+        if finishing and family.is_read_by(each):
+            return plan_for(problem, each, seed=base.seed, device=base.device)
         return replace(fixing, policy=each)
 
-    own = family.finishing(policy) if finishing else policy
-    for delta in sorted({*_DELTAS, own.threshold}):
-        label = _delta(delta) + _OWN * (delta == own.threshold)
-        yield LEARNED, label, with_policy(at_threshold(own, delta))
+    for delta in sorted({*_DELTAS, policy.threshold}):
+        label = _delta(delta) + _OWN * (delta == policy.threshold)
+        yield LEARNED, label, with_policy(at_threshold(policy, delta))
     for delta in _RULE_DELTAS:
         yield RULE, _delta(delta), with_policy(ThresholdRule(delta))
     for rule in family.rules if finishing else ():

@@ -10,19 +10,24 @@ from lef._fixing import Policy
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
 
-COMPACT, DEFAULT, RULE = "LEF, compact", "default solve", "threshold rule"
-NETWORKS = {"mlp": "LEF, no attention", "attention": "LEF, attention", "compact": COMPACT}
-_EQUAL_TIME = {COMPACT: "plain, equal time", NETWORKS["attention"]: "plain, attention's time"}
+POLICY = "LEF, policy"
+SHIPPED = "LEF, shipped policy"
+DEFAULT = "default solve"
+RULE = "threshold rule"
+NETWORKS = {"mlp": "LEF, no attention", "attention": "LEF, attention", "compact": POLICY}
+_EQUAL_TIME = {POLICY: "plain, equal time", NETWORKS["attention"]: "plain, attention's time"}
 NOTE = (
-    "The rows from plain ADMM to the compact policy use the published schedule and no polish. "
-    "Equal time is the compact policy's."
+    "The rows from plain ADMM to LEF's policy use the published schedule and no polish. "
+    "Equal time is that policy's."
 )
 
 
 def warm_policies(study: Sampled, sample: Sample, context: Context) -> dict[str, Policy]:
-    """By label: the rule, the paper's networks if the size affords them, and the compact one."""
-    networks = NETWORKS if study.affords_networks(sample, context) else ["compact"]
-    policies = {RULE: ThresholdRule(), **{NETWORKS[n]: context.policy(n) for n in networks}}
+    """By label: the rule, the shipped policy beside a run's, and the checkpoint's networks."""
+    policies: dict[str, Policy] = {RULE: ThresholdRule()}
+    if context.checkpoint is not None:
+        policies[SHIPPED] = context.shipped().policy()
+    policies |= {NETWORKS[n]: context.policy(n) for n in study.networks_for(sample, context)}
     warm_up(sample.instances[0].load(), policies.values(), context.device)
     return policies
 
@@ -40,13 +45,17 @@ def run_lineup(
         for name, label in _EQUAL_TIME.items()
         if name in fixing
     }
-    default = run(problem, default_plan(problem, context))
-    return {**plain, **cuts, **fixing, DEFAULT: default}
+    defaults = {f"{DEFAULT}, shipped policy": context.shipped()} if context.checkpoint else {}
+    solves = {
+        name: run(problem, default_plan(problem, own))
+        for name, own in (defaults | {DEFAULT: context}).items()
+    }
+    return {**plain, **cuts, **fixing, **solves}
 
 
 def policy_note(study: Sampled, samples: list[Sample], context: Context) -> str:
-    skipped = study.network_limit and not study.affords_networks(samples[-1], context)
+    networks = study.networks_for(samples[0], context)
+    skipped = len(study.networks_for(samples[-1], context)) < len(networks)
     limit = f" The paper's networks run up to {study.network_limit:,} only." if skipped else ""
-    networks = NETWORKS if study.affords_networks(samples[0], context) else ["compact"]
     deltas = (f"{context.policy(n).threshold:g} ({NETWORKS[n]})" for n in networks)
     return f"δ is {', '.join(deltas)}.{limit}"

@@ -11,12 +11,13 @@ from lef._evaluation.baselines import Answer
 from lef._evaluation.study import Context
 from lef._evaluation.timing import fastest, timed
 from lef._families import admm_for, family_of
-from lef._fixing import Policy, Ranker, Solver, Window, run_with_fixing
+from lef._fixing import Policy, Solver, run_with_fixing
 from lef._plan import Plan
 from lef._policies.attention import AttentionPolicy
 from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
 from lef._solve import plan_for, solve_with
+from lef._window import Window
 
 PLAIN = "plain ADMM"
 
@@ -26,9 +27,11 @@ class Run(Answer):
     iterations: int
     fixed: float  # the share of variables fixed early
     policy_seconds: float
-    rounded: Answer | None  # where ADMM ended, before repair; None if there are no rows
+    rounded: (
+        Answer | None
+    )  # where ADMM ended, before repair; None if there are no rows, or with a search
     violated: int  # rows, there
-    skipped: float  # the share of windows too plainly settled for the paper's network to score
+    skipped: float  # the share of windows too plainly settled for the network to score
 
 
 def published_plan(problem: Problem, context: Context, policy: Policy | None) -> Plan:
@@ -74,8 +77,8 @@ def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
     """Compile or load every kernel that `problem`'s family uses, before anything is timed."""
     policies = list(policies)
     for each in (*policies, *family_of(problem).rules[:1]):
-        if isinstance(ranker := family_of(problem).finishing(each), Ranker):
-            solve_with(problem, plan_for(problem, ranker, device=device))
+        if family_of(problem).is_read_by(each):
+            solve_with(problem, plan_for(problem, each, device=device))
     for schedule in family_of(problem).schedules.values():
         brief = replace(schedule, cap=3 * schedule.block)
         for rule in (None, ThresholdRule(0.5), ThresholdRule(0.9)):
@@ -85,20 +88,19 @@ def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
             window = admm.advance(schedule.block)
             signals = None if window.signals is None else window.signals[:, :64].copy()
             for policy in policies:
-                if not isinstance(policy, Ranker):
-                    policy(Window(window.iterates[:, :64].copy(), signals))
+                policy(Window(window.iterates[:, :64].copy(), signals))
 
 
 def _run_once(problem: Problem, plan: Plan) -> Run:
     seen: dict[str, Solver] = {}
-    has_rows = problem.lower.size > 0
+    has_rows = problem.lower.size > 0 and not plan.searches  # being watched would prevent presolve
     observe = (lambda solver, _: seen.update(admm=solver)) if has_rows else None
     tally = plan.policy.tally if isinstance(plan.policy, AttentionPolicy) else Counter[str]()
     tally.clear()
     result, seconds = timed(solve_with, problem, plan, observe)
     x = seen["admm"].solution() if seen else result.x
-    admm, policy = result.stages["admm"], result.stages.get("policy")
-    policy_seconds = policy.seconds if policy else 0.0
+    admm, policy = (result.stages.get(name) for name in ("admm", "policy"))
+    admm_seconds, policy_seconds = (stage.seconds if stage else 0.0 for stage in (admm, policy))
     return Run(
         result.x,
         result.objective,
@@ -108,7 +110,7 @@ def _run_once(problem: Problem, plan: Plan) -> Run:
         result.iterations,
         result.fixed / max(problem.n, 1),
         policy_seconds,
-        Answer.checked(problem, x, admm.seconds + policy_seconds, "feasible") if has_rows else None,
+        Answer.checked(problem, x, admm_seconds + policy_seconds, "feasible") if has_rows else None,
         problem._violated_rows(x),
         1 - tally["scored"] / tally["seen"] if tally["seen"] else math.nan,
     )

@@ -53,8 +53,8 @@ class Sampled:
             raise InputError("sizes must hold at least one size")
         return self.problems(context, sorted(set(self.sizes or ())), self.count)
 
-    def affords_networks(self, sample: Sample, context: Context) -> bool:
-        return context.affords_networks(sample.size, self.network_limit)
+    def networks_for(self, sample: Sample, context: Context) -> list[str]:
+        return context.networks(sample.size, self.network_limit)
 
 
 def by_name(files: Sequence[Path]) -> dict[str, Path]:

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -11,8 +11,7 @@ from jsonargparse.typing import restricted_number_type
 
 from lef._evaluation.report import Block
 from lef._fixing import Policy
-from lef._policies import load_policy, shipped_names
-from lef._policies.attention import AttentionPolicy
+from lef._policies import checkpoint_path, load_policy, networks_in, shipped_names
 from lef._policies.checkpoint import read_header
 
 log = logging.getLogger("lef")  # `log.info` tells the user what is running
@@ -44,14 +43,28 @@ class Context:
     threshold: float | None = None  # δ, in place of the checkpoint's own
     folder: Path = Path("runs")  # the run's own, for what a study has to keep
 
-    def policy(self, network: str = "compact") -> Policy:
-        shipped = self.task if self.task in shipped_names() else "all"
-        return load_policy(self.checkpoint or shipped, network=network, threshold=self.threshold)
+    @property
+    def source(self) -> Path:
+        return self.checkpoint or checkpoint_path(
+            self.task if self.task in shipped_names() else "all"
+        )
 
-    def affords_networks(self, size: int, limit: int | None) -> bool:
-        if limit is None or size <= limit:
-            return True
-        return limit > 0 and isinstance(self.policy("attention"), AttentionPolicy)
+    def policy(self, network: str = "compact") -> Policy:
+        return load_policy(self.source, network=network, threshold=self.threshold)
+
+    def shipped(self) -> "Context":
+        return replace(self, checkpoint=None)
+
+    def networks(self, size: int, limit: int | None) -> list[str]:
+        """The checkpoint's, with its own policy last. Above `limit`, only the narrow ones."""
+
+        def is_affordable(network: str) -> bool:
+            if limit is None or size <= limit:
+                return True
+            return limit > 0 and read_header(self.source, network).architecture.fits_a_kernel
+
+        others = reversed(networks_in(self.source)[1:])
+        return [*filter(is_affordable, others), "compact"]
 
     def seen(self) -> list[str]:
         """Fingerprints of the model files that the checkpoint was trained on."""

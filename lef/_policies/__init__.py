@@ -1,5 +1,6 @@
 """Fixing policies, and loading them from checkpoints."""
 
+import logging
 import os
 from dataclasses import replace
 from functools import cache
@@ -9,16 +10,22 @@ from typing import Any
 from lef._errors import InputError
 from lef._fixing import Policy
 from lef._io.files import PathLike
-from lef._policies.attention import AttentionPolicy
+from lef._policies import legacy
+from lef._policies.attention import AttentionPolicy, Network
 from lef._policies.checkpoint import (
-    NETWORKS,
+    VERSION,
+    Header,
     check_threshold,
-    read_encoder,
     read_header,
-    read_network,
+    read_plain,
+    read_state,
+    refusing_damage,
 )
+from lef._policies.weights import State
 
+NETWORKS = ("compact", "attention", "mlp")
 _SHIPPED = Path(__file__).with_name("shipped")
+_log = logging.getLogger("lef")
 
 
 def load_policy(
@@ -29,17 +36,18 @@ def load_policy(
     Loading once saves time over many solves.
 
     Args:
-        network: "compact" is what a solve takes from a path: the network that sees neighbours
-            when a search follows, and otherwise the compact one. "attention" is the paper's, and
-            "mlp" the same without attention. Those two need torch if they are over 64 wide.
+        network: "compact" is the policy that a solve takes from a path. "attention" is the paper's
+            network, which sees windows alone, and "mlp" the same without attention. The paper's
+            three tasks ship with both. For "all", or a run of your own, either name gives its one
+            network without the links.
         threshold: δ, in place of the calibrated one.
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a policy is loaded by its name or path, not a {type(source).__name__}")
     if network not in NETWORKS:
         raise InputError(f"network must be one of {', '.join(NETWORKS)}, not {network!r}")
-    load = _load_shipped if source in shipped_names() else _load
-    policy = load(checkpoint_path(source), network)
+    path = checkpoint_path(source)
+    policy = (_load_shipped if path.parent == _SHIPPED else _load)(path, network)
     if threshold is None:
         return policy
     check_threshold(threshold)
@@ -48,10 +56,6 @@ def load_policy(
 
 def at_threshold(policy: Any, threshold: float) -> Any:
     """A copy of one of our own policies, with another δ."""
-    if rankers := getattr(policy, "rankers", None):
-        policy = replace(
-            policy, rankers={k: at_threshold(r, threshold) for k, r in rankers.items()}
-        )
     return replace(policy, threshold=threshold)
 
 
@@ -81,19 +85,47 @@ def checkpoint_path(source: PathLike) -> Path:
     return path / "policy.ckpt" if path.is_dir() else path
 
 
-def _load(path: Path, network: str) -> Policy:
-    header = read_header(path)
-    if network == "compact":
-        return header.compact_policy()
-    if header.architecture.fits_a_kernel:
-        encoder = read_encoder(path, network, header.architecture)
-        return AttentionPolicy(
-            encoder, header.architecture, header.thresholds[network], header.settled
-        )
-    from lef._policies.neural import NetworkPolicy
+def networks_in(path: Path) -> tuple[str, ...]:
+    """Those of NETWORKS that have weights of their own."""
+    has_all = _papers(path, "mlp") is not None or read_plain(path)["format_version"] < VERSION
+    return NETWORKS if has_all else NETWORKS[:1]
 
-    module = read_network(path, network, header.architecture)
-    return NetworkPolicy(module, header.thresholds[network])
+
+def policy_of(header: Header, state: State) -> Policy:
+    if header.module is None:
+        network = Network(header.architecture, state)
+        _ = network.weights  # which checks every layer
+        return AttentionPolicy(network, header.threshold, header.settled, tuple(header.reads))
+    from lef._policies import neural
+
+    module = neural.own_module(header.module, trusted=False)
+    module.load_state_dict({key: neural.as_tensor(array) for key, array in state.items()})
+    scorer = neural.ModuleScorer(module.eval(), header.architecture)
+    return neural.ModulePolicy(scorer, header.threshold, tuple(header.reads))
+
+
+def _papers(path: Path, network: str) -> Path | None:
+    """The file of one of the paper's two networks, if one goes with this shipped policy."""
+    file = _SHIPPED / "paper" / f"{path.stem}-{network}.ckpt"
+    return file if path.parent == _SHIPPED and file.is_file() else None
+
+
+def _load(path: Path, network: str) -> Policy:
+    if (papers := _papers(path, network)) is not None:
+        return _load(papers, "compact")
+    plain = read_plain(path)
+    is_old = plain["format_version"] < VERSION
+    if is_old and network == "compact":
+        with refusing_damage(path):
+            return legacy.policy_of(plain)
+    stored = network if is_old else "attention"
+    header, state = read_header(path, stored), read_state(path, stored)
+    if network == "mlp" and header.architecture.layers:
+        _log.warning(
+            "lef: %s holds one network, with attention; --model.layers 0 trains the mlp", path
+        )
+    with refusing_damage(path):
+        return policy_of(header if network == "compact" else replace(header, reads=[]), state)
 
 
 _load_shipped = cache(_load)

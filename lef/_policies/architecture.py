@@ -1,4 +1,4 @@
-"""The sizes of a checkpoint's three networks."""
+"""The sizes of the policy network."""
 
 from dataclasses import asdict, dataclass
 from itertools import pairwise
@@ -7,28 +7,41 @@ import numpy as np
 
 from lef._arrays import require_count
 from lef._errors import InputError
+from lef.kernels.layout import MESSAGE_WIDTH
 
 NODE_WIDTH = 5  # iterates per node
-_LARGEST = {"layers": 64, "units": 1024}  # for the other sizes, 10,000
+_MOST_LAYERS = 64  # of either kind
+_LARGEST_SIZE = 10_000
 _WIDEST_IN_A_KERNEL = 64
 
 
 @dataclass(frozen=True)
 class Architecture:
-    window: int = 10  # β; a window of another length is resampled to this
-    nodes: int = 5  # α; the newest ones, if more fit in the window
+    """The defaults are the paper's network. `PolicyModule` describes the fields."""
+
+    window: int = 10
+    nodes: int = 5
     stride: int = 1
-    layers: int = 2  # of attention
-    units: int = 12  # in the compact network's hidden layer
-    width: int = 128  # these three default to the paper's
+    layers: int = 2
+    width: int = 128
     heads: int = 8
     feed_forward: int = 512
+    batch_norm: bool = True
+    signals: bool = False
+    depth: int = 0
+    channels: int = 16
+    link_attention: bool = True
 
     def __post_init__(self) -> None:
         for name, value in asdict(self).items():
-            require_count(value, name, 1, _LARGEST.get(name, 10_000))
+            if name in ("layers", "depth"):
+                require_count(value, name, 0, _MOST_LAYERS)
+            elif name not in ("batch_norm", "signals", "link_attention"):
+                require_count(value, name, 1, _LARGEST_SIZE)
         if self.width % 4 or self.feed_forward % 4 or self.width % self.heads:
             raise InputError("width and feed_forward must be multiples of 4, and width of heads")
+        if self.channels % MESSAGE_WIDTH:
+            raise InputError(f"channels must be a multiple of {MESSAGE_WIDTH}, not {self.channels}")
         if self.span > self.window:
             raise InputError(
                 f"{self.nodes} nodes at stride {self.stride} need a window of {self.span} "
@@ -41,14 +54,14 @@ class Architecture:
         return (self.nodes - 1) * self.stride + NODE_WIDTH
 
     @property
-    def head_layers(self) -> list[tuple[int, int]]:
-        """The MLP's inputs and outputs: 256, 128 and 16 at the paper's width."""
-        return list(pairwise([self.nodes * self.width, 2 * self.width, self.width, 16, 1]))
+    def summary_layers(self) -> list[tuple[int, int]]:
+        """Inputs and outputs of the MLP after the window's attention: 256, 128, 16 in the paper."""
+        return list(pairwise([self.nodes * self.width, 2 * self.width, self.width, self.channels]))
 
     @property
     def fits_a_kernel(self) -> bool:
-        """A wider one's weights leave the cache, and torch's products serve it better."""
-        return self.width <= _WIDEST_IN_A_KERNEL
+        """A wider one's weights leave the cache. Torch runs those, and the ablation by sums."""
+        return self.width <= _WIDEST_IN_A_KERNEL and self.link_attention
 
     def node_rows(self, iterations: int) -> np.ndarray:
         """(α, 5): the rows of a window that make each node, sliding along the newest."""

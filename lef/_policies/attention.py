@@ -1,104 +1,117 @@
-"""The paper's network as a policy that runs in a kernel, and needs no torch."""
+"""The trained network as a policy. On a CPU it runs in kernels, and needs no torch."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
-from lef._arrays import DeviceArray, Floats, is_cupy
-from lef._fixing import Window
-from lef._policies.architecture import NODE_WIDTH, Architecture, positional_encoding
-from lef.kernels.cpu.networks import attention as cpu
-from lef.kernels.layout import Encoder
+from lef._arrays import DeviceArray, array_module, is_cupy
+from lef._policies.architecture import Architecture
+from lef._policies.features import ROW_FEATURES, cell_grid, row_features, variable_features
+from lef._policies.weights import State, Weights, kernel_weights
+from lef._window import Window
+from lef.kernels.cpu.networks import attention, image, links
+from lef.kernels.layout import Csr, Links, Pixels
 
-_NORM_EPSILON = 1e-5  # torch's
+Scorer = Callable[[Window], DeviceArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """A `PolicyNetwork`'s state, and the two ways to run it."""
+
+    architecture: Architecture
+    state: State
+
+    def __call__(self, window: Window, chosen: DeviceArray | None = None) -> DeviceArray:
+        """The probabilities of all columns, or of the `chosen` ones of a window without links."""
+        if is_cupy(window.iterates) or not self.architecture.fits_a_kernel:
+            if chosen is not None:
+                signals = None if window.signals is None else window.signals[:, chosen]
+                window = Window(window.iterates[:, chosen], signals)
+            return self.in_torch(window)
+        if window.image is not None and self.architecture.depth:
+            return self._of_pixels(window)
+        state = self._encoded(window, chosen)
+        count = window.iterates.shape[1] if chosen is None else chosen.size
+        if (model := window.model) is not None and self.weights.linker is not None:
+            assert self.weights.features is not None
+            links.add_features(
+                state, variable_features(model, window.signals), self.weights.features
+            )
+            graph = Links(model.rows, model.columns, model.pairs, row_features(model))
+            links.attend(state, graph, self.weights.linker)
+        return attention.probabilities(state[:count], self.weights.head)
+
+    @cached_property
+    def weights(self) -> Weights:
+        return kernel_weights(self.state, self.architecture)
+
+    @cached_property
+    def in_torch(self) -> Scorer:
+        from lef._policies.neural import ModuleScorer, network_from
+
+        return ModuleScorer(network_from(self.architecture, self.state), self.architecture)
+
+    def _encoded(self, window: Window, chosen: np.ndarray | None) -> np.ndarray:
+        iterates = np.ascontiguousarray(window.iterates, np.float32)
+        signals = iterates[:0] if window.signals is None else window.signals
+        chosen = np.arange(iterates.shape[1]) if chosen is None else chosen
+        state = links.new_state(chosen.size, self.architecture.channels)
+        rows, signals = (
+            self.architecture.node_rows(len(iterates)),
+            np.ascontiguousarray(signals, np.float32),
+        )
+        attention.encode(iterates, rows, signals, chosen, self.weights.encoder, state)
+        return state
+
+    def _of_pixels(self, window: Window) -> np.ndarray:
+        linker, stem, picture = self.weights.linker, self.weights.stem, window.image
+        assert linker and stem and picture and window.signals is not None
+
+        def attend(cells: np.ndarray, height: int, width: int) -> None:
+            grid = cell_grid(1, height, width)
+            rows, columns = (
+                Csr(np.zeros(lines + 1, np.uint32), grid.indices[:0], grid.value[:0])
+                for lines in (0, height * width)
+            )
+            features = np.empty((0, ROW_FEATURES), np.float32)
+            links.attend(cells, Links(rows, columns, grid, features), linker)
+
+        earlier, newest = window.iterates[len(window.iterates) // 2 - 1], window.iterates[-1]
+        energy = picture.cost.shape[1], picture.links.ravel(), picture.cost.ravel()
+        return image.probabilities(Pixels(*energy, earlier, newest, *window.signals), stem, attend)
 
 
 @dataclass(frozen=True, eq=False)
 class AttentionPolicy:
-    """A window whose second half stays within `settled` of 0 or 1 skips the network."""
+    """A window without links skips the network if its second half stays `settled` near 0 or 1."""
 
-    encoder: Encoder
-    architecture: Architecture
+    network: Network
     threshold: float
-    settled: float
-    tally: Counter[str] = field(default_factory=Counter)  # of windows, "seen" and "scored"
+    settled: float = 0.0
+    reads: tuple[str, ...] = ()
+    tally: Counter[str] = field(default_factory=Counter)  # of such windows, "seen" and "scored"
     reads_cupy: ClassVar[bool] = True
 
     def __call__(self, window: Window) -> DeviceArray:
-        xp: Any = np
-        kernels: Any = cpu
-        if is_cupy(window.iterates):
-            import cupy
-
-            from lef.kernels.cuda import attention as cuda
-
-            xp, kernels = cupy, cuda
-        iterates = xp.ascontiguousarray(window.iterates, np.float32)
-        # δ = 1 means that nothing is certain enough, and a margin of none that nothing skips.
-        margin = self.settled if self.settled and self.threshold < 1 else -np.inf
-        probability = kernels.settled(iterates[len(iterates) // 2 :], margin)
-        chosen = xp.flatnonzero(probability == 0.5)
-        rows = self.architecture.node_rows(len(iterates))
-        probability[chosen] = kernels.score(iterates, rows, chosen, self.encoder)
+        if window.model is not None or window.image is not None:
+            return self.network(window)
+        if not self.settled or self.threshold == 1:  # at 1, nothing is sure enough
+            self.tally.update(seen=window.iterates.shape[1], scored=window.iterates.shape[1])
+            return self.network(window)
+        probability = self._plainly_settled(window.iterates[len(window.iterates) // 2 :])
+        chosen = array_module(probability).flatnonzero(probability == 0.5)
+        probability[chosen] = self.network(window, chosen)
         self.tally.update(seen=probability.size, scored=chosen.size)
         return probability
 
-
-def folded(state: Mapping[str, np.ndarray], shape: Architecture, attention: bool) -> Encoder:
-    """From the state of a `PolicyNetwork`.
-
-    The kernel carries what enters a batch norm. So a norm's scale and shift go into the layer that
-    reads it, and into the skip connection that passes that layer by.
-    """
-    width, inner = shape.width, shape.feed_forward
-
-    def get(name: str, *sizes: int) -> Floats:
-        if state[name].shape != sizes or not np.isfinite(state[name]).all():
-            raise ValueError(f"{name} is not finite, or has the wrong shape")
-        return state[name].astype(np.float64)
-
-    def linear(name: str, inputs: int, outputs: int) -> Floats:
-        return np.vstack([get(f"{name}weight", outputs, inputs).T, get(f"{name}bias", outputs)])
-
-    def norm(name: str) -> tuple[Floats, Floats]:
-        spread = np.sqrt(get(f"{name}.running_var", width) + _NORM_EPSILON)
-        scale = get(f"{name}.weight", width) / spread
-        return scale, get(f"{name}.bias", width) - scale * get(f"{name}.running_mean", width)
-
-    def after(scale: Floats, shift: Floats, layer: Floats) -> Floats:
-        return np.vstack([scale[:, None] * layer[:-1], layer[-1] + shift @ layer[:-1]])
-
-    whole = linear("embedding.", 2 * NODE_WIDTH, width)
-    rescaling = np.full(NODE_WIDTH, 4.0), np.full(NODE_WIDTH, -2.0)
-    embedding = [
-        after(*rescaling, np.vstack([whole[:NODE_WIDTH], whole[-1] + place @ whole[NODE_WIDTH:-1]]))
-        for place in positional_encoding(shape.nodes)
-    ]
-    layers = shape.layers if attention else 0
-    sizes = (width + 1, 3 * width), (width + 1, width), (width + 1, inner), (inner + 1, width)
-    projection, mixing, expansion, contraction, skips = (
-        np.empty((layers, *size)) for size in (*sizes, (2, width))
-    )
-    scale, shift = np.ones(width), np.zeros(width)
-    for k in range(layers):
-        name = f"encoder.{k}"
-        projection[k] = after(scale, shift, linear(f"{name}.attention.in_proj_", width, 3 * width))
-        projection[k, :, :width] /= np.sqrt(width // shape.heads)
-        mixing[k], skips[k, 0] = linear(f"{name}.attention.out_proj.", width, width), scale
-        mixing[k, -1] += shift
-        scale, shift = norm(f"{name}.attention_norm")
-        expansion[k] = after(scale, shift, linear(f"{name}.feed_forward.0.", width, inner))
-        contraction[k], skips[k, 1] = linear(f"{name}.feed_forward.2.", inner, width), scale
-        contraction[k, -1] += shift
-        scale, shift = norm(f"{name}.feed_forward_norm")
-
-    first, *rest = (linear(f"head.{2 * k}.", *size) for k, size in enumerate(shape.head_layers))
-    first = after(np.tile(scale, shape.nodes), np.tile(shift, shape.nodes), first)
-    # torch lays the nodes end to end, and the kernel the channels.
-    first[:-1] = first[np.arange(shape.nodes * width).reshape(shape.nodes, width).T.ravel()]
-    rest[-1] = np.pad(rest[-1], ((0, 0), (0, 3)))
-    arrays = embedding, projection, mixing, expansion, contraction, skips, first, *rest
-    return Encoder(shape.heads, *(np.array(array, np.float32, order="C") for array in arrays))
+    def _plainly_settled(self, recent: DeviceArray) -> DeviceArray:
+        """0, 1, or else ½."""
+        if not is_cupy(recent):
+            return attention.settled(np.ascontiguousarray(recent, np.float32), self.settled)
+        zeros, ones = recent.max(axis=0) < self.settled, recent.min(axis=0) > 1 - self.settled
+        return (1 + ones.astype(np.float32) - zeros.astype(np.float32)) / 2

@@ -1,11 +1,12 @@
 """The controls that a learned policy has to beat."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
-from lef._arrays import DeviceArray, on_host
-from lef._fixing import Ranker, Window
+from lef._arrays import DeviceArray, array_module, on_host
+from lef._window import Window
 from lef.kernels.cpu.networks.blur import blurred
 
 _TIE_BREAK = 0.1  # the weight of the reduced cost
@@ -24,60 +25,86 @@ class ThresholdRule:
 
 
 @dataclass(frozen=True)
-class MeanRule(Ranker):
+class MeanRule:
     """Holds the share `threshold` of the variables whose mean iterate is furthest from ½."""
 
     threshold: float = 0.7
-    iterations: int = 60
-    is_a_rule = True
+    reads: ClassVar = ("model",)
+    share: ClassVar = 1.0
 
     def __call__(self, window: Window) -> DeviceArray:
-        assert window.signals is not None
-        lean = on_host(window.iterates.mean(axis=0) - 0.5 + _TIE_BREAK * window.signals[1])
-        sureness = _by_rank(-np.abs(lean), self.threshold)
-        return np.where(lean > 0, sureness, 1 - sureness)
+        lean = _lean(window)
+        sureness = _by_rank(-np.abs(lean), self.threshold, window)
+        return _beside(window, np.where(lean > 0, sureness, 1 - sureness))
 
     def __str__(self) -> str:
         return f"mean iterate, {self.threshold:.0%}"
 
 
 @dataclass(frozen=True)
-class CostRule(Ranker):
+class CostRule:
     """Holds at zero the share `threshold` of the variables whose reduced cost is highest."""
 
     threshold: float = 0.7
-    iterations: int = 40
-    is_a_rule = True
+    reads: ClassVar = ("model",)
+    share: ClassVar = 1.0
 
     def __call__(self, window: Window) -> DeviceArray:
         assert window.signals is not None
-        return 1 - _by_rank(on_host(window.signals[1]), self.threshold)
+        return _beside(window, 1 - _by_rank(on_host(window.signals[1]), self.threshold, window))
 
     def __str__(self) -> str:
         return f"reduced cost, {self.threshold:.0%}"
 
 
 @dataclass(frozen=True)
-class BlurRule(Ranker):
+class DivingRule:
+    """The policy's rounds, in which the surest are those whose mean iterate is furthest from ½."""
+
+    threshold: float = 0.8
+    reads: ClassVar = ("model",)
+
+    def __call__(self, window: Window) -> DeviceArray:
+        return _beside(window, 0.5 + 0.5 * np.tanh(2 * _lean(window)))
+
+    def __str__(self) -> str:
+        return "mean iterate, in rounds"
+
+
+@dataclass(frozen=True)
+class BlurRule:
     """For images: the newest iterate, averaged over a square."""
 
     threshold: float = 0.9
-    iterations: int = 10
+    iterations: int = 10  # of ADMM, before it is asked
     radius: int = 4
-    is_a_rule = True
+    reads: ClassVar = ("image",)
 
     def __call__(self, window: Window) -> DeviceArray:
-        newest = on_host(window.iterates[-1]).reshape(-1, window._state.width)
+        assert window.image is not None
+        newest = on_host(window.iterates[-1]).reshape(window.image.cost.shape)
         return blurred(newest, self.radius).ravel()
 
     def __str__(self) -> str:
         return f"blur after {self.iterations} iterations, δ = {self.threshold:g}"
 
 
-def _by_rank(doubt: np.ndarray, share: float) -> np.ndarray:
-    """From 1 down to ½ as the doubt grows, such that `share` of the values lie above `share`."""
-    sureness = np.empty(doubt.size, np.float32)
-    sureness[np.argsort(doubt)] = np.interp(
-        np.linspace(0, 1, doubt.size), [0, share, 1], [1, share, 0.5]
+def _beside(window: Window, values: np.ndarray) -> DeviceArray:
+    """On the window's device."""
+    return array_module(window.iterates).asarray(values)
+
+
+def _lean(window: Window) -> np.ndarray:
+    assert window.signals is not None
+    return on_host(window.iterates).mean(axis=0) - 0.5 + _TIE_BREAK * on_host(window.signals[1])
+
+
+def _by_rank(doubt: np.ndarray, share: float, window: Window) -> np.ndarray:
+    """From 1 down to ½ as the doubt grows, such that `share` of the binaries lie above `share`."""
+    assert window.model is not None
+    binaries = np.flatnonzero(on_host(window.model.binary))
+    sureness = np.full(doubt.size, 0.5, np.float32)
+    sureness[binaries[np.argsort(doubt[binaries])]] = np.interp(
+        np.linspace(0, 1, binaries.size), [0, share, 1], [1, share, 0.5]
     )
     return sureness

@@ -19,6 +19,11 @@ def latest_folder(name: str, parent: Path = _RUNS) -> Path:
     return parent / _numbered(name, last)
 
 
+def policies_by_age(parent: Path = _RUNS) -> list[Path]:
+    """The checkpoint of each finished run, the newest first."""
+    return sorted(parent.glob("*/policy.ckpt"), key=lambda path: -path.stat().st_mtime)
+
+
 def new_folder(name: str, parent: Path = _RUNS) -> Path:
     first = int(latest_folder(name, parent).name.removeprefix(name).lstrip("-") or 1)
     for number in count(first):

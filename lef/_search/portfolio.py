@@ -22,6 +22,7 @@ from lef._search.operators.fixing import Fixing
 from lef._search.operators.flip_annealing import FlipAnnealing
 from lef._search.operators.neighbourhood_search import NeighbourhoodSearch
 from lef._search.operators.packing_annealing import PackingAnnealing
+from lef._search.operators.rebuilding import Rebuilding
 from lef._search.operators.relaxation import BoxRelaxation
 from lef._search.operators.rens import Rens
 from lef._search.operators.sphere import Sphere
@@ -56,6 +57,7 @@ def search_of(state: SearchState, params: SearchParams) -> Search:
     operators: list[Operator] = [
         Enumeration(state),
         Fixing(state, params, partial(search_of, params=params.for_a_part())),
+        Rebuilding(state),
     ]
     if model.is_binary and not model.m:
         operators += [kind(state) for kind in _WITHOUT_ROWS]

@@ -9,6 +9,7 @@ import numpy as np
 from lef._admm.box import BoxPoint
 from lef._admm.relaxer import Relaxer
 from lef._arrays import Floats
+from lef._fixing import Policy
 from lef._incumbent import Best, Deadline
 from lef._model.elimination import eliminated
 from lef._model.literals import Literals
@@ -34,30 +35,26 @@ class Guide:
     """ADMM's, rounded."""
     duals: Floats
     """A multiplier per row, such that cost + rowsᵀ·duals estimates the reduced costs."""
-    belief: np.ndarray
-    """For each binary, the probability of a one in the best solution."""
+    leaning: np.ndarray
+    """ADMM's, for each binary: from 0 to 1."""
+    belief: np.ndarray | None = None
+    """A policy's probability of a one. So that it cannot mislead, only two operators read it."""
     threshold: float = 1.0
     """δ: the binaries of a higher probability, either way, are proposed for fixing."""
-    own_belief: np.ndarray | None = None
-    """ADMM's, where `belief` is a policy's."""
-
-    @property
-    def leaning(self) -> np.ndarray:
-        """The belief for all operators but `fixing`, so that a bad policy cannot mislead them."""
-        return self.belief if self.own_belief is None else self.own_belief
+    policy: Policy | None = None
+    """One whose rounds have beaten the solution before them, and may rebuild parts of the best."""
 
     def sure_count(self) -> int:
-        if self.threshold == 1:
+        if self.belief is None:
             return 0
         sure = self.belief > self.threshold, self.belief < 1 - self.threshold
         return int(sum(map(np.count_nonzero, sure)))
 
     def within(self, reduction: Reduction) -> "Guide":
+        """ADMM's part alone."""
         assert reduction.project_duals is not None
-        point, belief = map(reduction.project, (self.point, self.belief))
-        duals = reduction.project_duals(self.duals)
-        own = None if self.own_belief is None else reduction.project(self.own_belief)
-        return Guide(reduction.model.rounded(point), duals, belief, self.threshold, own)
+        point, leaning = map(reduction.project, (self.point, self.leaning))
+        return Guide(reduction.model.rounded(point), reduction.project_duals(self.duals), leaning)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """`lef train` on LightningCLI."""
 
+import ctypes
 import logging
 import signal
 import sys
@@ -18,12 +19,12 @@ from lightning.pytorch.utilities.exceptions import MisconfigurationException
 
 from lef._errors import InputError
 from lef._io.files import write_text
+from lef._policies.legacy import NeighbourOptions
 from lef._runs import folders
 from lef._runs.dashboard import dashboard_for
 from lef._training import runs
 from lef._training.export import Export
 from lef._training.module import PolicyModule
-from lef._training.neighbours import NeighbourTraining
 from lef.datamodules import WindowDataModule
 
 # Lightning's advice on things that are as they are on purpose.
@@ -35,6 +36,9 @@ _NOT_NEWS = (
     "The number of training batches .* is smaller than the logging interval",
     ".*`isinstance\\(treespec, LeafSpec\\)` is deprecated",
 )
+_M_TRIM_THRESHOLD = -1  # options of glibc's allocator
+_M_MMAP_THRESHOLD = -3
+_KEPT_BYTES = {_M_TRIM_THRESHOLD: 2**29, _M_MMAP_THRESHOLD: 2**25}
 _OTHER_PACKAGE = (
     "LEF trains with lightning.pytorch, which takes no class of pytorch_lightning; "
     "write lightning.pytorch in its place, in class paths and in your own imports"
@@ -52,8 +56,12 @@ class _Cli(LightningCLI):
     """Parses the options and builds the model and the data. The trainer needs a folder first."""
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
-        parser.add_class_arguments(NeighbourTraining, "neighbours")
+        parser.add_argument("--neighbours", type=NeighbourOptions | None, help="of older configs")
         parser.add_argument("--eval", type=dict[str, Any] | None, help="read by `lef eval` alone")
+
+    def after_instantiate_classes(self) -> None:
+        if (old := self.config_init["neighbours"]) is not None:
+            old.apply(self.datamodule, max(self.config["trainer.max_epochs"] or 1, 1))
 
     def instantiate_trainer(self, **kwargs: Any) -> Any:
         return super().instantiate_trainer(**kwargs) if kwargs else None
@@ -62,6 +70,7 @@ class _Cli(LightningCLI):
 def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> None:
     """Run the training that LightningCLI's `options` describe, in `out` or a new folder."""
     _speak_plainly()
+    _keep_freed_memory()
     cli = _parse(options)
     first = runs.is_first_process()
     folder = out or (folders.new_folder(task) if first else folders.latest_folder(task))
@@ -78,9 +87,7 @@ def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> N
             write_text(folder / runs.CONFIG, config)
             dashboard = stack.enter_context(dashboard_for(folder, "train", yaml.safe_load(config)))
             dashboard.plot_against("step")
-        export = Export(
-            folder / runs.POLICY, cli.datamodule, cli.config_init["neighbours"], dashboard
-        )
+        export = Export(folder / runs.POLICY, cli.datamodule, dashboard)
         trainer = _trainer(cli, folder, export, runs.RunLogger(folder, dashboard))
         trainer.fit(cli.model, datamodule=cli.datamodule, ckpt_path=state)
 
@@ -135,7 +142,7 @@ def _check_fits(state: Path, model: PolicyModule) -> None:
     saved = runs.StateIO().load_checkpoint(state).get("state_dict", {})
     shapes = {key: tensor.shape for key, tensor in model.state_dict().items()}
     if {key: tensor.shape for key, tensor in saved.items()} != shapes:
-        raise InputError(f"{state} holds networks of other sizes than the options ask for")
+        raise InputError(f"{state} holds a network of other sizes than the options ask for")
 
 
 def _trainer(cli: _Cli, folder: Path, export: Export, logger: runs.RunLogger) -> Trainer:
@@ -163,6 +170,13 @@ def _listed(value: Any) -> list[Any]:
     if value is None or isinstance(value, bool):
         return []
     return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand each step's tensors back, and fresh pages cost a quarter of the time."""
+    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
+    for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD) if mallopt else ():
+        mallopt(option, _KEPT_BYTES[option])  # type: ignore[misc]
 
 
 def _speak_plainly() -> None:

@@ -1,44 +1,36 @@
-"""Behavioural cloning of the solver, for the three networks of a checkpoint at once."""
+"""The LightningModule, which trains the very network that solves."""
 
-import copy
 import math
-from dataclasses import asdict
-from typing import Literal
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any, Literal
 
+import numpy as np
 import torch
 from lightning.pytorch import LightningModule
 from lightning.pytorch.utilities.types import OptimizerLRScheduler
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
-from torch.nn.utils import clip_grad_norm_, clip_grad_value_
 
 from lef._errors import InputError
-from lef._fixing import Policy, Window
+from lef._fixing import Policy
+from lef._policies import legacy, policy_of
 from lef._policies.architecture import Architecture
-from lef._policies.attention import AttentionPolicy, folded
-from lef._policies.checkpoint import (
-    NETWORKS,
-    check_settled,
-    check_threshold,
-    read_header,
-    read_network,
-)
-from lef._policies.fitting import CompactNetwork, fit
-from lef._policies.neighbours import NeighbourPolicy
-from lef._policies.networks import PolicyNetwork
-from lef._policies.neural import NetworkPolicy
+from lef._policies.checkpoint import READABLE, Header, read_header, read_state
+from lef._policies.network import PolicyNetwork
+from lef._policies.neural import own_module
 from lef._runs.dashboard import fetch_checkpoint
+from lef._training.muon import Muon
 from lef._training.tally import summarise, tally
+from lef.datamodules.batch import Batch
 from lef.datamodules.source import require_at_least
-from lef.datamodules.stream import Batch
+from lef.datamodules.stream import Step
 
-LARGE = ("attention", "mlp")
-_COMPACT_WINDOWS = 400_000  # in memory at once
-_TAUGHT_WINDOWS = 2048  # of those, scored by the attention network in an epoch
+_WARM_UP = 0.05  # of the steps
 
 
 class PolicyModule(LightningModule):
-    """Trains the paper's two networks, and after each epoch distils the compact policy."""
+    """Minimises the cross-entropy between the network's probabilities and the labels."""
 
     def __init__(
         self,
@@ -46,177 +38,165 @@ class PolicyModule(LightningModule):
         nodes: int = 5,
         stride: int = 1,
         layers: int = 2,
-        units: int = 12,
-        learning_rate: float = 1e-3,
-        anneal: bool = True,
-        weighted_loss: bool = True,
-        compact_steps: int = 2000,
-        distillation: float = 0.05,
-        threshold: float = 0.9,
-        tolerance: float | None = 0.01,
-        keep: Literal["loss", "gap"] = "loss",
-        init_from: str | None = None,
         width: int = 128,
         heads: int = 8,
         feed_forward: int = 512,
+        batch_norm: bool = True,
+        signals: bool = False,
+        depth: int = 0,
+        channels: int = 16,
+        link_attention: bool = True,
+        network: dict[str, Any] | None = None,
+        optimizer: Literal["adam", "muon"] = "adam",
+        learning_rate: float = 1e-3,
+        anneal: bool = True,
+        weighted_loss: bool = True,
+        threshold: float = 0.9,
+        tolerance: float | None = 0.01,
+        keep: Literal["loss", "gap"] = "loss",
         settled: float = 0.0,
+        init_from: str | None = None,
+        units: int | None = None,
+        compact_steps: int | None = None,
+        distillation: float | None = None,
     ) -> None:
         """
         Args:
-            window: β, the iterations that the large networks read.
-            nodes: α, each of five iterates.
+            window: β, the iterates that the network reads. Other windows are resampled to this.
+            nodes: α, each of five iterates. The newest ones, if more fit in the window.
             stride: Iterations between nodes.
-            layers: Attention layers.
-            units: The compact policy's hidden units.
-            learning_rate: Adam's, for the large networks.
+            layers: Of attention between a window's nodes.
+            width: Of a node's embedding. Up to 64, the network runs in a kernel.
+            heads: Of that attention.
+            feed_forward: The hidden units after each attention.
+            batch_norm: After both. A batch of a few whole models gives it no stable statistics.
+            signals: Whether the network reads the solver's two signals too.
+            depth: How often the layer of attention along the model's links is applied.
+            channels: Of a variable's state, from the window's MLP on. A multiple of 16.
+            link_attention: False sums the messages along the links instead.
+            network: The `class_path` and `init_args` of an `nn.Module` to train in its place.
+            optimizer: Adam, or Muon for the matrices and Adam for the rest.
+            learning_rate: At its peak.
             anneal: Warm the learning rate up, then lower it along a cosine.
-            weighted_loss: Weigh block r by 1 / (r + 1).
-            compact_steps: The compact policy's steps in an epoch.
-            distillation: The share of its loss that follows the attention network, not the labels.
+            weighted_loss: Weigh the windows of block r by 1 / (r + 1).
             threshold: δ while training, and afterwards if it is not calibrated.
             tolerance: The share of the objective that fixing may lose; null leaves δ alone.
-            keep: Keep each network's epoch of least validation loss, or of least objective gap.
+            keep: Keep the epoch of least validation loss, or of least objective gap.
+            settled: A window without links that stays this near to 0 or 1 is fixed unscored.
             init_from: A checkpoint to start from.
-            width: Of a node's embedding. Up to 64, the networks run in a kernel.
-            heads: Of attention.
-            feed_forward: The hidden units after each attention.
-            settled: In the kernel, a window that stays this near to 0 or 1 is fixed unscored.
+            units: Of older configs, and without effect.
+            compact_steps: The same.
+            distillation: The same.
         """
         super().__init__()
-        check_threshold(threshold)
         require_at_least(0, learning_rate=learning_rate, tolerance=tolerance or 0)
-        require_at_least(1, compact_steps=compact_steps)
-        if not 0 <= distillation < 1:
-            raise InputError(f"distillation must be at least 0 and below 1, not {distillation}")
         self.architecture = Architecture(
-            window, nodes, stride, layers, units, width, heads, feed_forward
+            *(window, nodes, stride, layers, width, heads, feed_forward, batch_norm),
+            *(signals, depth, channels, link_attention),
         )
-        check_settled(settled)
-        self.settled = settled
-        self.threshold, self.tolerance, self.keep = threshold, tolerance, keep
-        self.seed = torch.initial_seed()
-        self._learning_rate, self._anneal, self._weighted = learning_rate, anneal, weighted_loss
-        self._compact_steps, self._distillation = compact_steps, distillation
-
-        self.attention = PolicyNetwork(self.architecture)
-        self.mlp = PolicyNetwork(self.architecture, attention=False)
-        self.compact = CompactNetwork(units).requires_grad_(False)  # DDP need not wait for it
-        self.rankers: dict[str, NeighbourPolicy] = {}  # these two are those of `init_from`
-        self.seen: list[str] = []
+        self.seed, self.tolerance, self.keep = torch.initial_seed(), tolerance, keep
+        self._optimizer, self._learning_rate = optimizer, learning_rate
+        self._anneal, self._weighted = anneal, weighted_loss
+        if network is None:
+            self.network: nn.Module = PolicyNetwork(self.architecture)
+            reads: Sequence[str] = READABLE if depth else ()
+        else:
+            self.network = own_module(network, trusted=True)
+            reads = getattr(self.network, "reads", ("model",))
+        self.reads = list(reads)
+        self.header = Header(self.architecture, [], self.seed, threshold, settled, module=network)
         if init_from is not None:
             self._start_from(init_from)
         self.validation: dict[str, float] = {}  # the last epoch's metrics
-        self._distilled_at = 0
         self._sums: dict[str, Tensor] = {}
 
-    def policy(self, network: str) -> Policy:
-        """A copy of a network as it is now."""
-        if network == "compact":
-            return self.compact.policy(self.threshold)
-        module, shape = copy.deepcopy(getattr(self, network)).cpu().eval(), self.architecture
-        if not shape.fits_a_kernel:
-            return NetworkPolicy(module, self.threshold)
-        state = {key: tensor.numpy() for key, tensor in module.state_dict().items()}
-        encoder = folded(state, shape, attention=network == "attention")
-        return AttentionPolicy(encoder, shape, self.threshold, self.settled)
+    def weights(self) -> dict[str, np.ndarray]:
+        """A copy of the network's state as it is now."""
+        return {k: tensor.cpu().numpy().copy() for k, tensor in self.network.state_dict().items()}
 
-    def training_step(self, batch: Batch, index: int) -> Tensor:
-        weight = self._loss_weight(batch)
-        losses = {
-            f"train/loss/{name}": binary_cross_entropy_with_logits(
-                getattr(self, name)(batch.iterates).float(), batch.label, weight
-            )
-            for name in LARGE
-        }
-        self.log_dict(losses, batch_size=len(weight))
-        return torch.stack(list(losses.values())).sum()
+    def policy(self) -> Policy:
+        weights = self.weights()
+        if not all(np.isfinite(array).all() for array in weights.values()):
+            raise InputError("training has diverged: lower model.learning_rate")
+        with torch.inference_mode(False), torch.random.fork_rng([]):
+            return policy_of(replace(self.header, reads=self.reads), weights)
+
+    def training_step(self, step: Step, index: int) -> Tensor:
+        losses = {f"train/loss/{batch.kind}": self._loss(batch) for batch in step}
+        self.log_dict(losses, batch_size=1)
+        self.log_dict(legacy.metric_aliases(losses), batch_size=1, logger=False)
+        loss = torch.stack(list(losses.values())).sum()
+        if self.trainer.world_size > 1:  # DDP waits for every gradient, and a step uses only some
+            loss = loss + 0 * torch.cat([each.flatten() for each in self.parameters()]).sum()
+        return loss
+
+    def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
+        """Momentum must not move a part that no rank has used."""
+        for parameter in self.parameters() if self.trainer.world_size > 1 else ():
+            if parameter.grad is not None and not parameter.grad.any():
+                parameter.grad = None
 
     def on_validation_epoch_start(self) -> None:
-        self._distil()
         self._sums = {}
 
-    def validation_step(self, batch: Batch, index: int) -> None:
-        for name in LARGE:
-            sums = self._tally(getattr(self, name)(batch.iterates), batch)
-            self._sums[name] = self._sums.get(name, 0) + sums
+    def validation_step(self, step: Step, index: int) -> None:
+        for batch in step:
+            sums = tally(self._logits(batch), batch, self._weight(batch), self.header.threshold)
+            self._sums[batch.kind] = self._sums.get(batch.kind, 0) + sums
 
     def on_validation_epoch_end(self) -> None:
-        sums = {name: self.trainer.strategy.reduce(self._sums[name], None, "sum") for name in LARGE}
-        windows = Batch(*(column.to(self.device) for column in self._sample("val", length=1)))
-        sums["compact"] = self._tally(self.compact(windows.features), windows)
-        self.validation = {k: v for n in NETWORKS for k, v in summarise(sums[n], n).items()}
-
-    def on_train_epoch_end(self) -> None:
-        self._distil()  # in an epoch without validation
+        self.validation = {}
+        for kind, sums in sorted(self._sums.items()):
+            self.validation |= summarise(self.trainer.strategy.reduce(sums, None, "sum"), kind)
+        self.validation["val/loss"] = sum(self.validation[f"val/loss/{k}"] for k in self._sums)
 
     def configure_optimizers(self) -> OptimizerLRScheduler:
-        parameters = [*self.attention.parameters(), *self.mlp.parameters()]
-        optimizer = torch.optim.Adam(
-            parameters, self._learning_rate, fused=self.device.type == "cpu"
-        )
+        parameters, rate = self.network.parameters(), self._learning_rate
+        if self._optimizer == "muon":
+            optimizer: torch.optim.Optimizer = Muon(parameters, rate)
+        else:
+            optimizer = torch.optim.Adam(parameters, rate, fused=self.device.type == "cpu")
         steps = max(1, self.trainer.estimated_stepping_batches) if self._anneal else None
 
         def factor(step: int) -> float:
             if steps is None:
                 return 1.0
-            return min(1, (step + 1) / (0.05 * steps)) * (1 + math.cos(math.pi * step / steps)) / 2
+            warmth = min(1, (step + 1) / (_WARM_UP * steps))
+            return warmth * (1 + math.cos(math.pi * step / steps)) / 2
 
         schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
 
-    def configure_gradient_clipping(
-        self,
-        optimizer: torch.optim.Optimizer,
-        gradient_clip_val: float | None = None,
-        gradient_clip_algorithm: str | None = None,
-    ) -> None:
-        """Each network by itself, so that neither side of the ablation slows the other."""
-        clip = clip_grad_value_ if gradient_clip_algorithm == "value" else clip_grad_norm_
-        for name in LARGE if gradient_clip_val else ():
-            clip(getattr(self, name).parameters(), gradient_clip_val)  # type: ignore[arg-type]
+    def _logits(self, batch: Batch) -> Tensor:
+        logits = self.network(batch.window)
+        if getattr(logits, "shape", None) != batch.label.shape:
+            shape = tuple(getattr(logits, "shape", ()))
+            raise InputError(f"the network gave shape {shape} for {len(batch.label)} variables")
+        return logits.float()
+
+    def _loss(self, batch: Batch) -> Tensor:
+        return binary_cross_entropy_with_logits(
+            self._logits(batch), batch.label, self._weight(batch)
+        )
+
+    def _weight(self, batch: Batch) -> Tensor:
+        """Later rounds count for less by themselves, since fewer variables are left."""
+        is_weighted = self._weighted and batch.kind == "windows"
+        return batch.weight / (batch.block + 1) if is_weighted else batch.weight
 
     def _start_from(self, source: str) -> None:
+        """A network without links, or without signals, may gain them."""
         path = fetch_checkpoint(source)
-        header = read_header(path)
-        if header.architecture != self.architecture:
-            sizes = ", ".join(f"{k} {v}" for k, v in asdict(header.architecture).items())
+        header, own = read_header(path), self.architecture
+        found = header.architecture
+        grown = replace(found, depth=own.depth or found.depth, signals=own.signals or found.signals)
+        if header.module != self.header.module:
+            raise InputError(f"{source} holds another network than model.network names")
+        if grown != own:
+            sizes = ", ".join(f"{key} {size}" for key, size in asdict(found).items())
             raise InputError(f"{source} has {sizes}; fine-tuning cannot change these")
-        for name in LARGE:
-            network: nn.Module = getattr(self, name)
-            network.load_state_dict(read_network(path, name, self.architecture).state_dict())
-        self.compact.weights.copy_(torch.tensor(header.compact_weights))
-        self.compact.bias.fill_(header.compact_bias)
-        self.rankers, self.seen = header.rankers(), header.seen
-
-    def _distil(self) -> None:
-        """Fit the compact policy to the labels of all windows and the teacher's view of some."""
-        if self._distilled_at == self.global_step or self.trainer.sanity_checking:
-            return
-        self._distilled_at = self.global_step
-        if self.trainer.is_global_zero:
-            windows = self._sample("train", self.architecture.window)
-            if self._distillation:
-                windows = Batch.join([windows, self._taught(windows)])
-            weight, seed = self._loss_weight(windows), self.seed + self.global_step
-            fit(self.compact, windows.features, windows.label, weight, self._compact_steps, seed)
-        state = {key: tensor.cpu() for key, tensor in self.compact.state_dict().items()}
-        self.compact.load_state_dict(self.trainer.strategy.broadcast(state))
-
-    def _taught(self, windows: Batch) -> Batch:
-        """A few windows labelled by the attention network, repeated to make up their share."""
-        size = len(windows.label)
-        generator = torch.Generator().manual_seed(self.seed + self.global_step)
-        few = windows.take(torch.randperm(size, generator=generator)[:_TAUGHT_WINDOWS])
-        teacher = NetworkPolicy(copy.deepcopy(self.attention).cpu().eval(), self.threshold)
-        belief = torch.from_numpy(teacher(Window(few.iterates.T.numpy())))
-        share = round(size * self._distillation / (1 - self._distillation))
-        return few._replace(label=belief).take(torch.arange(share) % len(belief))
-
-    def _sample(self, split: str, length: int) -> Batch:
-        return self.trainer.datamodule.sample(split, _COMPACT_WINDOWS, length)  # type: ignore[attr-defined]
-
-    def _loss_weight(self, batch: Batch) -> Tensor:
-        return batch.weight / (batch.block + 1) if self._weighted else batch.weight
-
-    def _tally(self, logits: Tensor, batch: Batch) -> Tensor:
-        return tally(logits, batch, self._loss_weight(batch), self.threshold)
+        state = {key: torch.tensor(array) for key, array in read_state(path).items()}
+        if own.signals and not found.signals and header.module is None:
+            state["signals.weight"] = torch.zeros_like(self.network.get_parameter("signals.weight"))
+        self.network.load_state_dict(self.network.state_dict() | state)
+        self.header = replace(self.header, seen=header.seen)

@@ -14,12 +14,13 @@ from lightning.pytorch.utilities import rank_zero_only
 
 from lef._errors import InputError
 from lef._io.files import atomic_path
+from lef._policies import legacy
 from lef._policies.checkpoint import check_archive, check_version, refusing_damage
 from lef._runs.dashboard import Dashboard
 from lef._runs.folders import locked
 
 CONFIG, POLICY, STATE, METRICS = "config.yaml", "policy.ckpt", "last.ckpt", "metrics.jsonl"
-_STATE_VERSION = 1
+_STATE_VERSION = 2
 
 
 def is_first_process() -> bool:
@@ -53,7 +54,8 @@ class StateIO(TorchCheckpointIO):
             check_archive(Path(path))
             state = dict(torch.load(path, map_location="cpu", weights_only=True))
         check_version(Path(path), state.get("format_version"), _STATE_VERSION)
-        return state
+        with refusing_damage(Path(path)):
+            return legacy.training_state(state) if state["format_version"] == 1 else state
 
 
 class RunLogger(Logger):

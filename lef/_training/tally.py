@@ -1,10 +1,10 @@
-"""A network's loss on validation windows, and the precision and coverage of its fixing."""
+"""The loss on validation batches, and the precision and coverage of its fixing."""
 
 import torch
 from torch import Tensor
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from lef.datamodules.stream import Batch
+from lef.datamodules.batch import Batch
 
 _BLOCKS = 10  # later ones are counted with the last
 
@@ -16,14 +16,14 @@ def tally(logits: Tensor, batch: Batch, loss_weight: Tensor, threshold: float) -
     fixed = batch.weight * (logits.abs().sigmoid() > threshold)
     right = fixed * ((logits > 0) == batch.label.bool())
     sums = torch.stack([loss_weight * losses, loss_weight, batch.weight, fixed, right], dim=1)
-    return sums.new_zeros(_BLOCKS, 5).index_add_(0, batch.block.clamp(max=_BLOCKS - 1), sums)
+    return sums.new_zeros(_BLOCKS, 5).index_add_(0, batch.block.long().clamp(max=_BLOCKS - 1), sums)
 
 
-def summarise(sums: Tensor, network: str) -> dict[str, float]:
-    metrics = {f"val/loss/{network}": float(sums[:, 0].sum() / sums[:, 1].sum())}
+def summarise(sums: Tensor, kind: str) -> dict[str, float]:
+    metrics = {f"val/loss/{kind}": float(sums[:, 0].sum() / sums[:, 1].sum())}
     for block, (*_, seen, fixed, right) in enumerate(sums.tolist()):
         if seen:
-            metrics[f"coverage/{network}/block_{block}"] = fixed / seen
+            metrics[f"coverage/{kind}/block_{block}"] = fixed / seen
         if fixed:
-            metrics[f"precision/{network}/block_{block}"] = right / fixed
+            metrics[f"precision/{kind}/block_{block}"] = right / fixed
     return metrics

@@ -6,7 +6,6 @@ import pytest
 import lef
 from lef._admm.schedule import Schedule
 from lef._families import admm_for
-from lef._policies.compact import CompactPolicy
 from lef.kernels.cpu import store, team
 from lef.kernels.cpu.admm import sparse
 from tests.reference import admm_iterates, blobs, random_problem
@@ -126,18 +125,6 @@ def test_threads_do_not_change_the_iterates(monkeypatch, cg_steps):
         runs.append([iterates(admm_for(p, replace(SCHEDULE, cg_steps=cg_steps))) for p in problems])
     for alone, together in zip(*runs, strict=True):
         np.testing.assert_allclose(alone, together, atol=1e-5)
-
-
-@pytest.mark.parametrize("length", [3, 10, 50])
-def test_the_compact_policy_is_its_network(length):
-    rng = np.random.default_rng(0)
-    weights = rng.normal(size=(5, 14)).astype(np.float32)
-    window, signals = rng.random((length, 1001), np.float32), rng.random((2, 1001), np.float32)
-    rows = np.ceil(np.arange(1, 11) * length / 10).astype(int) - 1
-    hidden = weights[:, :12] @ np.vstack([window[rows] - 0.5, signals]) + weights[:, 12:13]
-    expected = 1 / (1 + np.exp(-(weights[:, 13] @ np.maximum(hidden, 0) + 0.3)))
-    policy = CompactPolicy(weights, 0.3, 0.9)
-    np.testing.assert_allclose(policy(lef.Window(window, signals)), expected, atol=1e-5)
 
 
 def test_a_change_in_a_callee_changes_the_cache_stamp(tmp_path, monkeypatch):

@@ -59,7 +59,7 @@ def test_train_then_evaluate(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("WANDB_MODE", "disabled")
     data = "train=1", "val=1", "targets=1", "solves=0", "network_solves=0", "network_windows=64"
-    training = "--trainer.max_epochs=1", "--model.compact_steps=300", *(f"--data.{x}" for x in data)
+    training = "--trainer.max_epochs=1", *(f"--data.{x}" for x in data)
     assert main(["train", "--task", "attack", "--out", "run", *training]) == 0
     assert read_header(tmp_path / "run" / "policy.ckpt").tasks == ["attack"]
     standings = np.tile(np.float32([0.01, 0.99]), (10, 1))

@@ -10,7 +10,7 @@ from lef._tasks.mrf.instances import photographs
 from lef.datamodules.mrf import MrfDataModule
 from lef.datamodules.recorder import priority_sample
 from lef.datamodules.store import Windows, WindowStore, read_windows
-from lef.datamodules.stream import Shard, WindowStream
+from lef.datamodules.stream import Epoch, Shard, WindowStream
 
 SPLITS = ("train", "val", "test")
 
@@ -30,9 +30,11 @@ def test_each_window_is_seen_once_and_ranks_take_equal_steps(ranks, workers, tmp
         shards.append(Shard(path, store.ensure(path, lambda t=total, c=count: numbered(t, c))))
         total += count
     streams = (WindowStream(shards, 10, 16, [0, 1], rank, ranks) for rank in range(ranks))
-    epochs = [list(DataLoader(s, batch_size=None, num_workers=workers)) for s in streams]
+    epochs = [
+        list(DataLoader(Epoch(s), None, collate_fn=list, num_workers=workers)) for s in streams
+    ]
     assert len({len(batches) for batches in epochs}) == 1
-    seen = [serial for batches in epochs for batch in batches for serial in batch.block.tolist()]
+    seen = [serial for batches in epochs for (batch,) in batches for serial in batch.block.tolist()]
     assert sorted(seen) == list(range(total)) != seen
 
 
@@ -75,6 +77,15 @@ def test_the_cache_is_keyed_by_data_and_settings(tmp_path):
     assert files() == files() == 2
     draw("b.png")
     assert files() == 3 and files(blocks=2) == 5
+
+
+def test_a_sample_has_the_fields_that_it_was_released_with(tmp_path):
+    data = MrfDataModule(train=2, val=1, pixels=900, windows=100, published=0, cache=tmp_path)
+    data.setup("fit")
+    iterates, features, label, block, weight = data.sample("train", 120, 20)
+    assert 120 <= len(label) == len(block) == len(weight) <= 124
+    assert iterates.shape == (len(label), 20) and features.shape == (len(label), 12)
+    np.testing.assert_allclose(features[:, 9] + 0.5, iterates[:, -1], atol=1e-6)
 
 
 def test_weights_undo_the_preference_for_hard_windows():

@@ -9,7 +9,7 @@ from lef._commands import main
 from lef._evaluation.studies.flips import count_flips
 from lef._evaluation.study import Context
 from lef._policies import checkpoint_path
-from lef._policies.checkpoint import read_header
+from lef._policies.checkpoint import read_header, read_state
 from lef._runs.configs import config_names
 from lef._tasks.auction.instances import samples as auctions
 from lef._tasks.mrf.instances import samples as photographs
@@ -25,9 +25,10 @@ BRIEF = {
     "data.solves": 0,
     "data.network_windows": 4,
     "data.published": 0,
-    "model.compact_steps": 20,
     "trainer.max_epochs": 1,
-    "neighbours.steps": 0,
+    "data.steps": 2,
+    "data.neighbour_instances": 1,
+    "data.label_seconds": 0.05,
 }
 
 
@@ -88,7 +89,7 @@ def test_curves_end_where_the_solves_do(tmp_path):
     plain = lef.solve(the_auction(), policy=None, polish=False)
     assert objective["plain ADMM"]["x"][-1] == plain.iterations
     assert objective["plain ADMM"]["y"][-1] == plain.objective
-    left = free["LEF, compact"]["y"]
+    left = free["LEF, policy"]["y"]
     assert left == sorted(left, reverse=True) and left[-1] < left[0]
 
 
@@ -117,7 +118,7 @@ def test_weighted_loss_trains_two_policies_that_differ_in_it_alone(tmp_path, mon
     (section,) = evaluate(tmp_path, "--config", "weighted-loss", *AUCTION, "--networks", "compact")
     assert [options.pop("model.weighted_loss") for options in asked] == ["true", "false"]
     assert asked[0] == asked[1]
-    assert {"weighted, compact", "unweighted, compact"} < by_method(section["tables"][0]).keys()
+    assert {"weighted, attention", "unweighted, attention"} < by_method(section["tables"][0]).keys()
 
 
 @pytest.mark.slow
@@ -127,7 +128,9 @@ def test_transfer_runs_a_checkpoint_as_it_is_and_fine_tuned(tmp_path):
     tuned, problem = tmp_path / "auction-fine-tuned" / "policy.ckpt", the_auction()
     before, after = read_header(checkpoint_path("mrf")), read_header(tuned)
     assert (after.architecture, after.tasks) == (before.architecture, ["auction"])
-    assert after.compact_weights != before.compact_weights
+    assert (
+        read_state(tuned)["head.weight"] != read_state(checkpoint_path("mrf"))["head.weight"]
+    ).any()
     plain = lef.solve(problem, policy=None, polish=False).objective
     for row, policy in zip(section["tables"][0]["rows"][2:], ["mrf", tuned], strict=True):
         bare = lef.solve(problem, policy, polish=False, schedule="published").objective
@@ -157,6 +160,19 @@ def test_transfer_to_attacks_has_a_row_for_each_policy(tmp_path):
     assert all(row["Passes"] > 0 for row in rows)
 
 
+def test_the_ablation_is_trained_without_attention(tmp_path, monkeypatch):
+    asked = []
+
+    def train(name, options, context):
+        asked.append(options.get("model.layers"))
+        return checkpoint_path("auction")
+
+    monkeypatch.setattr("lef._evaluation.studies.policies.train", train)
+    (section,) = evaluate(tmp_path, "--config", "attention", *AUCTION, "--seeds", 1)
+    assert asked == [0, None]
+    assert list(by_method(section["tables"][0]))[-2:] == ["LEF, no attention", "LEF, attention"]
+
+
 def test_seeds_give_an_interval(tmp_path, monkeypatch):
     def train(name, options, context):
         return checkpoint_path(("auction", "mrf", "all")[context.seed])
@@ -166,6 +182,6 @@ def test_seeds_give_an_interval(tmp_path, monkeypatch):
     each, over = evaluate(tmp_path, *flags)[0]["tables"]
     gaps = [row["Gap"] for row in each["rows"] if "seed" in row["Method"]]
     (row,) = over["rows"]
-    assert (row["Method"], len(gaps)) == ("LEF, compact", 3) and np.ptp(gaps) > 0
+    assert (row["Method"], len(gaps)) == ("LEF, attention", 3) and np.ptp(gaps) > 0
     assert row["Gap"] == pytest.approx(np.mean(gaps))
     assert row["Gap ±"] == pytest.approx(4.303 * np.std(gaps, ddof=1) / 3**0.5, rel=1e-3)

@@ -46,7 +46,7 @@ def test_the_random_models_are_of_both_kinds():
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize("policy", ["auto", None, MeanRule(0.9, 20)], ids=str)
+@pytest.mark.parametrize("policy", ["auto", None, MeanRule(0.9)], ids=str)
 def test_our_own_search_ends_at_the_optimum(seed, policy):
     problem = random_model(seed + 100, n=60)
     optimum, result = by_scip(problem), solve_alone(problem, policy)

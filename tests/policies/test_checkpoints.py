@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,19 +9,29 @@ from skimage import data
 
 import lef
 from lef._families import admm_for, family_of
-from lef._policies import checkpoint_path, shipped_names
-from lef._policies.architecture import Architecture
-from lef._policies.checkpoint import NETWORKS, read_header
-from lef._policies.fitting import CompactNetwork
-from lef._policies.networks import PolicyNetwork
+from lef._families.mixed.generators import facility_location
+from lef._families.quadratic.generators import sparse_qubo
+from lef._families.rows.generators import covering
+from lef._policies import NETWORKS, checkpoint_path, shipped_names
+from lef._policies.checkpoint import read_header
 from lef.datamodules.store import read_windows
+from tests.policies.networks import window_of
 from tests.reference import blobs
 
 RELEASED = Path(__file__).parents[1] / "released"  # never remade: later releases must open them
 
 
-def saved_again(folder, change):
-    content = torch.load(RELEASED / "policy-v1.ckpt", weights_only=True)
+OLD_PROBLEMS = {
+    "image": lambda: lef.segmentation(blobs(0, 21, 30)),
+    "packing": lambda: lef.auction(99, 20),
+    "rows": lambda: covering(150, 40, 0.1),
+    "quadratic": lambda: sparse_qubo(77),
+    "mixed": lambda: facility_location(13),
+}
+
+
+def saved_again(folder, change, source=RELEASED / "policy-v1.ckpt"):
+    content = torch.load(source, weights_only=True)
     change(content)
     torch.save(content, folder / "changed.ckpt")
     return folder / "changed.ckpt"
@@ -43,26 +54,46 @@ def test_the_released_checkpoint_still_drives_a_whole_solve():
     assert result.fixed > problem.n / 2 and result.objective < 1.01 * best.objective
 
 
+@pytest.mark.parametrize("name", OLD_PROBLEMS)
+def test_the_networks_that_saw_neighbours_score_as_they_did(name):
+    problem, policy = OLD_PROBLEMS[name](), lef.load_policy(RELEASED / "policy-v2.ckpt")
+    admm = admm_for(problem, family_of(problem).schedules["fast"])
+    admm.advance(6)
+    like = window_of(problem)  # which tells the policy the family
+    window = replace(admm.window, model=like.model, image=like.image)
+    expected = np.array(json.loads((RELEASED / "expected-v2.json").read_text())[name])
+    found = replace(policy, threshold=0.9123)(window)[: expected.size]  # unscaled at another δ
+    assert np.ptp(expected) > 0.05
+    np.testing.assert_allclose(found, expected, atol=5e-3)
+    assert lef.solve(problem, policy).feasible
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda entry: entry["layers"][1].pop(), "wrong shapes"),
-        (lambda entry: entry["layers"][0][0].__setitem__(0, float("inf")), "not finite"),
-        (lambda entry: entry.update(iterations=0), "iterations"),
+        (lambda c: c["networks"]["attention"].pop("links.own.bias"), "links.own.bias"),
+        (lambda c: c["networks"]["attention"]["stem.hidden.bias"].fill_(np.inf), "not finite"),
+        (lambda c: c["architecture"].update(channels=48), "wrong shape"),
+        (lambda c: c.update(threshold=2), "threshold"),
+        (lambda c: c.update(module={"class_path": "this.Net"}), "import this first"),
     ],
 )
-def test_a_wrong_neighbour_network_never_reaches_a_kernel(change, cause, trained, tmp_path):
-    content = torch.load(trained / "policy.ckpt", weights_only=True)
-    change(content["neighbours"]["image"])
-    torch.save(content, tmp_path / "changed.ckpt")
+def test_a_wrong_network_never_reaches_a_kernel(change, cause, trained, tmp_path):
     with pytest.raises(lef.InputError, match=cause):
-        lef.load_policy(tmp_path / "changed.ckpt")
+        lef.load_policy(saved_again(tmp_path, change, trained / "policy.ckpt"))
+
+
+def test_a_checkpoint_gives_the_kernel_what_it_gives_torch(trained, tmp_path):
+    without_copies = saved_again(tmp_path, lambda _: None, trained / "policy.ckpt")
+    window = window_of(lef.segmentation(blobs(0, 30, 30)))
+    expected = lef.load_policy(without_copies).network.in_torch(window)
+    np.testing.assert_allclose(lef.load_policy(trained)(window), expected, atol=1e-3)
 
 
 def test_a_checkpoint_describes_itself_in_plain_values(trained):
     content = torch.load(trained / "policy.ckpt", weights_only=True)
-    assert (content["format_version"], content["tasks"], content["seed"]) == (2, ["mrf"], 0)
-    assert content["architecture"]["window"] == 10
+    assert (content["format_version"], content["tasks"], content["seed"]) == (3, ["mrf"], 0)
+    assert content["architecture"]["window"] == 10 and content["reads"] == ["image"]
 
 
 def test_the_shipped_policies_are_their_tasks():
@@ -95,10 +126,10 @@ def test_the_shipped_image_policy_keeps_admms_answer_without_polish(network):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda c: c.update(format_version=3), "newer than this release"),
+        (lambda c: c.update(format_version=4), "newer than this release"),
         (lambda c: c.pop("format"), "not a LEF policy"),
         (lambda c: c.pop("thresholds"), "damaged"),
-        (lambda c: c.update(compact_bias=float("nan")), "not finite"),
+        (lambda c: c["networks"]["attention"]["head.0.bias"].fill_(np.nan), "not finite"),
         (lambda c: c["networks"]["attention"].pop("embedding.bias"), "embedding.bias"),
         (lambda c: c.update(extra=Path()), "more than tensors and plain values"),
     ],
@@ -117,19 +148,3 @@ def test_damaged_bytes_are_noticed(damage, tmp_path):
     (tmp_path / "p").write_bytes({"empty": b"", "cut": whole[:half], "flipped": flipped}[damage])
     with pytest.raises(lef.InputError, match="damaged"):
         lef.solve(lef.auction(20, 5), tmp_path / "p")
-
-
-def test_nodes_slide_along_the_newest_iterates():
-    network = PolicyNetwork(Architecture(window=10, nodes=3, stride=2))
-    expected = [[1, 2, 3, 4, 5], [3, 4, 5, 6, 7], [5, 6, 7, 8, 9]]
-    assert network.nodes(torch.arange(10.0)[None])[0].tolist() == expected
-    assert network.nodes(torch.arange(20.0)[None] // 2)[0].tolist() == expected
-
-
-def test_the_compact_kernel_agrees_with_the_network_that_is_trained():
-    torch.manual_seed(0)
-    network, columns = CompactNetwork(8).requires_grad_(False), torch.rand(12, 1000)
-    network.weights.normal_()
-    expected = network(torch.cat([columns[:10] - 0.5, columns[10:]]).T).sigmoid()
-    found = network.policy(0.9)(lef.Window(columns[:10].numpy(), columns[10:].numpy()))
-    np.testing.assert_allclose(found, expected, atol=1e-3)

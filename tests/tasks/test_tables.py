@@ -39,7 +39,7 @@ def test_segmentation_rows_are_what_solve_gives(folder):
     plain = lef.solve(problem, policy=None, polish=False)
     solves = {
         "plain ADMM": plain,
-        "LEF, compact": lef.solve(problem, **published),
+        "LEF, policy": lef.solve(problem, **published),
         "LEF, attention": lef.solve(
             problem, lef.load_policy("mrf", network="attention"), **published
         ),
@@ -117,7 +117,7 @@ def test_auction_files_with_a_checkpoint_of_another_task(tmp_path, untracked, ca
     fixing = lef.solve(problem, policy="mrf", polish=False, schedule="published")
     assert rows["plain ADMM"]["Objective"] == plain.objective
     assert rows["plain, repaired"]["Objective"] >= plain.objective
-    assert rows["LEF, compact"]["Gap"] == pytest.approx(1 - fixing.objective / plain.objective)
+    assert rows["LEF, policy"]["Gap"] == pytest.approx(1 - fixing.objective / plain.objective)
     assert rows["default solve"]["Objective"] == lef.solve(problem, policy="mrf").objective
     assert {"default, 0.2 s", "HiGHS, 0.2 s"} < rows.keys()
     arms = ["learned fixing", "threshold rule", "stopping early", "faster ρ"]

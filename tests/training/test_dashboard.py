@@ -10,14 +10,12 @@ from tests.training.tiny import train, validations
 def test_wandb_holds_the_curves_the_calibration_and_the_checkpoint(trained):
     run, last = OfflineRun(trained), validations(trained)[-1]
     logged = run.logged()
-    names = "val/loss/attention", "val/gap/compact/mrf/fast", "val/speedup/compact/mrf/fast"
-    for name in (*names, "precision/compact/block_0", "coverage/compact/block_1"):
+    names = "val/loss/images", "val/gap/mrf/fast", "val/speedup/mrf/rounds"
+    for name in (*names, "coverage/images/block_0", "coverage/windows/block_1"):
         assert logged[name] == last[name]
-    assert logged["train/loss/mlp"] > 0
+    assert logged["train/loss/images"] > 0 and logged["train/loss/windows"] > 0
     chosen = [row[0] for row in json.loads(run.file("calibration"))["data"] if row[-1]]
-    assert chosen == ["compact"]
-    assert sum(row[-1] for row in json.loads(run.file("finishing"))["data"]) == 1
-    assert logged["val/loss/image"] > 0
+    assert chosen == ["mrf/rounds"]
     assert ("policy", "model") in [(a.name, a.type) for a in run.of("artifact")]
 
 

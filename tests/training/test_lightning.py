@@ -10,7 +10,7 @@ import wandb
 from lef._runs.dashboard import Dashboard
 from tests.training.tiny import refusal, train, validations
 
-QUICK = {"neighbours.steps": 0, "model.tolerance": "null"}
+QUICK = {"model.tolerance": "null"}
 
 
 @pytest.fixture(autouse=True)
@@ -23,7 +23,7 @@ def callback(package, monitor):
     return json.dumps([{"class_path": f"{package}.callbacks.EarlyStopping", "init_args": settings}])
 
 
-@pytest.mark.parametrize("monitor", ["val/loss/attention", "val/gap/compact/mrf/fast"])
+@pytest.mark.parametrize("monitor", ["val/loss", "val/loss/attention", "val/gap/compact/mrf/fast"])
 def test_early_stopping(tmp_path, monitor):
     changes = {"trainer.max_epochs": 9, "trainer.callbacks": callback("lightning.pytorch", monitor)}
     assert train(tmp_path, changes=QUICK | changes) == 0
@@ -41,8 +41,8 @@ def test_mixed_precision_learns_as_much(tmp_path):
     for precision in ("32-true", "bf16-mixed"):
         assert train(tmp_path / precision, changes=QUICK | {"trainer.precision": precision}) == 0
     plain, mixed = (validations(tmp_path / name)[-1] for name in ("32-true", "bf16-mixed"))
-    for network in ("attention", "compact"):
-        assert mixed[f"val/loss/{network}"] == pytest.approx(plain[f"val/loss/{network}"], rel=0.2)
+    for kind in ("images", "windows"):
+        assert mixed[f"val/loss/{kind}"] == pytest.approx(plain[f"val/loss/{kind}"], rel=0.2)
 
 
 @pytest.mark.parametrize("precision", ["bf16-true", "64-true"])

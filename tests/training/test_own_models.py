@@ -22,12 +22,11 @@ BRIEF = {
     "data.published": 0,
     "data.solves": 0,
     "data.network_windows": 5,
-    "model.layers": 1,
-    "model.compact_steps": 20,
+    "model.depth": 3,
     "trainer.max_epochs": 1,
     "trainer.enable_progress_bar": False,
-    "neighbours.steps": 150,
-    "neighbours.label_seconds": 0.2,
+    "data.steps": 60,
+    "data.label_seconds": 0.2,
 }
 
 
@@ -44,7 +43,7 @@ def test_a_policy_learns_the_folder_and_races_on_the_rest(task, folder, tmp_path
     run = tmp_path / "run"
     assert train(run, "--task", task, "--data", folder, base=BRIEF) == 0
     header = read_header(run / "policy.ckpt")
-    assert list(header.neighbours) == ["rows"] and len(header.seen) == 6
+    assert header.reads == ["model"] and len(header.seen) == 6
     problem = lef.read(folder / "2.lp")
     result = lef.solve(problem, run, threshold=0.95)
     assert result.fixed > problem.n / 2 and result.objective < 1.05 * by_highs(problem)
@@ -102,10 +101,10 @@ def test_a_folder_of_mixed_models(tmp_path):
     write_plant = runpy.run_path(ROOT / "examples/facilities.py")["write_model"]
     for seed in range(7):
         write_plant(tmp_path / "models" / f"{seed}.lp", 25, seed)
-    changes = {"data.solves": 1, "neighbours.label_seconds": 2}
+    changes = {"data.solves": 1, "data.label_seconds": 2}
     words = "--task", "general", "--data", tmp_path / "models"
     assert train(tmp_path / "run", *words, changes=changes, base=BRIEF) == 0
-    assert list(read_header(tmp_path / "run/policy.ckpt").neighbours) == ["mixed"]
+    assert read_header(tmp_path / "run/policy.ckpt").reads == ["model"]
     problem = lef.read(tmp_path / "models/2.lp")
-    result = lef.solve(problem, tmp_path / "run", polish=False, threshold=0.6)
+    result = lef.solve(problem, tmp_path / "run", threshold=0.6)
     assert result.feasible and 0 < result.fixed <= 25

@@ -117,7 +117,7 @@ def test_a_run_killed_in_generation_and_in_training_ends_as_if_undisturbed(tmp_p
     assert train(tmp_path / "calm", changes=changes) == 0
     killed, calm = state(folder), state(tmp_path / "calm")
     assert killed["global_step"] == calm["global_step"]
-    for name in ("val/loss/mlp", "val/loss/compact"):
+    for name in ("val/loss/images", "val/loss/windows"):
         losses = [validations(run)[-1][name] for run in (folder, tmp_path / "calm")]
         assert losses[0] == pytest.approx(losses[1], rel=0.02)
 

@@ -17,9 +17,8 @@ TINY = {
     "data.windows": 400,
     "data.network_windows": 100,
     "data.neighbour_pixels": [2500],
-    "neighbours.steps": 60,
-    "model.layers": 1,
-    "model.compact_steps": 200,
+    "data.steps": 40,
+    "model.depth": 2,
     "trainer.max_epochs": 2,
     "trainer.enable_progress_bar": False,
 }
@@ -43,7 +42,7 @@ def command(out, *words, changes=()):
 
 def validations(folder):
     rows = map(json.loads, (folder / "metrics.jsonl").read_text().splitlines())
-    return [row for row in rows if "val/loss/compact" in row]
+    return [row for row in rows if "val/loss" in row]
 
 
 def refusal(capsys, code):

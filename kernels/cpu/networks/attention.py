@@ -1,17 +1,17 @@
-"""The paper's network, a variable to a lane, with its batch norms folded into the weights."""
+"""Attention over each window, a variable to a lane, with batch norms folded into the weights."""
 
 import numpy as np
 
 from lef.kernels.cpu import team
-from lef.kernels.cpu.jit import FAST, inlined, kernel
+from lef.kernels.cpu.jit import FAST, kernel
 from lef.kernels.cpu.networks import lanes
-from lef.kernels.cpu.networks.compact import sigmoid
 from lef.kernels.cpu.networks.lanes import LANES, load, multiply_add, splat, store
 from lef.kernels.cpu.networks.layers import LINEAR, RELU, weigh
 from lef.kernels.cpu.vectors import prefer_wide
-from lef.kernels.layout import Encoder
+from lef.kernels.layout import SIGNALS, Encoder
 
 _CHUNK = 2048  # variables whose extremes stay in the first-level cache
+_LEAST_MATCH = -30.0  # below the best one; a lower one weighs nothing
 
 
 def settled(recent: np.ndarray, margin: float) -> np.ndarray:
@@ -21,12 +21,39 @@ def settled(recent: np.ndarray, margin: float) -> np.ndarray:
     return out
 
 
-def score(iterates: np.ndarray, rows: np.ndarray, chosen: np.ndarray, net: Encoder) -> np.ndarray:
-    """The probabilities of the `chosen` columns. `rows` is (nodes, iterates in a node)."""
-    out = np.empty(chosen.size, np.float32)
+def encode(
+    iterates: np.ndarray,
+    rows: np.ndarray,
+    signals: np.ndarray,
+    chosen: np.ndarray,
+    net: Encoder,
+    out: np.ndarray,
+) -> None:
+    """Write the channels of the `chosen` columns to the rows of `out`.
+
+    `rows` is (nodes, iterates in a node). `signals` may have no rows, and then counts as zero.
+    """
     each = (len(rows) * (net.projection.size + net.expansion.size) + net.first.size) / 12
-    team.run_split(_score, out.size, each, iterates, rows, chosen, net, out)
-    return out
+    team.run_split(_encode, chosen.size, each, iterates, rows, signals, chosen, net, out)
+
+
+def probabilities(state: np.ndarray, head: np.ndarray) -> np.ndarray:
+    """For each row of `state`. `head` is a weight for each channel, and then the bias."""
+    out = np.empty(len(state) + -len(state) % LANES, np.float32)
+    team.run_split(_read_out, out.size // LANES, 5 * LANES, state, head, out)
+    return out[: len(state)]
+
+
+@kernel(FAST)
+def _read_out(first: int, last: int, state: np.ndarray, head: np.ndarray, out: np.ndarray) -> None:
+    prefer_wide()
+    for start in range(first * LANES, last * LANES, LANES):
+        for node in range(start, min(start + LANES, len(state))):
+            logit, own = head[-1], state[node]
+            for channel in range(own.size):
+                logit += head[channel] * own[channel]
+            out[node] = logit
+        store(out, start, lanes.sigmoid(load(out, start)))
 
 
 @kernel(FAST, allocates=True)
@@ -46,18 +73,19 @@ def _settle(first: int, last: int, recent: np.ndarray, margin: np.float32, out: 
 
 
 @kernel(allocates=True)
-def _score(
+def _encode(
     first: int,
     last: int,
     iterates: np.ndarray,
     rows: np.ndarray,
+    signals: np.ndarray,
     chosen: np.ndarray,
     net: Encoder,
     out: np.ndarray,
 ) -> None:
     """A channel is a row of `span` values: each node's, for every lane."""
     nodes, width, inner = len(rows), net.embedding.shape[2], net.expansion.shape[2]
-    span, most = nodes * LANES, max(3 * width, inner, len(net.output))
+    span, most = nodes * LANES, max(3 * width, inner, net.third.shape[1])
     read = np.zeros((rows.shape[1], span), np.float32)
     state, change = np.empty((width, span), np.float32), np.empty((width, span), np.float32)
     wide, other = np.empty((most, span), np.float32), np.empty((most, span), np.float32)
@@ -87,9 +115,15 @@ def _score(
             _skip(state, net.skips[layer, 1], change)
         weigh(0, LANES, state, flat, net.first, RELU, wide, 0, span)
         weigh(0, LANES, wide, channel[: len(net.second) - 1], net.second, RELU, other, 0, span)
+        for k in range(SIGNALS):
+            for lane in range(count):
+                column = np.uint64(chosen[start + lane])
+                other[width + k, lane] = signals[k, column] if len(signals) else 0
         weigh(0, LANES, other, channel[: len(net.third) - 1], net.third, RELU, wide, 0, span)
-        weigh(0, LANES, wide, channel[: len(net.output) - 1], net.output, LINEAR, other, 0, span)
-        sigmoid(other[0], out[start : start + count])
+        for lane in range(count):
+            into = out[start + lane]
+            for k in range(into.size):
+                into[k] = wide[k, lane]
 
 
 @kernel()
@@ -107,7 +141,7 @@ def _attend(
 ) -> None:
     """`projected` holds the queries, already scaled, then the keys, then the values."""
     prefer_wide()
-    span, size = nodes * LANES, width // heads
+    span, size, floor = nodes * LANES, width // heads, splat(_LEAST_MATCH)
     for head in range(heads):
         queries = head * size * span
         keys, values = queries + width * span, queries + 2 * width * span
@@ -125,7 +159,7 @@ def _attend(
                 top = lanes.maximum(top, match)
             total = splat(0)
             for node in range(0, span, LANES):
-                weight = _exp(lanes.subtract(load(weights, node), top))
+                weight = lanes.exp(lanes.maximum(lanes.subtract(load(weights, node), top), floor))
                 store(weights, node, weight)
                 total = lanes.add(total, weight)
             share = lanes.divide(splat(1), total)
@@ -136,15 +170,3 @@ def _attend(
                         load(weights, node), load(projected, values + k + node), heard
                     )
                 store(out, queries + k + asking, lanes.multiply(heard, share))
-
-
-@inlined
-def _exp(t: lanes.Lanes) -> lanes.Lanes:
-    """For t ≤ 0: a short series in t/16, squared four times."""
-    t = lanes.multiply(lanes.maximum(t, splat(-20)), splat(1 / 16))
-    e = multiply_add(t, splat(1 / 720), splat(1 / 120))
-    for coefficient in (1 / 24, 1 / 6, 1 / 2, 1.0, 1.0):
-        e = multiply_add(e, t, splat(coefficient))
-    for _ in range(4):
-        e = lanes.multiply(e, e)
-    return e

@@ -1,4 +1,4 @@
-"""Vectors of float32 that stay in registers, a variable to a lane.
+"""Vectors of float32 that stay in registers: a variable to a lane, or a channel to a lane.
 
 The vectoriser will not keep several sums in registers across a loop, which is all that a layer of a
 network does. LLVM splits these vectors into whatever the CPU has.
@@ -11,11 +11,18 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, models, register_model
 
-from lef.kernels.cpu.jit import Kernel
+from lef.kernels.cpu.jit import Kernel, inlined
 from lef.kernels.cpu.vectors import splat_of, vector_at
+from lef.kernels.layout import HEAD_WIDTH, MESSAGE_WIDTH
 
-LANES = 32
+LANES = MESSAGE_WIDTH
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+_MANTISSA_BITS = 23
+_ROUNDER = (
+    1.5 * 2**_MANTISSA_BITS + 127
+)  # adding it leaves a power of two's exponent in the low bits
+_LOG2_E = 1.4426950408889634
 
 
 class Lanes(types.Type):
@@ -66,6 +73,35 @@ def _multiply_add(_: Any, left: Any, right: Any, total: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), generate
 
 
+def _leaders(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        sources = [lane - lane % HEAD_WIDTH for lane in range(LANES)]
+        return builder.shuffle_vector(arguments[0], arguments[0], ir.Constant(_INTEGERS, sources))
+
+    return _lanes(_lanes), generate
+
+
+def _shifted_bits(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(arguments[0], _INTEGERS)
+        shifted = builder.shl(bits, ir.Constant(_INTEGERS, [_MANTISSA_BITS] * LANES))
+        return builder.bitcast(shifted, _VECTOR)
+
+    return _lanes(_lanes), generate
+
+
+def _prefetch(_: Any, array: Any, at: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address, flag = _address(context, builder, signature, arguments), ir.IntType(32)
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep near, data
+        return context.get_dummy_value()
+
+    return types.none(array, types.int64), generate
+
+
 def _of_two(build: Callable[[Any, Any, Any], Any]) -> Kernel:
     def typed(_: Any, left: Any, right: Any) -> Any:
         return _lanes(_lanes, _lanes), lambda _, builder, __, arguments: build(builder, *arguments)
@@ -77,8 +113,29 @@ load: Kernel = intrinsic(_load)  # from a flat index on; nothing checks the arra
 store: Kernel = intrinsic(_store)
 splat: Kernel = intrinsic(_splat)
 multiply_add: Kernel = intrinsic(_multiply_add)
+leaders: Kernel = intrinsic(_leaders)  # each lane gets the first of its head
+prefetch: Kernel = intrinsic(_prefetch)
+_as_exponent: Kernel = intrinsic(_shifted_bits)
+minimum = _of_two(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), b, a))
 maximum = _of_two(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), b, a))
 add = _of_two(ir.IRBuilder.fadd)
 subtract = _of_two(ir.IRBuilder.fsub)
 multiply = _of_two(ir.IRBuilder.fmul)
 divide = _of_two(ir.IRBuilder.fdiv)
+
+
+@inlined
+def exp(t: Lanes) -> Lanes:
+    """For |t| < 80, to five digits: a whole power of two, times a series for the rest."""
+    rounded = multiply_add(t, splat(_LOG2_E), splat(_ROUNDER))
+    rest = multiply_add(subtract(rounded, splat(_ROUNDER)), splat(-1 / _LOG2_E), t)
+    series = multiply_add(rest, splat(0.041917), splat(0.167922))  # fitted on ±½ ln 2
+    for coefficient in (0.499989, 0.999962, 1.0):
+        series = multiply_add(series, rest, splat(coefficient))
+    return multiply(series, _as_exponent(rounded))
+
+
+@inlined
+def sigmoid(t: Lanes) -> Lanes:
+    t = maximum(minimum(t, splat(16)), splat(-16))
+    return divide(splat(1), add(splat(1), exp(subtract(splat(0), t))))

@@ -24,7 +24,7 @@ class Growth(Sampled):
 
         def plans(problem: Problem) -> dict[str, Plan]:
             return {
-                lineup.COMPACT: published_plan(problem, context, policy),
+                lineup.POLICY: published_plan(problem, context, policy),
                 lineup.DEFAULT: default_plan(problem, context),
             }
 

@@ -22,6 +22,8 @@ from lef._plan import Plan
 from lef._problem import Problem
 from lef._runs.dashboard import fetch_checkpoint
 
+_ABLATED = ", no attention"  # the end of a trained policy's label
+_ATTENDING = ", attention"
 _GAPS = ("Gap", "Standard error", "Gap before repair")
 _COLUMNS = (
     *_GAPS,
@@ -79,22 +81,32 @@ class Attention(Sampled):
         return self._trained("LEF", {}, context) if self.seeds else {"LEF": context}
 
     def _trained(self, label: str, changes: Options, context: Context) -> dict[str, Context]:
-        options = {**self.training, **changes}
+        """A run trains one network, so the ablation has a run of its own."""
+        variants: dict[str, Options] = {}
+        if "mlp" in self.networks:
+            variants[_ABLATED] = {"model.layers": 0}
+        if set(self.networks) != {"mlp"}:
+            variants[_ATTENDING] = {}
         sources = {}
         for seed in range(context.seed, context.seed + (self.seeds or 1)):
-            path = train(label, options, replace(context, seed=seed))
-            sources[label + f" (seed {seed})" * (self.seeds > 1)] = replace(
-                context, checkpoint=path
-            )
+            for variant, sizes in variants.items():
+                path = train(
+                    label, {**self.training, **changes, **sizes}, replace(context, seed=seed)
+                )
+                name = label + f" (seed {seed})" * (self.seeds > 1) + variant
+                sources[name] = replace(context, checkpoint=path)
         return sources
 
     def _policies(self, sample: Sample, sources: Mapping[str, Context]) -> dict[str, Policy]:
-        return {
-            lineup.NETWORKS[network].replace("LEF", label): source.policy(network)
-            for network in self.networks
-            for label, source in sources.items()
-            if network == "compact" or self.affords_networks(sample, source)
-        }
+        policies = {}
+        for label, source in sources.items():
+            if label.endswith((_ABLATED, _ATTENDING)):
+                policies[label] = source.policy()
+                continue
+            stored = self.networks_for(sample, source)
+            for network in [each for each in self.networks if each in stored] or ["compact"]:
+                policies[lineup.NETWORKS[network].replace("LEF", label)] = source.policy(network)
+        return policies
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -98,7 +98,7 @@ def _policies(problem: Problem, context: Context) -> dict[str, Policy | None]:
     family = family_of(problem)
     return {
         **({YOURS: context.policy()} if context.checkpoint else {}),
-        SHIPPED: load_policy(family.policy, threshold=context.threshold),
+        SHIPPED: load_policy(family.shipped_for(problem), threshold=context.threshold),
         **{f"rule: {rule}": rule for rule in family.rules},
         UNFIXED: None,
     }

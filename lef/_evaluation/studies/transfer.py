@@ -66,7 +66,7 @@ class Transfer(Sources, Sampled):
                 "Gap"
             )
         note = (
-            f"{scores.sample_note(samples)} Each checkpoint's compact policy. Only the default "
+            f"{scores.sample_note(samples)} Only the default "
             f"solve polishes; the columns before the last two use the published schedule. "
             f"{scores.AGAINST_PLAIN}"
         )

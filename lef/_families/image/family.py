@@ -7,10 +7,12 @@ from lef._families.image.problem import GridProblem
 from lef._families.image.search import MinCut
 from lef._policies.rule import BlurRule
 
+_LEAST_PIXELS = 100_000  # with fewer, the exact cut takes only milliseconds
+
 IMAGE = Family(
     name="image",
     holds=lambda problem: isinstance(problem, GridProblem),
-    policy="mrf",
+    shipped_for=lambda _: "mrf",
     schedules={
         "published": Schedule(
             5,
@@ -27,11 +29,12 @@ IMAGE = Family(
         "fast": Schedule(8, 1.02, 1, block=10, cap=100, tolerance=1e-3),
     },
     image_operator=MinCut,
-    kernels=["search.max_flow", "networks.image:_score", "search.min_cut", "image_energy"],
+    kernels=["search.max_flow", "networks.image", "search.min_cut", "image_energy"],
     solver=GridAdmm,
     handover=20,
     unfixed_handover=4,
-    ranked_after=2,
+    shown_as="image",
+    repays_a_policy=lambda problem: problem.n >= _LEAST_PIXELS,
     rules=[
         BlurRule(delta, *shape)
         for shape in ((4, 4), (10, 4))

@@ -1,6 +1,6 @@
 """ADMM on an image: a stencil at first, then a matrix of the pixels that fixing leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,10 +10,12 @@ from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
 from lef._arrays import DeviceArray, on_host
 from lef._families.image.problem import GridProblem
+from lef._window import Image, Window
 from lef.kernels.backend import Backend
 from lef.kernels.cpu.networks.blur import blurred
-from lef.kernels.cpu.networks.compact import SIGNALS
-from lef.kernels.layout import Block, Grid
+from lef.kernels.layout import SIGNALS, Block, Grid
+
+READ_AFTER = 2  # iterations before a policy reads the image; more would tell it little
 
 _BLUR, _TRUST = 3, 0.65
 _AGREEMENT = 0.6  # how likely a pixel's surroundings must find its value
@@ -61,12 +63,9 @@ class GridAdmm(Admm):
         self._shape, self._radius = problem.shape, schedule.surroundings * safe
         self._chances: np.ndarray | None = None  # each pixel's latest probability
 
-    def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
+    def belief(self) -> np.ndarray:
         """A policy that sees one pixel at a time errs along edges, so blurring frees those."""
-        belief = super().belief(of_free)
-        if of_free is not None:
-            return belief
-        smooth = blurred(belief.reshape(self._shape), _BLUR).ravel()
+        smooth = blurred(super().belief().reshape(self._shape), _BLUR).ravel()
         return 0.5 + _TRUST * (smooth - 0.5) if self._has_fixed else smooth
 
     def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
@@ -83,6 +82,16 @@ class GridAdmm(Admm):
         around = blurred(self._chances.reshape(self._shape), self._radius).ravel()[free]
         ones = probability > 0.5
         return (ones & (around > _AGREEMENT)) | (~ones & (around < 1 - _AGREEMENT))
+
+
+def image_window(
+    problem: GridProblem, schedule: Schedule, backend: Backend, iterations: int = READ_AFTER
+) -> tuple[GridAdmm, Window]:
+    """ADMM after its first iterations, and what a policy that reads the image then sees."""
+    admm = GridAdmm(problem, replace(schedule, block=iterations), 0, backend, safe=True)
+    window, grid = admm.advance(iterations), admm.layout.state
+    image = Image(grid.b.reshape(problem.shape), grid.links.reshape(problem.shape))
+    return admm, replace(window, image=image)
 
 
 def grid_state(problem: GridProblem, start: float, memory: DeviceArray, backend: Backend) -> Grid:

@@ -17,7 +17,8 @@ class MinCut(Operator):
     is_parallel = False  # a cut has threads of its own
 
     def __init__(self, problem: GridProblem, guide: Guide, incumbent: Incumbent, seed: int) -> None:
-        self._problem, self._belief, self._incumbent = problem, guide.belief, incumbent
+        self._problem, self._incumbent = problem, incumbent
+        self._belief = guide.leaning if guide.belief is None else guide.belief
         self._thresholds = [guide.threshold, 1 - (1 - guide.threshold) / _WIDENING, 1]
 
     def share(self) -> float:

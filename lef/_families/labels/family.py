@@ -10,7 +10,7 @@ from lef._families.labels.search import Relabelling
 LABELS = Family(
     name="labels",
     holds=lambda problem: isinstance(problem, LabelProblem),
-    policy="mrf",
+    shipped_for=lambda _: "mrf",
     schedules={
         "published": IMAGE.schedules["published"],
         "fast": Schedule(8, 1.03, 1, block=10, cap=40, tolerance=1e-3),
@@ -18,6 +18,7 @@ LABELS = Family(
     image_operator=Relabelling,
     kernels=["admm.sparse", "search.relabel", "image_energy"],
     solver=LabelAdmm,
+    shown_as=None,
     rules=(),
     has_gpu_kernels=False,
 )

@@ -3,7 +3,7 @@
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
 from lef._families.rows.family import KERNELS
-from lef._policies.rule import CostRule, MeanRule
+from lef._policies.rule import CostRule, DivingRule, MeanRule
 from lef._problem import Problem
 
 _STRETCH = 3  # rows damp the ringing; with less, bids never settle
@@ -17,6 +17,11 @@ def is_packing(problem: Problem) -> bool:
     return bool(rows and problem.A is None and (problem.C.data == 1).all())
 
 
+def is_graph(problem: Problem) -> bool:
+    """Whether its rows are as short as edges, so that it asks for an independent set."""
+    return problem.C.nnz <= 2 * problem.lower.size
+
+
 def has_many_winners(problem: Problem) -> bool:
     """Polish costs by the winner and a policy by the entry, so few winners cannot repay one."""
     winners = problem.lower.size * problem.n / max(problem.C.nnz, 1)
@@ -26,7 +31,7 @@ def has_many_winners(problem: Problem) -> bool:
 PACKING = Family(
     name="packing",
     holds=is_packing,
-    policy="auction",
+    shipped_for=lambda problem: "all" if is_graph(problem) else "auction",
     schedules={
         "published": Schedule(
             rho=25 / 330,  # the authors' 25 is for prices that average 330
@@ -54,9 +59,8 @@ PACKING = Family(
         ),
     },
     kernels=["search.packing", *KERNELS],
-    rules=(MeanRule(0.85), CostRule(0.55), CostRule(0.7)),
+    rules=(MeanRule(0.85), CostRule(0.55), CostRule(0.7), DivingRule()),
     repays_a_policy=has_many_winners,
     handover=40,
     unfixed_handover=30,
-    ranked_after=40,
 )

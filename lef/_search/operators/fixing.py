@@ -7,7 +7,7 @@ proofs only say that it is time to free more variables. So a wrong policy rules 
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -60,7 +60,7 @@ class Fixing(ModelOperator):
 
     def share(self) -> float:
         guide, params = self.state.guide, self._params
-        if guide is None or guide.threshold == 1:
+        if guide is None or guide.belief is None:
             return 0
         if not self._free:
             self._count = int(np.count_nonzero(self.model.binaries))
@@ -139,10 +139,10 @@ class Fixing(ModelOperator):
     def _next_part(self) -> _Part | None:
         """Fix the surest binaries, but for those that a good solution sets otherwise."""
         state, model, guide = self.state, self.model, self.state.guide
-        assert guide is not None
+        assert guide is not None and guide.belief is not None
         binaries, likely = np.flatnonzero(model.binaries), guide.belief > 0.5
         surest = binaries[np.argsort(-abs(guide.belief[binaries] - 0.5))[: -self._free]]
-        start = state.x if self._has_led or state.was_started else None
+        start = state.x if self._has_led or state.was_started or guide.policy else None
         if start is not None:
             surest = surest[start[surest] == likely[surest]]
         if (reduction := hold(model, surest, likely)) is None:
@@ -157,7 +157,7 @@ class Fixing(ModelOperator):
         inner = SearchState(smaller, deadline, int(self.rng.integers(2**63)), is_part=True)
         if (box_start := state.relaxation.start) is not None:
             inner.box_start = box_start.within(reduction)
-        inner.follow(guide := replace(guide.within(reduction), threshold=1.0, own_belief=None))
+        inner.follow(guide := guide.within(reduction))
         inner.suggest(guide.point)
         inner.offer(None if start is None else reduction.project(start))
         return _Part(reduction, inner, self._search_of(inner), end)

@@ -20,8 +20,12 @@ from lef._fixing import Policy
 from lef._tasks.attack.baselines import top_k_attack
 from lef._tasks.attack.instances import images_of, with_targets
 
-_SAPF, _COMPACT, DEFAULT = "SAPF", "SAPF + LEF, compact", "default attack"
-_NETWORKS = {"mlp": "SAPF + LEF, no attention", "attention": "SAPF + LEF, attention"}
+_SAPF, _POLICY, DEFAULT = "SAPF", "SAPF + LEF, policy", "default attack"
+_NETWORKS = {
+    "mlp": "SAPF + LEF, no attention",
+    "attention": "SAPF + LEF, attention",
+    "compact": _POLICY,
+}
 _NORMS = {"l0": "ℓ0", "l1": "ℓ1", "l2": "ℓ2", "linf": "ℓ∞"}
 _SIZES = {"Success": "{:.0%}", "ℓ0": "{:.0f}", "ℓ1": "{:.2f}", "ℓ2": "{:.3f}", "ℓ∞": "{:.3f}"}
 _TIMES = {
@@ -32,7 +36,7 @@ _TIMES = {
     "Speed-up": "{:.1f}×",
     "Passes": "{:,.0f}",
 }
-_EQUAL_TIME = "Equal time is the compact policy's, and stops the mask's update."
+_EQUAL_TIME = "Equal time is the policy's, and stops the mask's update."
 _LEAST_BLOCK = 20  # at any pace, η takes this long to fall from one, and until then has no order
 _PICTURED, _PICTURE_SIDE = 4, 128  # images, and the least side in pixels
 
@@ -93,7 +97,7 @@ class Attack:
         note = f"{self._sample_note()} {self._schedule_note()}"
         yield self._distortions(sample, results, note)
         yield time_table(results, _SAPF, f"{note} {_EQUAL_TIME}")
-        yield self._gallery(sample, results, [_SAPF, _COMPACT, DEFAULT])
+        yield self._gallery(sample, results, [_SAPF, _POLICY, DEFAULT])
         yield self._records(sample, results)
 
     def compare(self, policies: Mapping[str, Policy], context: Context) -> Iterator[Block]:
@@ -123,15 +127,16 @@ class Attack:
         return replace(quick, loops=loops, weight=weight, block=max(quick.block, _LEAST_BLOCK))
 
     def _lineup(self, sample: Sample, context: Context) -> dict[str, AttackResult]:
-        affordable = context.affords_networks(sample.images[0].numel(), self.network_limit)
-        networks = {**(_NETWORKS if affordable else {}), "compact": _COMPACT}
-        policies = {name: context.policy(network) for network, name in networks.items()}
+        networks = context.networks(sample.images[0].numel(), self.network_limit)
+        policies = {_NETWORKS[network]: context.policy(network) for network in networks}
+        if context.checkpoint is not None:
+            policies["SAPF + LEF, shipped policy"] = context.shipped().policy()
         sample.warm_up(list(policies.values()))
         schedule, results = self._schedule(), {}
         for name, policy in {_SAPF: None, **policies}.items():
             log.info("Attacking with %s", name)
             results[name] = sample.attacked(schedule, policy)
-        share = results[_COMPACT].mask_seconds / max(results[_SAPF].mask_seconds, 1e-9)
+        share = results[_POLICY].mask_seconds / max(results[_SAPF].mask_seconds, 1e-9)
         iterations = max(1, round(min(share, 1) * schedule.mask_iterations))
         problem = sample.classifier.model, sample.images, sample.targets, self.k
         log.info("Attacking with the controls and the default")

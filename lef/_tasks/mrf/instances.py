@@ -62,7 +62,10 @@ def _listed(tree: Path, split: str) -> list[Path]:
 
 
 class Photographs:
-    """Resized to each of `sizes` in turn. If a split has too few, random crops make up the rest."""
+    """Resized to each of `sizes` in turn, or for validation to the first.
+
+    If a split has too few, random crops make up the rest.
+    """
 
     def __init__(self, path: PathLike | None, counts: dict[Split, int], *sizes: int) -> None:
         if min(sizes, default=0) < 1:
@@ -73,7 +76,7 @@ class Photographs:
             raise InputError(f"{path}: training needs two pictures, one of them for validation")
 
     def names(self, split: Split) -> list[str]:
-        found, sizes = self._files[split], self._sizes
+        found, sizes = self._files[split], self._sizes if split == "train" else self._sizes[:1]
         turns = (divmod(i, len(found)) for i in range(self._counts[split]))
         return [f"{sizes[(crop + i) % len(sizes)]}:{crop}:{found[i]}" for crop, i in turns]
 

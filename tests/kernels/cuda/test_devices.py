@@ -12,7 +12,7 @@ from lef._commands import main
 from lef._errors import InputError
 from lef._families.image.family import IMAGE
 from tests.kernels.cuda.emulation import state
-from tests.kernels.cuda.twins import image, trusting_policy
+from tests.kernels.cuda.twins import Trusting, image
 
 
 def device_used(device="auto", policy=None):
@@ -73,7 +73,7 @@ def test_an_unusable_gpu(
 
 
 def test_a_numbered_gpu(emulated):
-    assert device_used("cuda:1", trusting_policy()) == "cuda:1"
+    assert device_used("cuda:1", Trusting()) == "cuda:1"
     assert {device for _, _, device in state.launches} == {1}
     assert emulated.cuda.Device().id == 0
     with pytest.raises(InputError, match="has 2 GPUs"):
@@ -95,7 +95,7 @@ def test_auto_gives_a_users_policy_numpy_arrays(emulated, any_size):
 
     policy.threshold = 0.9
     assert device_used(policy=policy) == "cpu"
-    assert device_used(policy=trusting_policy()) == "cuda:0"
+    assert device_used(policy=Trusting()) == "cuda:0"
 
 
 def test_auto_without_a_driver_never_imports_cupy():

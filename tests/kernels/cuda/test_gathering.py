@@ -43,7 +43,7 @@ def test_a_datamodule_records_its_instances_together(emulated, tmp_path):
     grids = [grid for kernel, grid, _ in state.launches if kernel == "advance"]
     assert grids[0] == (1, 5)
     assert (1, 2) in grids  # the runs with fixing
-    assert "score" in {kernel for kernel, _, _ in state.launches}
+    assert "fold_columns" in {kernel for kernel, _, _ in state.launches}
     for shard in data._shards[0]["train"][:4]:
         twin = tmp_path / "auto" / shard.path.relative_to(tmp_path / "cpu")
         host, recorded = read_windows(shard.path), read_windows(twin)

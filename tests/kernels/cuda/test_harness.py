@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lef._fixing import Window
 from tests.kernels.cuda import twins
 from tests.kernels.cuda.emulation.state import EmulationError
 from tests.kernels.cuda.harness import require
@@ -74,12 +73,13 @@ def test_a_wrong_argument(emulated, name, spoil, message):
         mask.iterate(**arguments | {name: spoil(arguments[name])})
 
 
-def test_a_python_float_for_a_float(emulated, monkeypatch):
-    from lef.kernels.cuda import launch, policy
+def test_a_python_float_for_an_integer(emulated, monkeypatch):
+    from lef.kernels.cuda import mask
 
-    monkeypatch.setattr(policy, "launch", lambda *a: launch.launch(*a[:-2], 0.3, a[-1]))
-    with pytest.raises(EmulationError, match="bias is float"):
-        twins.random_policy()(Window(emulated.ones((10, 5), np.float32)))
+    arguments = twins.uploaded(emulated, twins.mask_arguments())
+    monkeypatch.setattr(mask, "int", float, raising=False)
+    with pytest.raises(EmulationError, match="float"):
+        mask.iterate(**arguments)
 
 
 @pytest.mark.parametrize(

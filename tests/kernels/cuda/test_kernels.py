@@ -1,5 +1,7 @@
 """Each kernel against its CPU twin, through the product's launch code."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -9,15 +11,12 @@ from lef._admm.devices import backend_for
 from lef._families import admm_for
 from lef._families.mixed.commitment import unit_commitment
 from lef._families.rows.generators import knapsack
-from lef._fixing import Window
 from lef._model.model import Model
-from lef._policies import graph
-from lef._policies.neighbours import NeighbourPolicy, image_shapes
+from lef._window import Window
 from lef.kernels.layout import FREE, Block, Grid
 from tests.kernels.cuda import twins
 from tests.kernels.cuda.twins import assert_close, image, mixed, schedule_of
-from tests.policies.test_attention import SHAPES
-from tests.policies.test_attention import twins as attention_twins
+from tests.policies.networks import LINKED, SHAPES, random_policy, window_of
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 37), (41, 1), (19, 2), (23, 31), (53, 59)])
@@ -85,18 +84,8 @@ def test_compaction(cupy, make, free):
         device.advance(2), host.advance(2)
         n = host.free_count
         decision = np.where(rng.random(n) < free, FREE, rng.random(n) < 0.2).astype(np.int8)
-        device._compact(cupy.asarray(decision)), host._compact(decision)
+        device.restrict(cupy.asarray(decision)), host.restrict(decision)
         assert_close(device.layout.state, host.layout.state)
-
-
-@pytest.mark.parametrize("iterations", [1, 7, 23])
-@pytest.mark.parametrize("with_signals", [False, True])
-def test_compact_policy(cupy, iterations, with_signals):
-    rng, policy = np.random.default_rng(0), twins.random_policy()
-    arrays = [rng.random((rows, 777), np.float32) for rows in (iterations, 2)[: 1 + with_signals]]
-    expected = policy(Window(*arrays))
-    assert expected.std() > 0.01
-    assert_close(policy(Window(*map(cupy.asarray, arrays))), expected)
 
 
 @pytest.mark.parametrize("n", [5, 701])
@@ -107,24 +96,16 @@ def test_mask_update(cupy, n):
 @pytest.mark.parametrize(
     "problem", [image(1, 1), image(3, 41), image(37, 43), mixed(333, 0), mixed(301, 77)]
 )
-def test_neighbour_policy(cupy, problem):
-    rng = np.random.default_rng(0)
-    shapes = image_shapes(8) if hasattr(problem, "links") else graph.shapes(8, 2)
-    layers = [np.float32(rng.normal(0, 0.7 / i**0.5, (i + 1, o))) for i, o in shapes]
-    policy = NeighbourPolicy(tuple(layers), 4, 0.9)
-    device, host = (
-        policy(admm_for(problem, schedule_of(problem), device=name).advance(4))
-        for name in ("cuda", "cpu")
-    )
+def test_the_network_with_links(cupy, problem):
+    policy = random_policy(LINKED)
+    device, host = (policy(window_of(problem, backend_for(name))) for name in ("cuda", "cpu"))
     assert host.std() > 0.003 or problem.n == 1
-    assert_close(device, host, 1e-3)  # the signals differ by 2e-3
+    assert_close(device, host, 2e-3)  # the signals differ by as much
 
 
-@pytest.mark.parametrize("attention", [True, False])
 @pytest.mark.parametrize("shape", SHAPES)
-def test_attention_policy(cupy, shape, attention, monkeypatch):
-    monkeypatch.setattr("lef.kernels.cuda.attention._VALUES_AT_ONCE", 1700)
-    policy, _ = attention_twins(shape, attention, settled=0.2)
+def test_the_network_on_windows(cupy, shape):
+    policy = replace(random_policy(shape), settled=0.2)
     iterates = np.random.default_rng(0).random((12, 37), np.float32)
     iterates[:, :3], iterates[:, 3:6] = 0.1, 0.9
     assert_close(policy(Window(cupy.asarray(iterates))), policy(Window(iterates)), 1e-4)

@@ -12,6 +12,7 @@ import torch
 import lef
 from lef._admm import devices
 from lef._admm.devices import backend_for
+from lef._admm.rounds import Rounds
 from lef._arrays import on_host
 from lef._attack.mask import MaskAdmm, kernels_on
 from lef._attack.schedule import schedule_named
@@ -19,26 +20,25 @@ from lef._families import admm_for, family_of
 from lef._families.mixed.generators import facility_location
 from lef._families.quadratic.generators import max_cut
 from lef._families.rows.generators import covering
-from lef._fixing import Window, run_with_fixing
+from lef._fixing import run_with_fixing
+from lef._model.model import Model
 from lef._plan import Plan
-from lef._policies.architecture import Architecture
-from lef._policies.networks import PolicyNetwork
-from lef._policies.neural import NetworkPolicy
 from lef._policies.rule import ThresholdRule
 from lef._solve import solve_with
 from lef._tasks.problems import AdmmTask
+from lef._window import Window
 from lef.datamodules.source import Source
 from lef.datamodules.store import WindowStore
 from lef.kernels.cpu.admm import mask as cpu_mask
 from lef.kernels.layout import Block
 from tests.kernels.cuda.emulation import state
 from tests.kernels.cuda.twins import (
+    Trusting,
     assert_close,
     image,
-    random_policy,
     schedule_of,
-    trusting_policy,
 )
+from tests.policies.networks import LINKED, SHAPES, random_policy
 
 
 def solved_alike(problem, plan):
@@ -54,7 +54,7 @@ def solved_alike(problem, plan):
 @pytest.mark.parametrize("schedule", ["published", "fast"])
 @pytest.mark.parametrize("fixing", [False, True])
 def test_mrf(cupy, schedule, fixing):
-    problem, policy = image(47, 53), trusting_policy() if fixing else None
+    problem, policy = image(47, 53), Trusting() if fixing else None
     result = solved_alike(problem, Plan(policy, schedule_of(problem, schedule)))
     assert (result.fixed > problem.n / 2) == fixing
 
@@ -68,11 +68,11 @@ def test_auction(cupy, safe):
 
 def test_auction_by_conjugate_gradients(cupy):
     problem = lef.auction(101, 20)
-    plan = Plan(trusting_policy(), schedule_of(problem, "published", cap=300))
+    plan = Plan(Trusting(), schedule_of(problem, "published", cap=300))
     assert solved_alike(problem, plan).fixed > problem.n / 2
 
 
-@pytest.mark.parametrize("policy", ["auto", trusting_policy(), None])
+@pytest.mark.parametrize("policy", ["auto", Trusting(), None])
 @pytest.mark.parametrize(
     "problem",
     [image(47, 53), lef.auction(301, 60), covering(301, 41, 0.05)],
@@ -131,7 +131,7 @@ def test_more_than_two_labels_stay_on_the_cpu(emulated, monkeypatch):
     monkeypatch.setattr(devices, "_WORTH_A_GPU", 0)
     problem = lef.segmentation(np.arange(99, dtype=np.uint8).reshape(9, 11), labels=3)
     for name in ("auto", "cuda"):
-        result = lef.solve(problem, trusting_policy(), device=name)
+        result = lef.solve(problem, Trusting(), device=name)
         assert result.feasible and result.device == "cpu" and not state.launches
 
 
@@ -141,31 +141,25 @@ def test_a_seed_gives_one_answer(cupy):
     assert np.array_equal(solve_with(problem, plan).x, solve_with(problem, plan).x)
 
 
-def attention_policy(threshold):
-    torch.manual_seed(0)
-    return NetworkPolicy(PolicyNetwork(Architecture(layers=1)).eval(), threshold)
+def test_the_network_reads_the_window_and_the_model_in_place(cupy):
+    policy, seen = random_policy(LINKED), []
+    window = Rounds(Model.of(lef.auction(77, 20)), backend=backend_for("cuda")).advance(20)
+    policy.network.in_torch.module.register_forward_pre_hook(lambda _, inputs: seen.extend(inputs))
+    assert isinstance(policy(window), cupy.ndarray)
+    assert seen[0].iterates.data_ptr() == window.iterates.data.ptr
+    assert seen[0].model.rows.indices.data_ptr() == window.model.rows.indices.data.ptr
 
 
-def test_attention_policy_reads_the_window_in_place(cupy):
-    policy, iterates = attention_policy(0.9), np.random.default_rng(0).random((10, 77), np.float32)
-    expected, window, seen = policy(Window(iterates)), Window(cupy.asarray(iterates)), []
-    policy.network.register_forward_pre_hook(lambda _, inputs: seen.append(inputs[0].data_ptr()))
-    probability = policy(window)
-    assert isinstance(probability, cupy.ndarray)
-    assert_close(probability, expected)
-    assert seen == [window.iterates.data.ptr]
-
-
-def test_attention_policy_can_be_the_one_that_fixes(cupy):
+def test_the_network_can_be_the_one_that_fixes(cupy):
     problem = image(13, 17)
-    plan = Plan(attention_policy(0.5), schedule_of(problem))
+    plan = Plan(replace(random_policy(SHAPES[0]), threshold=0.5), schedule_of(problem))
     assert solved_alike(problem, plan).fixed == problem.n
 
 
 def test_a_torch_without_cuda_gets_a_copy(emulated, monkeypatch):
     monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
     monkeypatch.setattr(emulated.ndarray, "__dlpack_device__", lambda _: (2, 0))
-    policy, iterates = attention_policy(0.9), np.random.default_rng(0).random((10, 9), np.float32)
+    policy, iterates = random_policy(SHAPES[0]), np.random.default_rng(0).random((10, 9), "f")
     assert_close(policy(Window(emulated.asarray(iterates))), policy(Window(iterates)))
     assert state.events["wait"] == 2
 
@@ -188,26 +182,14 @@ def test_one_graph_serves_later_blocks_and_other_problems(emulated):
     assert (state.events, state.launches) == ({"capture": 1, "replay": 4, "wait": 4}, [])
 
 
-def test_a_window_past_four_billion_entries(emulated, tmp_path):
-    """Only the pages that the policy reads ever exist."""
-    iterates = np.memmap(tmp_path / "window", np.float32, "w+", shape=(15_000_000, 301))
-    iterates[-1] = np.linspace(0, 1, 301)
-    sampled = np.zeros((10, 301), np.float32)
-    sampled[-1] = iterates[-1]
-    probability = on_host(random_policy()(Window(emulated.from_dlpack(iterates))))
-    (tmp_path / "window").unlink()
-    assert iterates.size > 2**32
-    assert_close(probability, random_policy()(Window(sampled)))
-
-
 @pytest.mark.parametrize("schedule", ["published", "fast"])
 def test_continuous_variables_keep_off_the_sphere_on_both(cupy, schedule):
     problem = facility_location(13)
     pace = family_of(problem).schedules[schedule]
     ours, theirs = (admm_for(problem, pace, device=name) for name in ("cuda", "cpu"))
     for _ in range(2):
-        windows = [solver.advance(5) for solver in (ours, theirs)]
-        assert_close(*(window._whole.iterates for window in windows))
+        ours.advance(5), theirs.advance(5)
+        assert_close(ours.window.iterates, theirs.window.iterates)
         for solver in (ours, theirs):
             first = solver.backend.xp.arange(solver.free.size) < 3
             solver.fix(first, first.astype(np.float32))
@@ -223,5 +205,5 @@ def test_two_copies_of_an_instance_are_recorded_once(cupy, tmp_path):
         load = staticmethod(lambda _: image(9, 11))
 
     task = AdmmTask("copies", Copies(), "fast", device="cuda")
-    shards = Source(task, 2, 50, 50, 0, 0, 0, 1).generate(WindowStore(tmp_path), 0, 1)
+    shards = Source(task, 2, 50, 50, 0, 0, 1).generate(WindowStore(tmp_path), 0, 1)
     assert len(shards["train"]) == 2 and len(list(tmp_path.rglob("*.npz"))) == 1

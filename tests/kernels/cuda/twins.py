@@ -8,7 +8,6 @@ from scipy import sparse
 import lef
 from lef._arrays import on_host
 from lef._families import admm_for, family_of
-from lef._policies.compact import FEATURES, CompactPolicy
 from lef.kernels.cpu.admm import mask as cpu_mask
 
 
@@ -41,16 +40,14 @@ def schedule_of(problem, name="fast", **changes):
     return replace(family_of(problem).schedules[name], **changes)
 
 
-def random_policy(units=7):
-    weights = np.random.default_rng(0).normal(0, 1, (units, FEATURES + 2))
-    return CompactPolicy(weights.astype(np.float32), 0.3, 0.9)
-
-
-def trusting_policy():
+class Trusting:
     """Sure of a variable whose last iterates average more than 0.3 away from ½."""
-    weights = np.zeros((2, FEATURES + 2), np.float32)
-    weights[:, 5:10], weights[:, -1] = [[0.2], [-0.2]], [7, -7]
-    return CompactPolicy(weights, 0.0, 0.9)
+
+    threshold, reads_cupy = 0.9, True
+
+    def __call__(self, window):
+        recent = window.iterates[len(window.iterates) // 2 :]
+        return (0.5 + 4 / 3 * (recent.sum(axis=0) / len(recent) - 0.5)).clip(0, 1)
 
 
 def assert_close(device, host, tolerance=2e-4):

@@ -10,12 +10,12 @@ from tests.kernels.cuda.emulation.state import EmulationError
 # What may be called, with which keywords. test_compilation.py holds these against real CuPy.
 FUNCTIONS = {
     "arange": {"dtype"},
+    "argpartition": set(),
     "argsort": {"axis"},
     "ascontiguousarray": {"dtype"},
     "count_nonzero": set(),
     "cumsum": {"dtype"},
     "empty": {"dtype"},
-    "exp": set(),
     "flatnonzero": set(),
     "full": {"dtype"},
     "minimum": set(),

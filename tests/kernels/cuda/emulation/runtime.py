@@ -9,6 +9,8 @@ from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType, SimpleNamespace
 
+import numpy as np
+
 from tests.kernels.cuda.emulation import arrays, state
 from tests.kernels.cuda.emulation.signatures import Signatures
 from tests.kernels.cuda.emulation.state import EmulationError
@@ -134,6 +136,8 @@ def stand_in():
     module.__dict__.update(
         arrays.functions(),
         __spec__=ModuleSpec("cupy", None),
+        float32=np.float32,
+        float64=np.float64,
         ndarray=arrays.ndarray,
         RawKernel=RawKernel,
         RawModule=RawModule,

@@ -12,13 +12,13 @@ from lef._admm.safe_fixing import SafeFixing
 from lef._admm.schedule import Schedule
 from lef._admm.solver import Admm
 from lef._arrays import DeviceArray, Floats, on_host
-from lef._fixing import Window
 from lef._model.model import Model
+from lef._window import Window
 from lef.kernels.backend import Backend
 
 
 class MixedAdmm(Admm):
-    """The binaries come first, and windows show only them. Each box is scaled to [0, 1]."""
+    """The binaries come first, and `advance` shows only them. Each box is scaled to [0, 1]."""
 
     _binaries: int
 
@@ -49,12 +49,16 @@ class MixedAdmm(Admm):
         super().__init__(SparseLayout(backend, backend.uploaded(state), 1), schedule)
         self._binaries = int(np.count_nonzero(model.binaries))
         if safe:
-            self._safe = SafeFixing(model)
-            self._safe.start()
+            self.fixing = SafeFixing(model)
+            self.fixing.start()
 
     @property
     def free(self) -> DeviceArray:
         return self.backend.xp.asarray(self._order)[self.layout.variables][: self._binaries]
+
+    @property
+    def originals(self) -> np.ndarray:
+        return self._order[on_host(self.layout.variables)]
 
     @property
     def converged(self) -> bool:
@@ -63,15 +67,16 @@ class MixedAdmm(Admm):
     def advance(self, iterations: int) -> Window:
         whole, own = super().advance(iterations), np.s_[:, : self._binaries]
         assert whole.signals is not None
-        self.window = replace(
-            whole, iterates=whole.iterates[own], signals=whole.signals[own], _whole=whole
-        )
-        return self.window
+        return Window(whole.iterates[own], whole.signals[own])
 
     def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
         xp, others = self.backend.xp, self.free_count - self._binaries
         padded = (xp.concatenate([v, xp.zeros(others, v.dtype)]) for v in (settled, probability))
         super().fix(*padded)
+
+    def restrict(self, decision: DeviceArray) -> None:
+        others = self.free_count - self._binaries
+        super().restrict(decision)
         self._binaries = self.free_count - others
 
     def solution(self) -> Floats:  # type: ignore[override]
@@ -81,20 +86,13 @@ class MixedAdmm(Admm):
         )
         return self._model.rounded(self._origin + self._width * self._in_order(unit))
 
-    def belief(self, of_free: DeviceArray | None = None) -> np.ndarray:
+    def belief(self) -> np.ndarray:
         """Of the variables that are not binary it is ½."""
-        xp = self.backend.xp
-        lean = 0.25 + 0.5 * xp.nan_to_num(self.layout.state.x).clip(0, 1)
-        if of_free is not None:
-            lean[: self._binaries] = xp.asarray(of_free)
-        lean[self._binaries :] = 0.5
-        return self._in_order(super().belief(lean))
+        belief = self._in_order(np.nan_to_num(super().belief(), nan=0.25))
+        return np.where(self._model.binaries, belief, np.float32(0.5))
 
     def duals(self) -> Floats:
         return np.zeros(self._model.m)
 
     def _in_order(self, values: np.ndarray) -> np.ndarray:
         return values[np.argsort(self._order)]
-
-    def _originals(self) -> np.ndarray:
-        return self._order[on_host(self.layout.variables)]

@@ -10,14 +10,15 @@ from lightning.pytorch.strategies import Strategy
 
 from lef._fixing import Policy
 from lef._task import Outcome, Task
+from lef.datamodules.windows import Trial
 
-THRESHOLDS = (0.9, 0.95, 0.97, 0.98, 0.99, 0.995, 0.999)
+THRESHOLDS = (0.9, 0.95, 0.97, 0.98, 0.985, 0.99, 0.995, 0.999)
 _log = logging.getLogger("lef")
 
 
 @dataclass(frozen=True)
 class Score:
-    """Against the same solver without fixing."""
+    """Against the task's run without a policy."""
 
     gap: float
     speedup: float
@@ -30,9 +31,9 @@ class Judge:
         self._strategy, self._rank, self._ranks = strategy, rank, ranks
         self._plain: dict[tuple[int, str], Outcome] = {}
 
-    def scores(self, policy: Policy, tasks: Sequence[tuple[Task, int]]) -> dict[str, Score]:
-        """By task, on so many of its validation instances. A task with none is left out."""
-        return {task.name: self._score(policy, task, count) for task, count in tasks if count}
+    def scores(self, policy: Policy, trials: Sequence[Trial]) -> dict[str, Score]:
+        """By task."""
+        return {task.name: self._score(policy, task, solves) for task, solves, _ in trials}
 
     def _score(self, policy: Policy, task: Task, count: int) -> Score:
         instances = task.instances("val")[:count]
@@ -49,14 +50,10 @@ class Judge:
         return Score(gaps / len(instances), plain_seconds / max(seconds, 1e-9))
 
 
-def worst_gap(scores: dict[str, Score]) -> float:
-    return max(score.gap for score in scores.values())
-
-
 def calibrate(
-    policy: Policy, judge: Callable[[Policy], dict[str, Score]], tolerance: float
+    policy: Policy, judge: Callable[[Policy], dict[str, Score]], tolerances: dict[str, float]
 ) -> tuple[float, dict[float, dict[str, Score]]]:
-    """The boldest δ at which no task's mean gap exceeds `tolerance`, and all the scores seen.
+    """The boldest δ at which no task's mean gap exceeds its tolerance, and all the scores seen.
 
     Found by bisection, since the gap falls as δ rises. The most cautious δ is the last resort.
     """
@@ -65,13 +62,14 @@ def calibrate(
     def holds(threshold: float) -> bool:
         if threshold not in seen:
             seen[threshold] = judge(replace(policy, threshold=threshold))  # type: ignore[type-var]
-        return worst_gap(seen[threshold]) <= tolerance
+        return all(seen[threshold][task].gap <= most for task, most in tolerances.items())
 
     low, high = 0, len(THRESHOLDS) - 1
     while low < high:
         middle = (low + high) // 2
         low, high = (low, middle) if holds(THRESHOLDS[middle]) else (middle + 1, high)
-    if not holds(THRESHOLDS[low]):
-        gap = worst_gap(seen[THRESHOLDS[low]])
-        _log.warning(f"even δ = {THRESHOLDS[low]} loses {gap:.2%}, more than {tolerance:.2%}")
-    return THRESHOLDS[low], seen
+    chosen = THRESHOLDS[low]
+    for task, most in () if holds(chosen) else tolerances.items():
+        if (gap := seen[chosen][task].gap) > most:
+            _log.warning(f"on {task}, even δ = {chosen} loses {gap:.3%}, more than {most:.3%}")
+    return chosen, seen

@@ -1,0 +1,201 @@
+"""Examples with their models: the rounds of a solve, played again with the right answers.
+
+The policy that is being trained chooses which variables each round fixes, and the best known
+solution gives their values. So that solution stays a label of whatever model is left.
+"""
+
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from time import perf_counter
+
+import numpy as np
+from tqdm import tqdm
+
+from lef._admm.relaxer import Relaxer
+from lef._admm.rounds import BLOCK, CERTAIN, SHARE, Rounds, run_rounds
+from lef._arrays import DeviceArray, on_host
+from lef._families import family_of
+from lef._families.image.layout import image_window
+from lef._families.image.problem import GridProblem
+from lef._fixing import Observer, Policy, run_with_fixing
+from lef._incumbent import Deadline
+from lef._model.model import Model
+from lef._model.presolve import oriented, presolved
+from lef._policies.architecture import resampled_rows
+from lef._solve import plan_for, solve_with
+from lef._task import Outcome, Problems, Split
+from lef._window import Image, Window, converted
+from lef.datamodules.batch import Batch
+from lef.datamodules.labels import best_solution
+from lef.datamodules.store import WindowStore
+from lef.kernels.backend import CPU
+
+_SHARES = 0.2, 0.6  # the least and the most that the rounds of an example fix
+_FEWEST = 0.03  # of the binaries; the rounds with fewer left matter little
+_BOX_ITERATIONS = 100, 2000  # before a mixed model's rounds, since time limits differ as widely
+_CROP = 192  # pixels along its side
+_PIXELS_A_CROP = 100_000
+_KEPT_SIZE = 2e7  # variables, rows and entries of the instances that stay in memory, for one set
+_PIXEL_SIZE = 0.1  # in that unit
+_log = logging.getLogger("lef")
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A problem as the rounds see it, with its best known solution."""
+
+    model: Model | GridProblem
+    label: np.ndarray
+    constant: float = 0.0  # that the model's cost leaves out
+
+
+@dataclass(eq=False)
+class SolvedSet:
+    """Problems with their labels. As a `Task`, it judges a policy against those."""
+
+    name: str
+    problems: Problems
+    store: WindowStore
+    label_seconds: float
+    weight: float
+    kind: str = ""  # of its batches, once it is labelled
+    is_mixed: bool = False  # then the rounds alone give no solution to judge
+    _names: dict[Split, list[str]] = field(default_factory=dict)
+    _kept: dict[str, Solved] = field(default_factory=dict)
+    _kept_size: float = 0.0
+
+    def label(self, rank: int, ranks: int) -> None:
+        """Each rank starts on its own share, and then finds the others' done or in hand."""
+        splits: dict[Split, Sequence[str]] = {s: self.problems.names(s) for s in ("train", "val")}
+        names = [*splits["train"], *splits["val"]]
+        turns = sorted(range(len(names)), key=lambda index: (index - rank) % ranks)
+        progress = tqdm(turns, f"{self.name}: labels", leave=False, disable=True if rank else None)
+        usable = {names[index] for index in progress if self._solved(names[index]) is not None}
+        self._names = {s: [name for name in own if name in usable] for s, own in splits.items()}
+
+    def instances(self, split: Split) -> Sequence[str]:
+        return self._names[split]
+
+    def key(self, instance: str) -> str:
+        return self.problems.identity(instance)
+
+    def run(self, instance: str, policy: Policy | None, observe: Observer | None) -> Outcome:
+        """An image gets a whole solve. A model gets the rounds alone, or else its label."""
+        solved, started = self._known(instance), perf_counter()
+        model, x = solved.model, solved.label
+        if not isinstance(model, Model):
+            result = solve_with(model, plan_for(model, policy, device="cpu"))
+            return Outcome(result.objective, result.seconds)
+        if policy is None:
+            return Outcome(model.cost_of(x) + solved.constant, self.label_seconds)
+        run_rounds(rounds := Rounds(model), policy, SHARE, Deadline())
+        x = rounds.solution()
+        cost = model.cost_of(x) + solved.constant
+        return Outcome(cost, perf_counter() - started, model.is_feasible(x))
+
+    def examples(
+        self, instance: str, policy: Policy, length: int, rng: np.random.Generator
+    ) -> Iterator[Batch]:
+        """`length` is the number of iterates in a model's window."""
+        solved = self._known(instance)
+        if isinstance(solved.model, Model):
+            return _rounds(solved.model, solved.label, policy, length, rng)
+        return _crops(solved.model, solved.label, rng)
+
+    def _known(self, name: str) -> Solved:
+        solved = self._solved(name)
+        assert solved is not None
+        return solved
+
+    def _solved(self, name: str) -> Solved | None:
+        if name in self._kept:
+            return self._kept[name]
+        if (label := best_solution(self.store, self.problems, name, self.label_seconds)) is None:
+            _log.warning(f"{name} is left out: no solution in {self.label_seconds:g} s")
+            return None
+        problem = self.problems.load(name)
+        if isinstance(problem, GridProblem):
+            solved, size, self.kind = Solved(problem, label), _PIXEL_SIZE * problem.n, "images"
+        else:
+            smaller = presolved(Model.of(problem))
+            seen = smaller.then(oriented(smaller.model))
+            solved = Solved(seen.model, seen.project(label), problem._sign * problem.offset)
+            size, self.kind = seen.model.size, "models"
+            self.is_mixed |= not seen.model.is_binary
+            if not seen.model.binaries.any():
+                _log.warning(f"{name} is left out: it has no binary variables to fix")
+                return None
+        if self._kept_size + size <= _KEPT_SIZE:
+            self._kept[name], self._kept_size = solved, self._kept_size + size
+        return solved
+
+
+@dataclass(frozen=True)
+class _Taught:
+    """As sure of each variable as `policy`, but always right."""
+
+    policy: Policy
+    rounds: Rounds
+    label: np.ndarray
+    threshold: float = CERTAIN
+
+    def __call__(self, window: Window) -> DeviceArray:
+        lean = abs(np.nan_to_num(on_host(self.policy(window)), nan=0.5) - 0.5).clip(1e-3)
+        return 0.5 + np.where(self.label[self.rounds.free] > 0.5, lean, -lean)
+
+
+def _rounds(
+    model: Model, label: np.ndarray, policy: Policy, length: int, rng: np.random.Generator
+) -> Iterator[Batch]:
+    start = None
+    if not model.is_binary and model.is_linear and model.rows.nnz:
+        relaxer = Relaxer(model)
+        relaxer.run(int(np.exp(rng.uniform(*np.log(_BOX_ITERATIONS)))))
+        start = relaxer.warm_start()
+    rounds, found = Rounds(model, int(rng.integers(2**30)), CPU, start), list[Batch]()
+    binaries = rounds.free_binaries
+
+    def record(_: object, window: Window) -> None:
+        assert window.model is not None
+        newest = window.iterates[resampled_rows(len(window.iterates), length)]
+        # Binaries are few in a mixed model, and so weigh more.
+        weight = np.float32(model.n / binaries) * window.model.binary
+        truth, number = (
+            np.float32(label[rounds.free] > 0.5),
+            np.full(weight.size, len(found), np.int32),
+        )
+        found.append(
+            Batch(converted(replace(window, iterates=newest), np.copy), truth, weight, number)
+        )
+
+    def has_few_left() -> bool:
+        return rounds.free_binaries < _FEWEST * binaries
+
+    taught, share = _Taught(policy, rounds, label), rng.uniform(*_SHARES)
+    run_with_fixing(rounds, taught, BLOCK, observe=record, stop=has_few_left, share=share)
+    return iter(found)
+
+
+def _crops(problem: GridProblem, label: np.ndarray, rng: np.random.Generator) -> Iterator[Batch]:
+    """Around pixels that ADMM has wrong, since the rest of a picture teaches little."""
+    _, window = image_window(problem, family_of(problem).schedules["fast"], CPU)
+    assert window.image is not None and window.signals is not None
+    wrong, shape = np.flatnonzero((window.iterates[-1] > 0.5) != label), np.array(problem.shape)
+    planes = window.iterates, window.signals, *window.image, label
+    for centre in rng.choice(wrong if wrong.size else problem.n, 1 + problem.n // _PIXELS_A_CROP):
+        corner = np.array(divmod(centre, shape[1])) - rng.integers(_CROP, size=2)
+        corner = corner.clip(0, (shape - _CROP).clip(0))
+        iterates, signals, cost, links, truth = (_cropped(p, shape, corner) for p in planes)
+        image = Image(cost.reshape(_CROP, _CROP), links.reshape(_CROP, _CROP))
+        ones = np.ones(_CROP**2, np.float32)
+        cropped = Window(iterates, signals, image=image)
+        yield Batch(cropped, np.float32(truth[0]), ones, np.zeros(ones.size, np.int32))
+
+
+def _cropped(planes: np.ndarray, shape: np.ndarray, corner: np.ndarray) -> np.ndarray:
+    """(planes, _CROP²). A picture that is too small has its edges repeated."""
+    top, left = corner
+    part = planes.reshape(-1, *shape)[:, top : top + _CROP, left : left + _CROP]
+    beyond = [(0, 0), *((0, _CROP - side) for side in part.shape[1:])]
+    return np.pad(part, beyond, "edge").reshape(len(part), -1)
