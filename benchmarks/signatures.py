@@ -77,6 +77,7 @@ def _rehearse() -> None:
     picture = lef.segmentation(skimage.data.camera()[::8, ::8])
     for policy in (lef.load_policy("mrf", network="attention"), BlurRule(0.7, 4, 4), None):
         lef.solve(picture, policy, device="cpu")
+    lef.solve(picture, schedule="fast", device="cpu")
     lef.attack(load_classifier().model, np.full((1, 3, 32, 32), 0.5, np.float32), device="cpu")
 
 

@@ -4,6 +4,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from lef._families.rows.generators import sparse_covering
 from lef._tasks.mrf.baselines import min_cut
 from tests.reference import blobs, every_point, optimum, random_problem
 
+RELEASED = Path(__file__).parent / "released"
 PLAIN = {"policy": None, "polish": False}
 
 
@@ -49,7 +51,8 @@ def test_problems_too_large_to_enumerate_reach_the_optimum(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(
-    ("options", "gap"), [(PLAIN, 0.015), ({"polish": False}, 0.04), ({"policy": "mrf"}, 0.01)]
+    ("options", "gap"),
+    [(PLAIN, 0.015), ({"polish": False, "threshold": 0.95}, 0.04), ({"policy": "mrf"}, 0.01)],
 )
 def test_segmentation_is_near_the_min_cut(seed, options, gap):
     pytest.importorskip("maxflow")
@@ -180,6 +183,15 @@ def test_the_default_solve_fixes_much_and_loses_little(problem):
     result, unfixed = lef.solve(problem), lef.solve(problem, policy=None)
     assert result.fixed > problem.n / 3 and unfixed.fixed == 0
     assert problem._sign * (result.objective - unfixed.objective) < 0.01 * abs(unfixed.objective)
+
+
+@pytest.mark.parametrize("policy", ["mrf", RELEASED / "policy-v1.ckpt"], ids=["shipped", "old"])
+def test_a_policy_for_images_costs_an_auction_next_to_nothing(policy):
+    problems = [lef.auction(1500, 300, seed) for seed in range(8)]
+    with_it, without = (
+        sum(lef.solve(p, each).objective for p in problems) for each in (policy, None)
+    )
+    assert with_it > 0.99 * without
 
 
 def test_a_small_auction_gets_a_policy_only_with_time_to_use_it_or_on_request():

@@ -1,5 +1,5 @@
 # all.ckpt: python train.py --task all --config shipped/all --data DATA
-trainer: {max_epochs: 40}
+trainer: {max_epochs: 20}
 data:
   init_args:
     steps: 600

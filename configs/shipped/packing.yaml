@@ -1,4 +1,5 @@
 # auction.ckpt: python train.py --task auction --config shipped/packing
-trainer: {max_epochs: 8}
+model: {depth: 12}
+trainer: {max_epochs: 16}
 data:
-  init_args: {neighbour_instances: 300, steps: 400}
+  init_args: {neighbour_instances: 600, steps: 500}

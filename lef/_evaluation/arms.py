@@ -131,8 +131,8 @@ def _settings(
     finishing = name == "fast" and base.polish
 
     def with_policy(each: Policy) -> Plan:
-        if finishing and family.is_read_by(each):
-            return plan_for(problem, each, seed=base.seed, device=base.device)
+        if name == "fast" and family.is_read_by(each):
+            return plan_for(problem, each, base.polish, seed=base.seed, device=base.device)
         return replace(fixing, policy=each)
 
     for delta in sorted({*_DELTAS, policy.threshold}):

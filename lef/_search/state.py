@@ -38,7 +38,7 @@ class Guide:
     leaning: np.ndarray
     """ADMM's, for each binary: from 0 to 1."""
     belief: np.ndarray | None = None
-    """A policy's probability of a one. So that it cannot mislead, only two operators read it."""
+    """A policy's probability of a one. So that it cannot mislead, only `fixing` reads it."""
     threshold: float = 1.0
     """δ: the binaries of a higher probability, either way, are proposed for fixing."""
     policy: Policy | None = None

@@ -14,10 +14,9 @@ from lef._families.quadratic.generators import max_cut, sparse_qubo
 from lef._families.rows.generators import covering, random_cover
 from lef._incumbent import Deadline
 from lef._model.model import Model
-from lef._model.presolve import oriented
 from lef._policies.rule import DivingRule
 from tests.reference import random_problem
-from tests.search.own import solve_alone, ticking
+from tests.search.own import after_rounds, solve_alone, ticking
 
 
 @dataclass
@@ -111,18 +110,18 @@ def test_the_belief_keeps_the_order_of_the_rounds():
     "problem", [random_cover(10_000, 30_000, 2, 5), random_cover(10_000, 10_000, 4, 5)], ids=str
 )
 def test_the_shipped_policy_beats_the_rule_and_gains_by_being_asked_again(problem):
-    def objective(policy, share):
-        run_rounds(rounds := Rounds(model), policy, share, Deadline())
-        return model.cost_of(rounds.solution())
-
-    model, policy = oriented(Model.of(problem)).model, lef.load_policy("all")
-    assert objective(policy, 0.3) < 0.997 * min(objective(policy, 1), objective(DivingRule(), 0.3))
+    policy = lef.load_policy("all")
+    ours, once, rule = (
+        problem.objective(after_rounds(problem, *how))
+        for how in ((policy, 0.3), (policy, 1), (DivingRule(), 0.3))
+    )
+    assert ours < 0.997 * min(once, rule)
 
 
 def test_rounds_break_the_symmetry_of_a_cut():
-    problem = max_cut(2000)
-    result = lef.solve(problem, polish=False)
-    assert result.objective > 0.97 * lef.solve(problem, None).objective
+    problem, policy = max_cut(2000), lef.load_policy("all")
+    ours, once = (problem.objective(after_rounds(problem, policy, share)) for share in (0.1, 1))
+    assert ours > 1.02 * once
 
 
 def test_a_default_solve_asks_in_rounds_and_rebuilds_with_time_to_spare():

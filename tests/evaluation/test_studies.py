@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import yaml
@@ -61,7 +59,11 @@ def test_the_histogram_of_flips_holds_every_variable(tmp_path):
 
 def test_only_unchecked_fixing_breaks_rows(tmp_path, monkeypatch):
     def all_ones(context, network="compact"):
-        return replace(lef.load_policy("mrf"), bias=1e4, threshold=context.threshold or 0.9)
+        def policy(window):
+            return np.ones(window.iterates.shape[1])
+
+        policy.threshold = context.threshold or 0.9
+        return policy
 
     monkeypatch.setattr(Context, "policy", all_ones)
     (section,) = evaluate(tmp_path, "--config", "threshold", *AUCTION, "--deltas", 0.5)

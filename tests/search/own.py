@@ -5,8 +5,10 @@ from itertools import count
 
 import numpy as np
 
+from lef._admm.rounds import Rounds, run_rounds
 from lef._incumbent import Deadline
 from lef._model.model import Model
+from lef._model.presolve import oriented
 from lef._search.operators.relaxation import BoxRelaxation
 from lef._search.state import Guide, SearchState
 from lef._solve import plan_for, solve_with
@@ -18,6 +20,13 @@ def solve_alone(problem, policy="auto", *, without=(), clock=None, **options):
     result = solve_with(problem, plan if clock is None else replace(plan, clock=clock))
     assert "highs" not in result.operators
     return result
+
+
+def after_rounds(problem, policy, share=0.3):
+    """The rounds' own solution, with no search before or after them."""
+    seen = oriented(Model.of(problem))
+    run_rounds(rounds := Rounds(seen.model), policy, share, Deadline())
+    return seen.lift(rounds.solution())
 
 
 def ticking(seconds):

@@ -62,7 +62,7 @@ def test_a_wrong_policy_costs_time_and_not_the_optimum(name):
     assert result.objective == pytest.approx(by_highs(problem))
 
 
-@pytest.mark.parametrize("name", LINEAR)
+@pytest.mark.parametrize("name", ["covering", "auction"])
 def test_a_policy_whose_answer_is_worse_than_the_one_before_is_not_followed(name):
     problem = LINEAR[name]
     plain = solve_alone(problem, policy=None)

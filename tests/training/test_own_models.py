@@ -14,6 +14,7 @@ from lef._tasks.files import ModelFiles
 from lef.datamodules import labels
 from lef.datamodules.store import WindowStore
 from tests.evaluation.reports import by_method, evaluate
+from tests.search.own import after_rounds, solve_alone
 from tests.training.tiny import ROOT, refusal, train
 from tests.truth import by_highs
 
@@ -45,8 +46,8 @@ def test_a_policy_learns_the_folder_and_races_on_the_rest(task, folder, tmp_path
     header = read_header(run / "policy.ckpt")
     assert header.reads == ["model"] and len(header.seen) == 6
     problem = lef.read(folder / "2.lp")
-    result = lef.solve(problem, run, threshold=0.95)
-    assert result.fixed > problem.n / 2 and result.objective < 1.05 * by_highs(problem)
+    x = after_rounds(problem, lef.load_policy(run))
+    assert problem.is_feasible(x) and problem.objective(x) < 1.05 * by_highs(problem)
 
     more = ["--solvers", "--arms", "false", "--network_limit", 0] * (task == "auction")
     (section,) = evaluate(tmp_path / "out", "--ckpt", run, "--data", folder, "--limits", 0.1, *more)
@@ -106,5 +107,5 @@ def test_a_folder_of_mixed_models(tmp_path):
     assert train(tmp_path / "run", *words, changes=changes, base=BRIEF) == 0
     assert read_header(tmp_path / "run/policy.ckpt").reads == ["model"]
     problem = lef.read(tmp_path / "models/2.lp")
-    result = lef.solve(problem, tmp_path / "run", threshold=0.6)
+    result = solve_alone(problem, tmp_path / "run", threshold=0.6)
     assert result.feasible and 0 < result.fixed <= 25

@@ -19,6 +19,7 @@ from lef._runs.configs import config_names
 from lef._training.calibration import THRESHOLDS, Score, calibrate
 from lef._training.module import PolicyModule
 from tests.reference import blobs
+from tests.search.own import after_rounds
 from tests.training.tiny import ROOT, TINY, refusal, train, validations
 
 RELEASED = ROOT / "tests/released"
@@ -28,14 +29,15 @@ BRIEF |= {"data.train": 2, "data.steps": 2}
 
 @pytest.mark.parametrize("schedule", ["fast", None], ids=["windows", "image"])
 def test_training_teaches_what_an_untrained_policy_does_not_know(trained, schedule):
+    options = {"polish": schedule is None, "schedule": schedule}
     problem = lef.segmentation(blobs(5, 50, 50))
     plain = lef.solve(problem, policy=None, polish=False, schedule="fast")
-    taught = lef.solve(problem, lef.load_policy(trained, threshold=0.8), False, schedule=schedule)
+    taught = lef.solve(problem, lef.load_policy(trained, threshold=0.8), **options)
     assert taught.fixed > 0.5 * problem.n and taught.objective < 1.1 * plain.objective
 
     torch.manual_seed(0)
     untrained = replace(PolicyModule(layers=1, width=8, depth=2).policy(), threshold=0.8)
-    guessed = lef.solve(problem, untrained, False, schedule=schedule)
+    guessed = lef.solve(problem, untrained, **options)
     assert guessed.fixed < 0.1 * problem.n or guessed.objective > 1.5 * plain.objective
 
 
@@ -146,8 +148,8 @@ def test_a_network_of_ones_own_is_trained_and_asked_in_rounds(tmp_path, monkeypa
     words = "--task", "general", "--config", ROOT / "examples/own_network.yaml"
     assert train(tmp_path, *words, base=few | {"trainer.enable_progress_bar": False}) == 0
     problem = random_cover(1500, 1500, 4, seed=5)
-    result = lef.solve(problem, tmp_path)
-    assert result.stages["policy"].objective < 1.1 * result.objective and result.fixed
+    x = after_rounds(problem, lef.load_policy(tmp_path))
+    assert problem.objective(x) < 1.05 * lef.solve(problem, None).objective
     script = [sys.executable, ROOT / "examples/own_network.py", tmp_path]
     assert "after the rounds" in subprocess.check_output(script, text=True)
 

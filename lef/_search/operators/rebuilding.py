@@ -1,51 +1,48 @@
-"""The policy rebuilds a freed region of the best solution, in rounds.
+"""The policy rebuilds most of the best solution, in rounds.
 
-The best solution then takes each separate part of the result that improves it.
+The best solution then takes each separate piece of the result that improves it.
 """
 
 import numpy as np
 
 from lef._admm.rounds import ROUND_WORK, Rounds, run_rounds
 from lef._model.restriction import restrict
-from lef._search.neighbourhoods import top
 from lef._search.operator import ModelOperator, restriction_work
 from lef._search.params import WORK_PER_SECOND
 
-_SHARE = 30  # of the effort, which falls with the square of the steps in a row without a gain
-_FREED = 0.3, 0.7  # the least and the most of the binaries
-_ROUND_SHARES = 0.08, 0.2  # the least and the most that a round fixes
-_NOISE = 0.3  # the deviation of what is added to a variable's rank by doubt, from 0 to 1
+_SHARE = 150  # of the effort, over the square of the steps in a row without a gain
+_KEPT = 0.1, 0.3  # the least and the most of the solution's ones that stay
+_ROUND_SHARES = 0.15, 0.3  # the least and the most that a round fixes
+_PASSES = 4  # over the whole model, about, that a step costs
+_OUTCLASSED = 0.01  # the share of the cost by which a result may trail the best, or it gives up
 
 
 class Rebuilding(ModelOperator):
     name = "rebuilding"
-    _idle_steps = 0
+    _idle_steps, _is_outclassed = 0, False
 
     def copy(self) -> "Rebuilding":
         return self  # the threads share its record
 
     def share(self) -> float:
         guide = self.state.guide
-        applies = guide is not None and guide.policy is not None and self.state.is_solved
-        return _SHARE / (1 + self._idle_steps) ** 2 if applies and self.deadline.is_timed else 0
+        if guide is None or guide.policy is None or not self.deadline.is_timed:
+            return 0
+        return 0 if self._is_outclassed else _SHARE / (1 + self._idle_steps) ** 2
 
     def next_seconds(self) -> float | None:
-        return None if self.steps else ROUND_WORK * self.model.size / WORK_PER_SECOND
+        return None if self.steps else _PASSES * ROUND_WORK * self.model.size / WORK_PER_SECOND
 
     def search(self) -> float:
         state, model, guide, rng = self.state, self.model, self.state.guide, self.state.new_rng()
-        assert guide is not None and guide.policy is not None and guide.belief is not None
-        doubt = np.argsort(np.argsort(-abs(guide.belief - 0.5))) / model.n
-        count = int(rng.uniform(*_FREED) * model.n)
-        free = top(doubt + rng.normal(0, _NOISE, model.n), model.binaries, count)
-        part, before, work = restrict(model, free, state.point), state.cost, restriction_work(model)
-        if part is not None and part.model.n:
-            rounds, share = (
-                Rounds(part.model, int(rng.integers(2**30))),
-                rng.uniform(*_ROUND_SHARES),
-            )
-            run_rounds(rounds, guide.policy, share, self.deadline)
-            state.offer(part.lift(rounds.solution()))
-            work += ROUND_WORK * part.model.size / share
+        assert guide is not None and guide.policy is not None
+        x, before, work = state.point, state.cost, restriction_work(model)
+        kept = (x > 0) & (rng.random(model.n) < rng.uniform(*_KEPT))
+        if (part := restrict(model, ~kept, x)) is not None and part.model.n:
+            rounds = Rounds(part.model, int(rng.integers(2**30)))
+            run_rounds(rounds, guide.policy, share := rng.uniform(*_ROUND_SHARES), self.deadline)
+            x, work = part.lift(rounds.solution()), work + ROUND_WORK * part.model.size / share
+        loss = model.cost_of(x) - before if state.offer(x) else np.inf
+        self._is_outclassed = loss > _OUTCLASSED * abs(before)
         self._idle_steps = 0 if state.cost < before else self._idle_steps + 1
         return work
