@@ -1,9 +1,9 @@
 """Run one benchmark, or with `headline` those behind the README's table.
 
-Kernels, scale, large sparse models, unit commitment, series and GPU are measured here. `against`
-compares the working tree with earlier commits, and `operators` switches each operator of the search
-off. `ship` assembles a shipped policy, and `signatures` lists what `lef compile` compiles. The
-others are studies of `lef eval`.
+Kernels, scale, rounds, large sparse models, unit commitment, series and GPU are measured here.
+`against` compares the working tree with earlier commits, and `operators` switches each operator of
+the search off. `signatures` lists what `lef compile` compiles. The others are studies of
+`lef eval`.
 """
 
 import argparse

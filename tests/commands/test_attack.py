@@ -74,7 +74,9 @@ def test_train_then_evaluate(tmp_path, monkeypatch):
     best, average, worst = (row["ℓ2"] for row in default)
     assert best < worst and average == pytest.approx((best + worst) / 2)
     assert all(row["Success"] == 1 and row["ℓ0"] <= 300 for row in default)
-    assert len(times["rows"]) == 7 and "2 pairs" in times["note"]
+    learned = [row["Method"] for row in times["rows"] if "LEF" in row["Method"]]
+    assert learned == ["SAPF + LEF, policy", "SAPF + LEF, shipped policy"]
+    assert len(times["rows"]) == 6 and "2 pairs" in times["note"]
     assert "perturbation" in (tmp_path / "report" / "report.html").read_text()
 
 
