@@ -22,7 +22,9 @@ BLOCK = 20  # iterations between two rounds
 ROUND_WORK = 60  # of the first round, for each variable, row and entry
 
 _FIRST_BLOCKS = 3  # before the first round
-_LAST_FEW = 30  # binaries, which one round fixes together
+# The last round fixes a few binaries together. They may clash, which only a large model can afford.
+_LAST_SHARE = 1e-3  # of the variables
+_LAST_FEW = 3, 30  # the least and the most
 _CAUTION = 1.5  # times the estimate of the time that the rounds still need
 _FADING = 0.9999  # keeps the order of rounds that are equally sure
 # ρ stays as it is, and the sphere does not push, since here it is the policy that rounds. So every
@@ -105,11 +107,12 @@ class _Cautious:
 def run_rounds(rounds: Rounds, policy: Policy, share: float, deadline: Deadline) -> None:
     """Until every binary is fixed. Rounds fix more than `share` if the time calls for it."""
     seconds_each = 0.0  # of a round, for each free binary
+    last = np.clip(_LAST_SHARE * rounds.free.size, *_LAST_FEW)
     while not (rounds.converged or deadline.expired()):
         free, started = rounds.free_binaries, deadline.now()
         # The rounds from here on cost about this one's time, over the share that each fixes.
         needed = _CAUTION * seconds_each * free / max(deadline.left(), 1e-9)
-        _one_round(rounds, policy, 1.0 if free <= _LAST_FEW else min(max(share, needed), 1.0))
+        _one_round(rounds, policy, 1.0 if free <= last else min(max(share, needed), 1.0))
         seconds_each = (deadline.now() - started) / free
 
 

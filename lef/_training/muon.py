@@ -34,7 +34,9 @@ class Muon(torch.optim.Adam):
         return loss
 
     def _step_matrix(self, matrix: Tensor, gradient: Tensor, rate: float) -> None:
-        momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
+        state = self.state[matrix]
+        state.setdefault("step", torch.zeros(()))  # Adam looks for one when a run is resumed
+        momentum = state.setdefault("momentum", torch.zeros_like(matrix))
         momentum.lerp_(gradient, 1 - _BETAS[0])
         direction = _orthogonal(gradient.lerp(momentum, _BETAS[0]).flatten(1))
         size = _STEP_SIZE * rate * max(direction.shape) ** 0.5

@@ -13,6 +13,7 @@ from tests.training.tiny import command, refusal, train, validations
 pytestmark = pytest.mark.slow
 
 PATIENCE = 900  # seconds; a hang fails instead of blocking
+LONGER = {"data.steps": 100}  # two ranks take half the steps each, and 20 an epoch learn too little
 
 
 def state(folder):
@@ -31,7 +32,7 @@ def kill_once(process, happened):
 
 
 def test_two_processes_share_uneven_shards(tmp_path):
-    changes = {"data.train": 5, "data.val": 3, "data.cache": tmp_path / "cache"}
+    changes = LONGER | {"data.train": 5, "data.val": 3, "data.cache": tmp_path / "cache"}
     ddp = {"trainer.devices": 2, "trainer.strategy": "ddp", "trainer.accelerator": "cpu"}
     run = command(tmp_path / "two", changes=changes | ddp | {"data.workers": 1})
     subprocess.run(**run, check=True, timeout=PATIENCE)
@@ -66,12 +67,13 @@ NODES = {"trainer.num_nodes": 2, "trainer.strategy": "ddp", "trainer.accelerator
 def test_two_torchrun_nodes_with_a_cache_each(tmp_path):
     port, nodes = free_port(), []
     for node in range(2):
-        run = command(tmp_path / "two", changes=NODES | {"data.cache": tmp_path / f"cache{node}"})
+        changes = LONGER | NODES | {"data.cache": tmp_path / f"cache{node}"}
+        run = command(tmp_path / "two", changes=changes)
         launcher = f"-m torch.distributed.run --nnodes 2 --nproc-per-node 1 --node-rank {node}"
         run["args"][1:1] = f"{launcher} --master-addr 127.0.0.1 --master-port {port}".split()
         nodes.append(subprocess.Popen(run["args"], env=run["env"] | {"GLOO_SOCKET_IFNAME": "lo"}))
     assert ended(nodes) == [0, 0]
-    assert train(tmp_path / "one", changes={"data.cache": tmp_path / "cache1"}) == 0
+    assert train(tmp_path / "one", changes=LONGER | {"data.cache": tmp_path / "cache1"}) == 0
     steps = [state(tmp_path / name)["global_step"] for name in ("one", "two")]
     assert steps[1] == pytest.approx(steps[0] / 2, abs=1)
     problem = lef.segmentation(blobs(0, 50, 50))

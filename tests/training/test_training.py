@@ -118,6 +118,12 @@ def test_the_checkpoint_is_there_before_calibration(tmp_path, monkeypatch):
     assert lef.load_policy(tmp_path).threshold == 0.9
 
 
+def test_a_finished_run_goes_on_for_more_epochs(trained, tmp_path):
+    shutil.copytree(trained, tmp_path / "run")
+    assert train(tmp_path / "run", "--resume", base={"trainer.max_epochs": 3}) == 0
+    assert [row["epoch"] for row in validations(tmp_path / "run")] == [0, 1, 2]
+
+
 def test_a_run_of_the_last_release_resumes_where_it_stopped(tmp_path):
     shutil.copy(RELEASED / "last-v1.ckpt", tmp_path / "last.ckpt")
     shutil.copy(RELEASED / "last-v1.yaml", tmp_path / "config.yaml")
