@@ -183,14 +183,15 @@ def _crops(problem: GridProblem, label: np.ndarray, rng: np.random.Generator) ->
     assert window.image is not None and window.signals is not None
     wrong, shape = np.flatnonzero((window.iterates[-1] > 0.5) != label), np.array(problem.shape)
     planes = window.iterates, window.signals, *window.image, label
+    inside = np.outer(*(np.arange(_CROP) < side for side in shape)).ravel()
+    weight = np.float32(inside / inside.mean())  # none for what pads a small picture
     for centre in rng.choice(wrong if wrong.size else problem.n, 1 + problem.n // _PIXELS_A_CROP):
         corner = np.array(divmod(centre, shape[1])) - rng.integers(_CROP, size=2)
         corner = corner.clip(0, (shape - _CROP).clip(0))
         iterates, signals, cost, links, truth = (_cropped(p, shape, corner) for p in planes)
         image = Image(cost.reshape(_CROP, _CROP), links.reshape(_CROP, _CROP))
-        ones = np.ones(_CROP**2, np.float32)
         cropped = Window(iterates, signals, image=image)
-        yield Batch(cropped, np.float32(truth[0]), ones, np.zeros(ones.size, np.int32))
+        yield Batch(cropped, np.float32(truth[0]), weight, np.zeros(weight.size, np.int32))
 
 
 def _cropped(planes: np.ndarray, shape: np.ndarray, corner: np.ndarray) -> np.ndarray:
