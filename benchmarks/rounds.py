@@ -1,6 +1,7 @@
 """The policy's rounds on large sparse models, beside the methods that learn nothing."""
 
 import argparse
+import json
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from lef._evaluation.terminal import show
 from lef._families import family_of
 from lef._families.quadratic.generators import max_cut, sparse_qubo
 from lef._families.rows.generators import random_cover
+from lef._io.files import write_text
 from lef._solve import plan_for, solve_with
 from lef._tasks.general.collection import load_kernels, matches
 from lef._tasks.problems import TEST_SEED
@@ -74,11 +76,14 @@ def main(arguments: list[str]) -> int:
     add("--without", nargs="+", default=[], metavar="OPERATOR", help="switch these off")
     add("--seeds", type=int, default=3, metavar="N", help="instances; default: 3")
     add("--first-seed", type=int, default=TEST_SEED, help="another one gives instances to tune on")
+    add("--out", metavar="FILE", help="also write the rows as JSON")
     flags = parser.parse_args(arguments)
     load_kernels()
     rows = [row for name in _CASES if matches(name, flags.models) for row in _rows(name, flags)]
     note = "Means over the instances. A time is in seconds, from the start of the solve."
     show(Table.of("Fixing in rounds", _COLUMNS, rows, note))
+    if flags.out is not None:
+        write_text(flags.out, json.dumps([dict(zip(_COLUMNS, row, strict=True)) for row in rows]))
     return 0
 
 
@@ -111,8 +116,9 @@ def _methods(problem: lef.Problem, case: _Case, flags: argparse.Namespace) -> It
             yield f"{source}, asked once", _AskedOnce(policy, policy.threshold), case.limit
     controls = {"no policy": None} if flags.controls != "none" else dict[str, lef.Policy | None]()
     controls |= {str(rule): rule for rule in family_of(problem).rules if flags.controls == "all"}
-    for limit in sorted({case.limit, case.control_limit}):
-        yield from ((method, rule, limit) for method, rule in controls.items())
+    yield from ((method, rule, case.control_limit) for method, rule in controls.items())
+    if controls and case.limit < case.control_limit:
+        yield "no policy", None, case.limit
 
 
 def _figures(result: lef.Result) -> Sequence[float]:
