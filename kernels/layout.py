@@ -164,7 +164,7 @@ BLOCK_FEATURES = 4  # the first so many of a pixel's features are averaged over 
 PIXEL_FEATURES = 6
 PIXEL_UNITS = 16  # of the hidden layer that reads them
 CONTEXT = 4  # channels that a pixel gets from the blocks around it. The first is a logit
-PLAIN_LOGIT = 8.0  # beyond which that logit stands as it is, if the pixel's newest iterate agrees
+PLAIN_LOGIT = 6.0  # beyond which that logit stands as it is, if the pixel's newest iterate agrees
 DILATIONS = (1, 2), (2, 1)  # of the convolutions before the cells attend to each other, and after
 
 

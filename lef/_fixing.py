@@ -72,17 +72,18 @@ def run_with_fixing(
     *,
     observe: Observer | None = None,
     stop: Callable[[], bool] = lambda: False,
-    share: float = 0.0,
+    share: float | Callable[[], float] = 0.0,
 ) -> FixingRun:
     """Run `solver` to its end, and after every `block` iterations fix what `policy` is sure of.
 
     `observe` sees each window before the policy does, and its time is not counted.
     `stop` is asked between blocks. With a `share`, each round fixes at least so much of the free
-    variables, the surest first. The result has `solution`, `solver_seconds` and `policy_seconds`.
+    variables, the surest first. A function for it is called after the policy. The result has
+    `solution`, `solver_seconds` and `policy_seconds`.
     """
     if block < 1:
         raise InputError(f"a block must have at least one iteration, not {block}")
-    if not 0 <= share <= 1:
+    if not (callable(share) or 0 <= share <= 1):
         raise InputError(f"share must be from 0 to 1, not {share}")
     solver_seconds = policy_seconds = 0.0
     while not (solver.converged or stop()):
@@ -107,8 +108,11 @@ def checked(policy: Policy, window: Window) -> DeviceArray:
     return probability
 
 
-def _fix_settled(solver: Solver, policy: Policy, window: Window, share: float) -> None:
+def _fix_settled(
+    solver: Solver, policy: Policy, window: Window, share: float | Callable[[], float]
+) -> None:
     probability, free = checked(policy, window), window.iterates.shape[1]
+    share = share() if callable(share) else share
     settled = (probability > policy.threshold) | (probability < 1 - policy.threshold)
     if share:
         settled |= _surest(probability, share, window)

@@ -42,12 +42,15 @@ from lef.kernels.cpu import ahead
 
 # Shares of the time limit, at most.
 _PRESOLVE_SHARE = 0.2
+_COVER_PRESOLVE_SHARE = 0.05  # a large set cover or packing seldom shrinks
 _HEAD_START_SHARE = 0.03  # for HiGHS, on a small mixed model
 _BOX_SHARE = 0.1
 _HUGE_BOX_SHARE = 0.4  # on a huge mixed model, where little else gains before it is rounded
 _ADMM_SHARE = 0.3
 _UNWATCHED_ADMM_SHARE = 0.1  # without a policy, since the search gains more in the same time
-_ROUNDS_SHARE = 0.6
+_ROUNDS_SHARE = 0.8  # on a model whose rounds end near the best known solutions
+_DOUBTFUL_ROUNDS_SHARE = 0.3  # on another binary one
+_MIXED_ROUNDS_SHARE = 0.1
 _BEFORE_ROUNDS = 0.3  # of their usual shares is left to the box and the sphere, on a binary model
 _POLISH_SHARE = 0.1
 _CLOSING_SHARE = 0.05
@@ -201,7 +204,8 @@ class Solve:
             return False
         if model.is_packing and model.has_uneven_costs:  # an auction takes only milliseconds
             return False
-        return model.size >= _LEAST_PRESOLVED and seconds < _PRESOLVE_SHARE * self._deadline.left()
+        share = _COVER_PRESOLVE_SHARE if model.is_cover or model.is_packing else _PRESOLVE_SHARE
+        return model.size >= _LEAST_PRESOLVED and seconds < share * self._deadline.left()
 
     def _answer_first(self, state: SearchState, search: Search) -> bool:
         """What runs before ADMM. False if that was all."""
@@ -321,12 +325,12 @@ class Solve:
 
     def _fix_in_rounds(self, state: SearchState, guide: Guide) -> None:
         model, policy, plan = state.model, self._plan.policy, self._plan
-        deadline = self._deadline.inner(_ROUNDS_SHARE * self._deadline.left())
-        fits = ROUND_WORK * model.size < deadline.left() * WORK_PER_SECOND
+        deadline, seconds = self._deadline, _rounds_share(model) * self._deadline.left()
+        fits = ROUND_WORK * model.size < seconds * WORK_PER_SECOND
         if policy is not None and fits and model.binaries.any() and not deadline.expired():
             start = None if model.is_binary or state.relaxer is None else state.relaxer.warm_start()
             rounds = Rounds(model, plan.seed, self._backend, start)
-            run_rounds(rounds, policy, getattr(policy, "share", SHARE), deadline)
+            run_rounds(rounds, policy, getattr(policy, "share", SHARE), deadline, seconds)
             self._iterations += rounds.admm.iterations
             x = rounds.solution()
             is_whole = model.is_binary and model.is_feasible(x)
@@ -413,6 +417,13 @@ class Solve:
             *(self._device, self._stages, self._fixed, self._deadline.interrupted, bound),
             {} if self._search is None else self._search.statistics(),
         )
+
+
+def _rounds_share(model: Model) -> float:
+    if not model.is_binary:
+        return _MIXED_ROUNDS_SHARE
+    is_plain = model.is_packing or model.is_cover or not model.m
+    return _ROUNDS_SHARE if is_plain else _DOUBTFUL_ROUNDS_SHARE
 
 
 def _deserves_trust(state: SearchState, x: np.ndarray) -> bool:

@@ -1,5 +1,7 @@
 """Algorithm 1 on a model: advance, ask the policy, fix the surest, propagate, shrink, repeat."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,10 +24,11 @@ BLOCK = 20  # iterations between two rounds
 ROUND_WORK = 60  # of the first round, for each variable, row and entry
 
 _FIRST_BLOCKS = 3  # before the first round
+_HURRY = 0.04  # the share of the rounds' time from which one such block has to do
 # The last round fixes a few binaries together. They may clash, which only a large model can afford.
 _LAST_SHARE = 1e-3  # of the variables
 _LAST_FEW = 3, 30  # the least and the most
-_CAUTION = 1.5  # times the estimate of the time that the rounds still need
+_CAUTION = 1.3  # times the estimate of the time that the rounds still need
 _FADING = 0.9999  # keeps the order of rounds that are equally sure
 # ρ stays as it is, and the sphere does not push, since here it is the policy that rounds. So every
 # round sees the same kind of iterates, however many came before.
@@ -44,7 +47,8 @@ class Rounds:
         kind = SparseAdmm if model.is_binary else MixedAdmm
         self.admm: Admm = kind(model, schedule, seed, backend, True, start)
         self.admm.limit_stretch()
-        self._model, self._trust = model, 1.0
+        self._model, self._trust, self.is_mixed = model, 1.0, not model.is_binary
+        self.is_hurried: Callable[[], bool] = lambda: False
         self._lean = model.binaries.astype(np.float32)  # from 0 to 1: how surely each was fixed
         self._lean[self.admm.originals] = 0
 
@@ -61,7 +65,9 @@ class Rounds:
         return self.admm.proved or not self.free_binaries
 
     def advance(self, iterations: int) -> Window:
-        for _ in range(1 if self.admm.iterations else _FIRST_BLOCKS):
+        is_first = not self.admm.iterations
+        self.admm.advance(iterations)
+        for _ in range(_FIRST_BLOCKS - 1 if is_first and not self.is_hurried() else 0):
             self.admm.advance(iterations)
         assert self.admm.window is not None
         return replace(
@@ -104,23 +110,27 @@ class _Cautious:
         return self.policy(window)
 
 
-def run_rounds(rounds: Rounds, policy: Policy, share: float, deadline: Deadline) -> None:
-    """Until every binary is fixed. Rounds fix more than `share` if the time calls for it."""
-    seconds_each = 0.0  # of a round, for each free binary
-    last = np.clip(_LAST_SHARE * rounds.free.size, *_LAST_FEW)
-    while not (rounds.converged or deadline.expired()):
-        free, started = rounds.free_binaries, deadline.now()
-        # The rounds from here on cost about this one's time, over the share that each fixes.
-        needed = _CAUTION * seconds_each * free / max(deadline.left(), 1e-9)
-        _one_round(rounds, policy, 1.0 if free <= last else min(max(share, needed), 1.0))
-        seconds_each = (deadline.now() - started) / free
+def run_rounds(
+    rounds: Rounds, policy: Policy, share: float, deadline: Deadline, seconds: float = math.inf
+) -> None:
+    """Until every binary is fixed. Rounds fix more than `share` if they would outlast `seconds`."""
+    began = started = deadline.now()
+    seconds = min(seconds, deadline.left())
+    last = float(np.clip(_LAST_SHARE * rounds.free.size, *_LAST_FEW))
+    rounds.is_hurried = lambda: deadline.now() - began > _HURRY * seconds
 
+    def timely_share() -> float:
+        """Asked once the policy has answered, so that this round's own time is known."""
+        nonlocal started
+        free, now = rounds.free_binaries, deadline.now()
+        taken, left, started = max(now - started, 1e-9), began + seconds - now, now
+        if free <= last or left <= 0:
+            return 1.0
+        if rounds.is_mixed:  # its other variables stay, so each round takes as long as this one
+            return max(share, 1 - (last / free) ** (taken / left))
+        return max(share, _CAUTION * taken / (_CAUTION * taken + left))  # a geometric series
 
-def _one_round(rounds: Rounds, policy: Policy, share: float) -> None:
-    before = rounds.admm.iterations
-    run_with_fixing(
-        rounds, _Cautious(policy), BLOCK, share=share, stop=lambda: rounds.admm.iterations > before
-    )
+    run_with_fixing(rounds, _Cautious(policy), BLOCK, share=timely_share, stop=deadline.expired)
 
 
 def _subproblem(state: Sparse, binaries: int) -> Subproblem:
