@@ -19,7 +19,7 @@ class Plan:
     device: str = "cpu"
     time_limit: float | None = None
     repair: bool = False  # even plain ADMM's answer; any other is always repaired
-    start: Any = None  # a point in the problem's own variables
+    start: Any = None  # anything that `checked_start` takes
     params: SearchParams = field(default_factory=SearchParams)
     clock: Clock = solving_time
     box_iterations: int = 0  # at most, on the box alone, before the sphere takes over

@@ -44,6 +44,7 @@ class Problem:
     C: sparse.csr_array  # has no rows when there are no constraints
     tolerance = TOLERANCE
     _domains: Domains | None = None  # unless every variable is binary
+    _stated_domains: Domains | None = None  # if the problem was given any
     _is_chosen: Any = True  # which variables do not follow from the others
 
     def __init__(
@@ -100,6 +101,7 @@ class Problem:
             self._restrict_to(Domains.of(integrality, bounds, n))
 
     def _restrict_to(self, domains: Domains) -> None:
+        self._stated_domains = domains
         bits = domains.within(self.C, self.lower, self.upper).are_bits()
         if bits.all():
             rows, lower, upper = domains.fixing_rows()
@@ -203,26 +205,6 @@ class Problem:
         return (
             (point > 0.5).view(np.uint8) if self._program._domains is None else self._typed(point)
         )
-
-    def _checked_start(self, start: Any) -> np.ndarray:
-        """As a point of the program. Other solvers' answers are whole only within rounding."""
-        point = as_floats(start, "start")
-        if point.shape != (self.n,):
-            raise InputError(
-                f"start has shape {point.shape}, but the problem has {self.n} variables"
-            )
-        require_finite(point, "start")
-        if self._domains is None:
-            bits = self._encoded(point.round())
-            wrong = (abs(self._decoded(bits) - point) > 1e-5) & self._is_chosen
-        else:
-            nearest = self._domains.nearest(point)
-            exact = self.is_feasible(point) and not self.is_feasible(nearest)
-            bits, wrong = self._encoded(point if exact else nearest), abs(nearest - point) > 1e-5
-        if wrong.any():
-            j = int(wrong.argmax())
-            raise InputError(f"start[{j}] is {point[j]:g}, which that variable cannot be")
-        return bits
 
     def _decoded(self, x: np.ndarray) -> np.ndarray:
         return x if self._form is None else self._form.decode(x)

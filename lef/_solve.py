@@ -1,6 +1,7 @@
 """`lef.solve`, and the plan that its arguments come to."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Real
@@ -17,6 +18,7 @@ from lef._policies import chosen_policy
 from lef._problem import Problem
 from lef._result import Result
 from lef._stages import Solve
+from lef._start import checked_start
 
 
 def solve(
@@ -49,12 +51,18 @@ def solve(
         safe_fixing: False is the paper's loop and rule, which may fix variables so that a row
             breaks, and fixes pixels whatever their surroundings.
         on_improvement: called with the objective of each new best solution, from any thread.
-        start: a value for each variable. If that is a solution, the answer is no worse.
+        start: a value for each variable, a mapping from names to values, or a solution file's
+            path. If it is a solution, the answer is no worse. One that is partial or infeasible
+            is completed and repaired. A warning names what was skipped.
     """
     started = perf_counter()
     options = threshold, schedule, safe_fixing
     plan = plan_for(problem, policy, polish, time_limit, seed, device, *options)
-    return Solve(problem, replace(plan, start=start), started, on_improvement).run()
+    if start is not None:
+        plan = replace(plan, start=checked_start(problem, start))
+        for fault in plan.start.faults:
+            warnings.warn(f"start: {fault}", stacklevel=2)
+    return Solve(problem, plan, started, on_improvement).run()
 
 
 def plan_for(

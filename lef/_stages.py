@@ -33,10 +33,12 @@ from lef._search.engine import OnePass, Search
 from lef._search.operator import pass_size
 from lef._search.operators.background_mip import SMALL_MIXED
 from lef._search.operators.packing_annealing import filled
+from lef._search.operators.start_repair import offer_nearest
 from lef._search.params import WORK_PER_SECOND
 from lef._search.portfolio import search_of
 from lef._search.state import Guide, SearchState
 from lef._search.subsolvers.completion import completion_seconds
+from lef._start import Start, checked_start
 from lef._stopgap import while_compiling
 from lef.kernels.cpu import ahead
 
@@ -78,7 +80,7 @@ class Solve:
         self._problem = problem = copy(stated._program)  # so what is cached on it is freed again
         self._stated, self._plan, self._observe = stated, plan, observe
         self._family = family_of(problem)
-        self._start = None if plan.start is None else stated._checked_start(plan.start)
+        self._start = None if plan.start is None else checked_start(stated, plan.start)
         self._started = self._stage_started = started
         left = (plan.time_limit or math.inf) - (perf_counter() - started)
         self._deadline = Deadline(plan.clock() + left, plan.clock)
@@ -87,7 +89,7 @@ class Solve:
         self._stopgap = Incumbent(problem, on_improvement=tell)  # shown, but never searched
         self._searched: Best = self._incumbent  # which holds the bound and the proofs
         self._search: Search | None = None
-        self._nearest: Callable[[], Any] = lambda: self._start  # the answer if none is feasible
+        self._nearest: Callable[[], Any] = lambda: None  # the answer if none is feasible
         self._stages: dict[str, Stage] = {}
         self._iterations, self._device, self._fixed = 0, "cpu", 0
 
@@ -100,7 +102,8 @@ class Solve:
             during.enter_context(ahead.helped(family.kernels))
             during.enter_context(working_on(self._backend))
             if self._start is not None:
-                self._incumbent.offer(self._start)
+                self._nearest = self._start.point.copy
+                self._incumbent.offer(self._start.point)
                 self._record("start")
             if family.image_operator is not None:
                 self._solve_image()
@@ -180,8 +183,7 @@ class Solve:
         self._search = search = search_of(state, plan.params)
         during.callback(search.close)
         if self._start is not None:
-            state.was_started = True
-            state.suggest(whole.project(self._start))
+            self._take_start(state, whole, self._start)
         if self._answer_first(state, search):
             guide = self._advice(state, search, smaller.model, turned)
             if guide is not None:
@@ -195,6 +197,18 @@ class Solve:
         if presolve_seconds:  # it saves time, and has no answer of its own
             first = next(iter(self._stages.values()))
             self._stages["presolve"] = replace(first, seconds=presolve_seconds, gain=0.0)
+
+    def _take_start(self, state: SearchState, whole: Reduction, start: Start) -> None:
+        point = state.model.rounded(whole.project(start.point))
+        # As a difference, since the search may use a variable's complement.
+        sureness = abs(whole.project(start.sureness) - whole.project(0 * start.sureness))
+        state.was_started = self._incumbent.is_solved and bool(sureness.all())
+        if state.was_started:
+            state.suggest(point)
+        else:
+            state.start = point, sureness
+            offer_nearest(state, point, sureness)
+            self._record("start repair")
 
     def _presolves(self, model: Model) -> bool:
         """An observer, or a policy that reads no model, may count on the problem's own columns."""

@@ -50,7 +50,7 @@ class LEF(pulp.LpSolver):
         variables, options = lp.variables(), dict(self.optionsDict)
         problem = _as_problem(lp, variables, self.mip)
         if options.pop("warmStart", False):
-            options["start"] = np.clip([v.varValue or 0 for v in variables], *problem.bounds)
+            options["start"] = {j: variable.varValue for j, variable in enumerate(variables)}
         if self.msg:
             options["on_improvement"] = lambda best: print(f"best {best:.12g}", file=sys.stderr)
         self.result = result = solve(problem, **{"time_limit": self.timeLimit, **options})

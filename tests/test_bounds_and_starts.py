@@ -117,6 +117,9 @@ def test_the_command_starts_from_other_solvers_files(tmp_path, capsys, text):
     assert (report["objective"], report["bound"], report["gap"]) == (7, 7, 0)
     assert "bound 7   gap 0.00%   best 7" in log
     start.write_text("a 1\nd 1\n")
+    assert main(["solve", str(model), "--start", str(start)]) == 0
+    assert "no variable 'd'" in capsys.readouterr().err
+    start.write_text("a 1\nc one\n")
     assert main(["solve", str(model), "--start", str(start)]) == 2
     assert "line 2" in capsys.readouterr().err
 

@@ -16,9 +16,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("file", help="LP, MPS, OPB, WCNF, DIMACS, UAI, CATS, QUBO, COO or Gset")
     parser.add_argument("--format", metavar="F", help="clique, qubo, qs, ising or max-cut")
     parser.add_argument("--out", metavar="SOLUTION", help="a file that SCIP and HiGHS read back")
-    parser.add_argument(
-        "--start", metavar="SOLUTION", help="a point to start from, as --out writes"
-    )
+    parser.add_argument("--start", metavar="SOLUTION", help="any solver's; it need not still fit")
     parser.add_argument(
         "--tolerance", type=float, default=1e-6, metavar="T", help="by which a row may miss; 1e-6"
     )
@@ -34,13 +32,16 @@ def main(arguments: list[str]) -> int:
 
     with _solving.loading():
         from lef._io.readers import read
-        from lef._io.readers.solution import read_solution, write_solution
+        from lef._io.readers.solution import write_solution
+        from lef._start import checked_start
 
         with warnings.catch_warnings(record=True, action="always", category=UserWarning) as remarks:
             problem = read(flags.file, flags.sense, format=flags.format, tolerance=flags.tolerance)
-        start = None if flags.start is None else read_solution(flags.start, problem)
+        start = None if flags.start is None else checked_start(problem, flags.start)
     for remark in remarks:
         print(f"lef: warning: {remark.message}", file=sys.stderr)
+    for fault in () if start is None else start.faults:
+        print(f"lef: warning: {flags.start}: {fault}", file=sys.stderr)
     keep = None if flags.out is None else partial(write_solution, flags.out, problem)
     result = _solving.solve(problem, flags, start, keep)
     if flags.out is not None and result.status in ("feasible", "optimal"):

@@ -26,6 +26,7 @@ from lef._search.operators.rebuilding import Rebuilding
 from lef._search.operators.relaxation import BoxRelaxation
 from lef._search.operators.rens import Rens
 from lef._search.operators.sphere import Sphere
+from lef._search.operators.start_repair import StartRepair
 from lef._search.operators.wedelin import Wedelin
 from lef._search.operators.weighting import WeightingSearch
 from lef._search.params import SearchParams
@@ -53,10 +54,11 @@ _MIXED: _Kinds = Completion, BoxRelaxation, HighsRelaxation, Sphere, Rens
 
 def search_of(state: SearchState, params: SearchParams) -> Search:
     """Of the specialists that apply, one pass runs the first in this list."""
-    model = state.model
+    model, search_of_part = state.model, partial(search_of, params=params.for_a_part())
     operators: list[Operator] = [
         Enumeration(state),
-        Fixing(state, params, partial(search_of, params=params.for_a_part())),
+        StartRepair(state, params, search_of_part),
+        Fixing(state, params, search_of_part),
         Rebuilding(state),
     ]
     if model.is_binary and not model.m:

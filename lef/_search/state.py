@@ -78,6 +78,7 @@ class Relaxation:
 class SearchState(Best):
     guide: Guide | None = None  # until ADMM has run
     relaxer: Relaxer | None = None  # until the box phase begins
+    start: tuple[np.ndarray, Floats] | None = None  # the user's, if no solution, and its sureness
     box_start: BoxPoint | None = None  # for it, from the model that this one is a part of
 
     def __init__(
@@ -98,7 +99,7 @@ class SearchState(Best):
         self._suggestion: np.ndarray | None = None
         self._is_record = False  # whether the suggestion breaks the fewest rows so far
         self.incomplete: np.ndarray | None = None  # a point whose continuous part may be improved
-        self.was_started = False  # from a point of the user's, which fixing must not rule out
+        self.was_started = False  # from a solution of the user's, which fixing must not rule out
         self.maybe_unbounded = False
 
     @property

@@ -93,7 +93,7 @@ def test_uai_gives_each_variables_state(tmp_path, sizes, zeros):
     result = lef.solve(problem)
     assert tuple(result.x) == max(values, key=values.get) and not problem.is_feasible(sizes)
     write_solution(tmp_path / "states", problem, result.x)
-    assert (read_solution(tmp_path / "states", problem) == result.x).all()
+    assert (read_solution(tmp_path / "states", problem).x == result.x).all()
 
 
 @pytest.mark.parametrize("vartype", ["SPIN", "BINARY"])

@@ -14,10 +14,10 @@ from lef._search.state import Guide, SearchState
 from lef._solve import plan_for, solve_with
 
 
-def solve_alone(problem, policy="auto", *, without=(), clock=None, **options):
+def solve_alone(problem, policy="auto", *, without=(), clock=None, start=None, **options):
     """As `lef.solve`, but HiGHS never gets the whole model."""
     plan = plan_for(problem, policy, **options).without("highs", *without)
-    result = solve_with(problem, plan if clock is None else replace(plan, clock=clock))
+    result = solve_with(problem, replace(plan, clock=clock or plan.clock, start=start))
     assert "highs" not in result.operators
     return result
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lef._arrays import Floats
 from lef._model.restriction import Reduction, hold
 from lef._search.engine import OnePass, Search
 from lef._search.operator import ModelOperator, pass_size
@@ -43,13 +44,14 @@ class _Part:
 
 class Fixing(ModelOperator):
     name, is_specialist = "fixing", True
+    _is_always_tried = False  # once, however few variables it can hold
 
     def __init__(
         self, state: SearchState, params: SearchParams, search_of: Callable[[SearchState], Search]
     ) -> None:
         super().__init__(state)
         self._params, self._search_of = params, search_of
-        self._free = 0  # binaries
+        self._free, self._most_free = 0, 0.0  # of the variables that may be held
         self._part: _Part | None = None
         self._allowance = math.inf  # the seconds that it may still use without a gain
         self._has_led = False  # whether a part's own solution has ever been the best
@@ -59,15 +61,16 @@ class Fixing(ModelOperator):
         return self  # the threads share one smaller search
 
     def share(self) -> float:
-        guide, params = self.state.guide, self._params
-        if guide is None or guide.belief is None:
-            return 0
-        if not self._free:
-            self._count = int(np.count_nonzero(self.model.binaries))
+        if not self._free and (advice := self._advice()) is not None:
+            params, self._candidates = self._params, np.flatnonzero(advice[0])
             least = params.least_free if self.model.is_binary else _LEAST_FREE_IF_MIXED
-            self._free = max(self._count - guide.sure_count(), least)
             self._allowance = params.fixing_waste * self.deadline.left() * team.cores()
-        return _SHARE * (self._free <= params.most_free * self._count and self._allowance > 0)
+            self._most_free = params.most_free * self._candidates.size
+            if self._is_always_tried:
+                least = min(least, int(self._most_free) or 1)
+                self._most_free = min(max(self._most_free, advice[1]), self._candidates.size - 1)
+            self._free = max(advice[1], least)
+        return _SHARE * (0 < self._free <= self._most_free and self._allowance > 0)
 
     def next_seconds(self) -> float | None:
         return None
@@ -91,6 +94,19 @@ class Fixing(ModelOperator):
     def close(self) -> None:
         if self._part is not None:
             self._part.search.close()
+
+    def _advice(self) -> tuple[np.ndarray, int] | None:
+        """Which variables may be held, and how many of them are free at first. None until known."""
+        guide, binaries = self.state.guide, self.model.binaries
+        if guide is None or guide.belief is None:
+            return None
+        return binaries, int(np.count_nonzero(binaries)) - guide.sure_count()
+
+    def _proposal(self) -> tuple[Floats, np.ndarray]:
+        """How sure each variable is, and its value."""
+        guide = self.state.guide
+        assert guide is not None and guide.belief is not None
+        return abs(guide.belief - 0.5), guide.belief > 0.5
 
     def _step(self, part: _Part, started: float) -> None:
         deadline = part.state.deadline
@@ -137,11 +153,11 @@ class Fixing(ModelOperator):
                 part.search.close()
 
     def _next_part(self) -> _Part | None:
-        """Fix the surest binaries, but for those that a good solution sets otherwise."""
+        """Fix the surest variables, but for those that a good solution sets otherwise."""
         state, model, guide = self.state, self.model, self.state.guide
-        assert guide is not None and guide.belief is not None
-        binaries, likely = np.flatnonzero(model.binaries), guide.belief > 0.5
-        surest = binaries[np.argsort(-abs(guide.belief[binaries] - 0.5))[: -self._free]]
+        assert guide is not None
+        sureness, likely = self._proposal()
+        surest = self._candidates[np.argsort(-sureness[self._candidates])[: -self._free]]
         start = state.x if self._has_led or state.was_started or guide.policy else None
         if start is not None:
             surest = surest[start[surest] == likely[surest]]
@@ -158,6 +174,6 @@ class Fixing(ModelOperator):
         if (box_start := state.relaxation.start) is not None:
             inner.box_start = box_start.within(reduction)
         inner.follow(guide := guide.within(reduction))
-        inner.suggest(guide.point)
+        inner.suggest(guide.point if state.start is None else reduction.project(state.start[0]))
         inner.offer(None if start is None else reduction.project(start))
         return _Part(reduction, inner, self._search_of(inner), end)
