@@ -1,5 +1,5 @@
 # No window skips the network: where many bids share an item, a winner too lingers near zero.
-model: {window: 20, nodes: 4, stride: 5, channels: 32, settled: 0, tolerance: 0.005}
+model: {window: 20, nodes: 4, stride: 5, channels: 32, depth: 12, settled: 0, tolerance: 0.005}
 data:
   class_path: lef.datamodules.auction.AuctionDataModule
   init_args:

@@ -41,7 +41,8 @@ class AdmmDataModule(WindowDataModule):
         super().__init__(tasks, **kwargs)
         self._stream_rounds_of(dict(problems))
         for own in problems.values():
-            self.seen += own.fingerprints() if isinstance(own, ModelFiles) else []
+            if isinstance(own, ModelFiles):
+                self._files, self.seen = own, self.seen + own.fingerprints()
         main = max(shares, key=shares.__getitem__)
         self.sources = [
             replace(

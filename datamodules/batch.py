@@ -1,13 +1,20 @@
 """What the network learns from in one go: a window, with a label for each variable."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lef._arrays import DeviceArray
+from lef._policies.features import Features, features_of
 from lef._window import Image, Subproblem, Window, converted
 from lef.kernels.layout import Csr
+
+# The unit of cost is a variable or a row of an example with links.
+STEP_COST = 6000  # at least, of the examples in one step
+ENTRY_COST = 1 / 8
+_PIXEL_COST = 1 / 12
 
 
 class Batch(NamedTuple):
@@ -20,6 +27,13 @@ class Batch(NamedTuple):
     def kind(self) -> str:
         window = self.window
         return "models" if window.model else "images" if window.image else "windows"
+
+    @property
+    def cost(self) -> float:
+        if (model := self.window.model) is None:
+            return _PIXEL_COST * self.label.size
+        entries = model.rows.value.size + model.pairs.value.size
+        return model.cost.size + model.lower.size + ENTRY_COST * entries
 
     def converted(self, convert: Callable[[DeviceArray], Any]) -> "Batch":
         return Batch(converted(self.window, convert), *map(convert, self[1:]))
@@ -34,6 +48,9 @@ def joined(parts: Sequence[Batch]) -> Batch:
     images = [window.image for window in windows if window.image]
     image = Image(*map(np.stack, zip(*images, strict=True))) if images else None
     window = Window(iterates, signals, _side_by_side(models) if models else None, image)
+    if any(each._features for each in windows):
+        features = zip(*map(features_of, windows), strict=True)
+        window = replace(window, _features=Features(*map(np.concatenate, features)))
     return Batch(window, *(np.concatenate([part[k] for part in parts]) for k in (1, 2, 3)))
 
 

@@ -7,14 +7,15 @@ solution gives their values. So that solution stays a label of whatever model is
 import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count, zip_longest
 from time import perf_counter
 
 import numpy as np
-from tqdm import tqdm
 
 from lef._admm.relaxer import Relaxer
 from lef._admm.rounds import BLOCK, CERTAIN, SHARE, Rounds, run_rounds
 from lef._arrays import DeviceArray, on_host
+from lef._errors import InputError
 from lef._families import family_of
 from lef._families.image.layout import image_window
 from lef._families.image.problem import GridProblem
@@ -23,11 +24,14 @@ from lef._incumbent import Deadline
 from lef._model.model import Model
 from lef._model.presolve import oriented, presolved
 from lef._policies.architecture import resampled_rows
+from lef._runs.budget import Budget
 from lef._solve import plan_for, solve_with
 from lef._task import Outcome, Problems, Split
-from lef._window import Image, Window, converted
-from lef.datamodules.batch import Batch
-from lef.datamodules.labels import best_solution
+from lef._window import Image, Window
+from lef.datamodules.batch import STEP_COST, Batch
+from lef.datamodules.labelling import Labelling
+from lef.datamodules.labels import Labels
+from lef.datamodules.pieces import pieces
 from lef.datamodules.store import WindowStore
 from lef.kernels.backend import CPU
 
@@ -38,6 +42,10 @@ _CROP = 192  # pixels along its side
 _PIXELS_A_CROP = 100_000
 _KEPT_SIZE = 2e7  # variables, rows and entries of the instances that stay in memory, for one set
 _PIXEL_SIZE = 0.1  # in that unit
+_LARGE_SIZE = 1e5  # in that unit too. Whole solves of a larger model take too long for each epoch
+_WHOLE_STEPS = 4  # that an example may cost, or else it is cut into pieces of one step
+_MOST_PIECES = 10  # of one round
+_UNBOUNDED = Budget()
 _log = logging.getLogger("lef")
 
 
@@ -48,6 +56,10 @@ class Solved:
     model: Model | GridProblem
     label: np.ndarray
     constant: float = 0.0  # that the model's cost leaves out
+
+    @property
+    def has_binaries(self) -> bool:
+        return not isinstance(self.model, Model) or bool(self.model.binaries.any())
 
 
 @dataclass(eq=False)
@@ -61,18 +73,26 @@ class SolvedSet:
     weight: float
     kind: str = ""  # of its batches, once it is labelled
     is_mixed: bool = False  # then the rounds alone give no solution to judge
+    is_large: bool = False
     _names: dict[Split, list[str]] = field(default_factory=dict)
     _kept: dict[str, Solved] = field(default_factory=dict)
     _kept_size: float = 0.0
 
-    def label(self, rank: int, ranks: int) -> None:
-        """Each rank starts on its own share, and then finds the others' done or in hand."""
+    @property
+    def labels(self) -> Labels:
+        return Labels(self.store, self.problems, self.label_seconds)
+
+    def label(
+        self, rank: int = 0, ranks: int = 1, budget: Budget = _UNBOUNDED, improves: bool = False
+    ) -> None:
         splits: dict[Split, Sequence[str]] = {s: self.problems.names(s) for s in ("train", "val")}
-        names = [*splits["train"], *splits["val"]]
-        turns = sorted(range(len(names)), key=lambda index: (index - rank) % ranks)
-        progress = tqdm(turns, f"{self.name}: labels", leave=False, disable=True if rank else None)
-        usable = {names[index] for index in progress if self._solved(names[index]) is not None}
-        self._names = {s: [name for name in own if name in usable] for s, own in splits.items()}
+        # In turn, so that both splits have some if time runs out.
+        names = [name for pair in zip_longest(*splits.values()) for name in pair if name]
+        found = Labelling(self.name, self.labels, budget, rank, ranks).run(names, improves)
+        self._names = {s: [name for name in own if name in found] for s, own in splits.items()}
+        if not any(self._solved(name).has_binaries for name in self._names["train"]):
+            _log.warning(f"{self.name} has no labelled instance with binary variables to fix")
+            self.kind = ""
 
     def instances(self, split: Split) -> Sequence[str]:
         return self._names[split]
@@ -82,7 +102,7 @@ class SolvedSet:
 
     def run(self, instance: str, policy: Policy | None, observe: Observer | None) -> Outcome:
         """An image gets a whole solve. A model gets the rounds alone, or else its label."""
-        solved, started = self._known(instance), perf_counter()
+        solved, started = self._solved(instance), perf_counter()
         model, x = solved.model, solved.label
         if not isinstance(model, Model):
             result = solve_with(model, plan_for(model, policy, device="cpu"))
@@ -98,23 +118,19 @@ class SolvedSet:
         self, instance: str, policy: Policy, length: int, rng: np.random.Generator
     ) -> Iterator[Batch]:
         """`length` is the number of iterates in a model's window."""
-        solved = self._known(instance)
+        solved = self._solved(instance)
+        if not solved.has_binaries:
+            return iter(())
         if isinstance(solved.model, Model):
             return _rounds(solved.model, solved.label, policy, length, rng)
         return _crops(solved.model, solved.label, rng)
 
-    def _known(self, name: str) -> Solved:
-        solved = self._solved(name)
-        assert solved is not None
-        return solved
-
-    def _solved(self, name: str) -> Solved | None:
+    def _solved(self, name: str) -> Solved:
         if name in self._kept:
             return self._kept[name]
-        if (label := best_solution(self.store, self.problems, name, self.label_seconds)) is None:
-            _log.warning(f"{name} is left out: no solution in {self.label_seconds:g} s")
-            return None
-        problem = self.problems.load(name)
+        label, problem = self.labels.best(name).x, self.problems.load(name)
+        if label is None:
+            raise InputError(f"the label of {name} has gone from the cache during the run")
         if isinstance(problem, GridProblem):
             solved, size, self.kind = Solved(problem, label), _PIXEL_SIZE * problem.n, "images"
         else:
@@ -123,9 +139,7 @@ class SolvedSet:
             solved = Solved(seen.model, seen.project(label), problem._sign * problem.offset)
             size, self.kind = seen.model.size, "models"
             self.is_mixed |= not seen.model.is_binary
-            if not seen.model.binaries.any():
-                _log.warning(f"{name} is left out: it has no binary variables to fix")
-                return None
+            self.is_large |= size > _LARGE_SIZE
         if self._kept_size + size <= _KEPT_SIZE:
             self._kept[name], self._kept_size = solved, self._kept_size + size
         return solved
@@ -154,20 +168,20 @@ def _rounds(
         relaxer.run(int(np.exp(rng.uniform(*np.log(_BOX_ITERATIONS)))))
         start = relaxer.warm_start()
     rounds, found = Rounds(model, int(rng.integers(2**30)), CPU, start), list[Batch]()
-    binaries = rounds.free_binaries
+    binaries, numbers = rounds.free_binaries, count()
 
     def record(_: object, window: Window) -> None:
         assert window.model is not None
         newest = window.iterates[resampled_rows(len(window.iterates), length)]
         # Binaries are few in a mixed model, and so weigh more.
         weight = np.float32(model.n / binaries) * window.model.binary
-        truth, number = (
-            np.float32(label[rounds.free] > 0.5),
-            np.full(weight.size, len(found), np.int32),
-        )
-        found.append(
-            Batch(converted(replace(window, iterates=newest), np.copy), truth, weight, number)
-        )
+        truth = np.float32(label[rounds.free] > 0.5)
+        number = np.full(weight.size, next(numbers), np.int32)
+        whole = Batch(replace(window, iterates=newest), truth, weight, number)
+        if (steps := whole.cost / STEP_COST) <= _WHOLE_STEPS:
+            found.append(whole.converted(np.copy))
+        else:
+            found.extend(pieces(whole, STEP_COST, min(int(steps), _MOST_PIECES), rng))
 
     def has_few_left() -> bool:
         return rounds.free_binaries < _FEWEST * binaries

@@ -1,16 +1,16 @@
 """A task with the settings for recording it, and the runs that fill the store."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from tqdm import tqdm
 
 from lef import __version__
 from lef._errors import InputError
 from lef._policies.rule import ThresholdRule
+from lef._runs.budget import Budget
 from lef._task import Split, Task
 from lef.datamodules.recorder import FixUntil, Recorder
 from lef.datamodules.store import Windows, WindowStore, digest
@@ -44,14 +44,17 @@ class Source:
         if not (self.task.instances("train") and self.task.instances("val")):
             raise InputError(f"{self.task.name} needs instances both to train and to validate on")
 
-    def generate(self, store: WindowStore, rank: int, ranks: int) -> dict[Split, list[Shard]]:
+    def generate(
+        self, store: WindowStore, rank: int, ranks: int, budget: Budget
+    ) -> dict[Split, list[Shard]]:
         """Record what the store lacks: plain runs, then runs in which a rule fixes at first."""
         train, val = self._keys("train"), self._keys("val")
+        fill = partial(_fill, store, rank, ranks, budget)
         jobs = [self._job(store, name, key) for name, key in (*train, *val)]
-        plain = _fill(store, jobs, f"{self.task.name}: plain runs", rank, ranks)
+        plain = fill(jobs, f"{self.task.name}: windows", {jobs[0][0], jobs[len(train)][0]})
         shards: dict[Split, list[Shard]] = {
-            "train": plain[: len(train)],
-            "val": plain[len(train) :],
+            "train": list(filter(None, plain[: len(train)])),
+            "val": list(filter(None, plain[len(train) :])),
         }
         if not any(shard.size for shard in shards["train"]):
             return shards
@@ -61,7 +64,7 @@ class Source:
             for run in range(round(self.fixing_runs * len(train)))
             for name, key in [train[run % len(train)]]
         ]
-        shards["train"] += _fill(store, jobs, f"{self.task.name}: runs with fixing", rank, ranks)
+        shards["train"] += filter(None, fill(jobs, f"{self.task.name}: windows with fixing", ()))
         return shards
 
     def _keys(self, split: Split) -> list[tuple[str, str]]:
@@ -88,21 +91,33 @@ def require_at_least(least: int, **settings: float) -> None:
             raise InputError(f"{name} must be at least {least}, not {value}")
 
 
-def _fill(store: WindowStore, jobs: list[Job], title: str, rank: int, ranks: int) -> list[Shard]:
+def _fill(
+    store: WindowStore,
+    rank: int,
+    ranks: int,
+    budget: Budget,
+    jobs: list[Job],
+    title: str,
+    needed: Container[Path],
+) -> list[Shard | None]:
+    """None for a run that there was no time for."""
     # A rank does its own share, then goes through the others', which it finds done or in hand.
     # So no rank depends on another: a node with a cache of its own just does more.
     distinct = list(dict(jobs).items())  # two copies of an instance would wait for one lock
     order = sorted(range(len(distinct)), key=lambda job: (job - rank) % ranks)
-    sizes: dict[Path, int] = {}
-    with tqdm(desc=title, total=len(order), leave=False, disable=True if rank else None) as bar:
+    shards: dict[Path, Shard] = {}
+    with budget.showing(title, len(order)) as progress:
 
         def ensure(job: int) -> None:
-            sizes[distinct[job][0]] = store.ensure(*distinct[job])
-            bar.update()
+            path, record = distinct[job]
+            if budget.left() or path in needed or path.exists():
+                shards[path] = Shard(path, store.ensure(path, record))
+            progress.done += 1
 
         # On a GPU its own runs share launches, and so hold several locks. The others' go singly,
         # so that two ranks cannot each wait for the other.
-        run_together(partial(ensure, job) for job in order if job % ranks == rank)
-        for job in order[len(sizes) :]:
+        own = [job for job in order if job % ranks == rank]
+        run_together(partial(ensure, job) for job in own)
+        for job in order[len(own) :]:
             ensure(job)
-    return [Shard(path, sizes[path]) for path, _ in jobs]
+    return [shards.get(path) for path, _ in jobs]

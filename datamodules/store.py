@@ -5,7 +5,8 @@ import os
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -68,34 +69,35 @@ class WindowStore:
 
     def ensure(self, path: Path, generate: Callable[[], Windows]) -> int:
         """Generate the file unless it is there and whole, and count its windows."""
-        return cached(
-            path, read_windows, lambda: {"format_version": VERSION, **generate()._asdict()}
-        ).size
+        if (found := if_whole(read_windows, path)) is None:
+            with locked(path):
+                if (found := if_whole(read_windows, path)) is None:
+                    found = generate()
+                    write_arrays(path, {"format_version": VERSION, **found._asdict()})
+        return found.size
 
 
-def cached(
-    path: Path, read: Callable[[Path], _Value], generate: Callable[[], dict[str, Any]]
-) -> _Value:
-    """What the file holds. If it is missing or damaged, one process writes it and the rest wait."""
-    if (found := _if_whole(read, path)) is not None:
-        return found
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """One process at a time makes a file of the cache, and the rest wait."""
     lock = FileLock(path.with_suffix(".lock"))  # the system frees it if its holder is killed
     try:
         lock.acquire()
     except OSError as error:
         raise InputError(f"cannot write the cache {path.parents[1]}: {error.strerror}") from error
     try:
-        if (found := _if_whole(read, path)) is not None:
-            return found
-        arrays = generate()
-        with atomic_path(path) as draft, draft.open("wb") as file:
-            np.savez(file, **arrays)
-        return read(path)
+        yield
     finally:
         lock.release()
 
 
-def _if_whole(read: Callable[[Path], _Value], path: Path) -> _Value | None:
+def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
+    with atomic_path(path) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def if_whole(read: Callable[[Path], _Value], path: Path) -> _Value | None:
+    """None if the file is missing or damaged."""
     try:
         return read(path)
     except InputError:

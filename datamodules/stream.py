@@ -11,17 +11,13 @@ from torch.utils.data import IterableDataset, get_worker_info
 from lef._errors import InputError
 from lef._fixing import Policy
 from lef._window import Window
-from lef.datamodules.batch import Batch, joined
+from lef.datamodules.batch import STEP_COST, Batch, joined
 from lef.datamodules.rounds import SolvedSet
 from lef.datamodules.store import Windows, read_windows
 
 # Values in memory at once. Batch norm needs each batch to mix many instances.
 _SHUFFLED_TOGETHER = 2**25
 _BESIDE_ITERATES = 16  # values of a window
-# The cost of an example with links is about that of so many variables or rows.
-_ENTRY_COST = 1 / 8
-_PIXEL_COST = 1 / 12
-_STEP_COST = 6000  # at least, of the examples in one step
 _WAITING_STEPS = 50  # whose examples are shuffled together
 
 Step = list[Batch]  # of different kinds
@@ -110,7 +106,7 @@ class RoundStream:
         while True:
             kind = _drawn(self.sets, rng).kind
             own, examples = [each for each in self.sets if each.kind == kind], waiting[kind]
-            missing = _WAITING_STEPS * _STEP_COST - sum(map(_cost, examples))
+            missing = _WAITING_STEPS * STEP_COST - _cost(examples)
             while missing > 0:
                 source = _drawn(own, rng)
                 names = source.instances("train")
@@ -120,9 +116,9 @@ class RoundStream:
                     )
                 ]
                 examples += new
-                missing -= max(sum(map(_cost, new)), _STEP_COST)
+                missing -= max(_cost(new), STEP_COST)
             chosen: list[Batch] = []
-            while examples and sum(map(_cost, chosen)) < _STEP_COST:
+            while examples and _cost(chosen) < STEP_COST:
                 chosen.append(examples.pop(rng.integers(len(examples))))
             if chosen:
                 yield joined(chosen)
@@ -130,25 +126,27 @@ class RoundStream:
 
 @dataclass(frozen=True)
 class Epoch(IterableDataset[Step]):
-    """The windows once. With rounds it has `steps`, and the windows repeat or end early to fit."""
+    """The windows once, unless it has `steps`. Then they repeat or end early to fit."""
 
-    windows: WindowStream
+    windows: WindowStream | None
     rounds: RoundStream | None = None
-    steps: int = 0
+    steps: int | None = None
     afterwards: Sequence[Batch] = field(default=())  # a step each, on every rank
 
     def __len__(self) -> int:
-        return (self.steps if self.rounds else len(self.windows)) + len(self.afterwards)
+        return self.steps or len(self.windows or ()) + len(self.afterwards)
 
     def __iter__(self) -> Iterator[Step]:
-        info = get_worker_info()
+        info, windows = get_worker_info(), self.windows
         worker, workers = (0, 1) if info is None else (info.id, info.num_workers)
-        if self.rounds is None:
-            batches = chain(self.windows.part(worker, workers), self.afterwards[worker::workers])
-            return ([batch] for batch in batches)
-        share = (worker, workers) if len(self.windows) >= workers else (0, 1)
-        windows = chain.from_iterable(self.windows.part(*share) for _ in count())
-        steps = map(list, zip(self.rounds.part(worker), windows, strict=False))
+        if self.steps is None:
+            once = () if windows is None else windows.part(worker, workers)
+            return ([batch] for batch in chain(once, self.afterwards[worker::workers]))
+        streams = [] if self.rounds is None else [self.rounds.part(worker)]
+        if windows is not None:
+            share = (worker, workers) if len(windows) >= workers else (0, 1)
+            streams.append(chain.from_iterable(windows.part(*share) for _ in count()))
+        steps = map(list, zip(*streams, strict=False))
         return islice(steps, len(range(worker, self.steps, workers)))
 
 
@@ -165,8 +163,5 @@ def _drawn(sets: Sequence[SolvedSet], rng: np.random.Generator) -> SolvedSet:
     return sets[rng.choice(len(sets), p=weights / weights.sum())]
 
 
-def _cost(example: Batch) -> float:
-    if (model := example.window.model) is None:
-        return _PIXEL_COST * example.label.size
-    entries = model.rows.value.size + model.pairs.value.size
-    return model.cost.size + model.lower.size + _ENTRY_COST * entries
+def _cost(examples: Sequence[Batch]) -> float:
+    return sum(each.cost for each in examples)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from torch.utils.data import DataLoader
 from lef._errors import InputError
 from lef._policies.neural import as_tensor
 from lef._policies.rule import DivingRule
+from lef._runs.budget import Budget
 from lef._task import Problems, Split, Task
 from lef.datamodules.batch import Batch, joined
 from lef.datamodules.rounds import SolvedSet
@@ -21,6 +23,12 @@ from lef.datamodules.store import Windows, WindowStore
 from lef.datamodules.stream import Epoch, RoundStream, Shard, Step, WindowStream
 
 _VALIDATED = 6  # instances of each set with labels, in the validation loss
+_VALIDATED_PIECES = 12  # of a large one
+# Shares of the time that is left.
+_READING_SHARE = 0.03
+_LABEL_SHARE = 0.4
+_RECORDING_SHARE = 0.08  # if there are rounds too
+_VALIDATION_SHARE = 0.05
 _SAMPLED = 10  # iterates in a sample's features
 _FIELD_OF = {"models": "model", "images": "image"}  # of a window, for each kind of batch
 
@@ -81,7 +89,7 @@ class WindowDataModule(LightningDataModule):
             workers: Processes that prepare the batches, per rank.
             cache: The folder of recorded windows. By default $LEF_CACHE, else the user's cache.
             steps: In an epoch, over all ranks, if there are rounds to learn from.
-            label_seconds: For the search that finds the solution which a problem's rounds teach.
+            label_seconds: For the first search for the solution that a problem's rounds teach.
             image_tolerance: The share of the energy that δ may lose on images.
         """
         super().__init__()
@@ -101,32 +109,33 @@ class WindowDataModule(LightningDataModule):
         self._label_seconds, self._weight = label_seconds, weight
         self._shards: list[dict[Split, list[Shard]]] = []  # by source
         self._validation: list[Batch] = []
+        self._files: Any = None  # a `ModelFiles`, if the problems are the user's
+        self._budget = Budget()
+        self._most_steps: int | None = None  # of a rank in the next epoch, if time is bounded
 
     def setup(self, stage: str) -> None:
-        self._shards = [source.generate(self.store, *self._place) for source in self.sources]
         reads = () if self.trainer is None else self._model.reads
-        for each in self.sets if reads else ():
-            each.label(*self._place)
-        self.sets = [
-            each
-            for each in self.sets
-            if _FIELD_OF.get(each.kind) in reads and each.instances("train")
+        self._check_files(self._budget.part(_READING_SHARE))
+        self.sets = self._labelled(reads) if reads else []
+        if self._files is not None and any(each.is_large for each in self.sets):
+            self.sources = []  # ADMM would take minutes on each, and no default solve uses windows
+        recording = self._budget.part(_RECORDING_SHARE if self.sets else _LABEL_SHARE)
+        self._shards = [
+            source.generate(self.store, *self._place, recording.part(1 / (len(self.sources) - k)))
+            for k, source in enumerate(self.sources)
         ]
-        # A rule leads these rounds, so that every epoch is validated on the same examples.
-        rng = np.random.default_rng(0)
-        self._validation = [
-            joined(examples)
-            for each in self.sets
-            for name in each.instances("val")[:_VALIDATED]
-            if (examples := [*each.examples(name, DivingRule(), self._length, rng)])
-        ]
+        self._validation = self._validation_examples(self._budget.part(_VALIDATION_SHARE))
 
     def train_dataloader(self) -> DataLoader[Step]:
-        rank, ranks = self._place
-        seed, rounds = [*self._seed, rank], None
+        (rank, ranks), windows = self._place, self._windows("train")
+        rounds, steps = None, None
         if self.sets:
-            rounds = RoundStream(self.sets, self._model.policy(), self._length, seed)
-        return self._loader(Epoch(self._windows("train"), rounds, -(-self.steps // ranks)))
+            rounds = RoundStream(self.sets, self._model.policy(), self._length, [*self._seed, rank])
+            steps = -(-self.steps // ranks)
+        if self._most_steps is not None:  # then the ranks may have recorded different runs
+            steps = min(steps or len(windows or ()), self._most_steps)
+            steps = self.trainer.strategy.broadcast(steps) if self.trainer else steps
+        return self._loader(Epoch(windows, rounds, steps))
 
     def val_dataloader(self) -> DataLoader[Step]:
         return self._loader(Epoch(self._windows("val"), afterwards=self._validation))
@@ -148,6 +157,43 @@ class WindowDataModule(LightningDataModule):
         iterates, inputs, label, weight = (torch.tensor(each).float() for each in columns)
         return WindowSample(iterates, inputs, label, torch.tensor(windows.block).long(), weight)
 
+    def _check_files(self, budget: Budget) -> None:
+        """So that a damaged one stops the run before its labels have taken minutes."""
+        if (files := self._files) is not None:
+            names = [*files.names("train"), *files.held_back()]
+            with budget.showing("reading models", len(names)) as progress:
+                for name in takewhile(lambda _: budget.left(), names):
+                    files.load(name)
+                    progress.done += 1
+
+    def _labelled(self, reads: Sequence[str]) -> list[SolvedSet]:
+        """The sets that the network can read. A resumed run keeps its labels as they are."""
+        budget, improves = self._budget.part(_LABEL_SHARE), not self._model.trainer.ckpt_path
+        for done, each in enumerate(self.sets):
+            each.label(*self._place, budget.part(1 / (len(self.sets) - done)), improves)
+        usable = [each for each in self.sets if _FIELD_OF.get(each.kind) in reads]
+        if self._files is not None and self.sets and not any(each.kind for each in self.sets):
+            raise InputError(
+                "no model to train on has both binary variables and a solution: "
+                "put solutions beside the models, or raise --minutes"
+            )
+        return usable
+
+    def _validation_examples(self, budget: Budget) -> list[Batch]:
+        """A rule leads these rounds, so that every epoch is validated on the same examples."""
+        rng, batches = np.random.default_rng(0), []
+        wanted = [(s, k) for s in self.sets for k in range(len(s.instances("val")[:_VALIDATED]))]
+        with budget.showing("validation examples", len(wanted)) as progress:
+            for each, k in wanted:
+                if not k or budget.left():
+                    found = [
+                        *each.examples(each.instances("val")[k], DivingRule(), self._length, rng)
+                    ]
+                    stride = math.ceil(len(found) / _VALIDATED_PIECES) if each.is_large else 1
+                    batches += [joined(found[::stride])] if found else []
+                progress.done += 1
+        return batches
+
     def _trials(self, tolerance: float | None) -> list[Trial]:
         """δ is set by the images if there are any, and by the windows' tasks if nothing else is.
 
@@ -157,7 +203,8 @@ class WindowDataModule(LightningDataModule):
         trials = [Trial(source.task, source.solves, of_windows) for source in self.sources]
         for each in self.sets:
             is_bound = each.kind == "images" and tolerance is not None
-            solves = 0 if each.is_mixed else min(self._solves, len(each.instances("val")))
+            is_judged = not (each.is_mixed or each.is_large)
+            solves = is_judged * min(self._solves, len(each.instances("val")))
             trials.append(Trial(each, solves, self.image_tolerance if is_bound else None))
         return [trial for trial in trials if trial.solves]
 
@@ -192,7 +239,9 @@ class WindowDataModule(LightningDataModule):
             (0, 1) if self.trainer is None else (self.trainer.global_rank, self.trainer.world_size)
         )
 
-    def _windows(self, split: Split) -> WindowStream:
+    def _windows(self, split: Split) -> WindowStream | None:
+        if not self.sources:
+            return None
         shards = self._weighted(split, all_windows=False)
         return WindowStream(shards, self._length, self._batch_size, self._seed, *self._place)
 

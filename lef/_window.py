@@ -68,6 +68,8 @@ class Window:
     image: Image | None = None
     _state: Any = field(default=None, repr=False, compare=False)
     """ADMM's own arrays, which the networks of older checkpoints read."""
+    _features: Any = field(default=None, repr=False, compare=False)
+    """In a piece of a larger model: what the network would read of the whole."""
 
 
 def converted(window: Window, convert: Callable[[DeviceArray], Any]) -> Window:
@@ -78,4 +80,5 @@ def converted(window: Window, convert: Callable[[DeviceArray], Any]) -> Window:
             return type(value)(*map(each, value))
         return None if value is None else convert(value)
 
-    return Window(*map(each, (window.iterates, window.signals, window.model, window.image)))
+    shown = window.iterates, window.signals, window.model, window.image
+    return Window(*map(each, shown), _features=each(window._features))

@@ -1,5 +1,4 @@
 # auction.ckpt: python train.py --task auction --config shipped/packing
-model: {depth: 12}
 trainer: {max_epochs: 16}
 data:
   init_args: {neighbour_instances: 600, steps: 500}

@@ -1,9 +1,11 @@
 """`lef train`: a few flags of our own in front of LightningCLI's."""
 
+import math
 import sys
 from argparse import Namespace, RawDescriptionHelpFormatter
 from dataclasses import asdict
 from pathlib import Path
+from time import monotonic
 
 from lef._commands import Parser
 from lef._errors import InputError
@@ -15,6 +17,7 @@ _MORE = """Any config value can be set too, and --print_config lists them all:
 
 
 def main(arguments: list[str]) -> int:
+    began = monotonic()
     parser = Parser(
         prog="lef train",
         description="Train a fixing policy, and write it to DIR/policy.ckpt.",
@@ -27,7 +30,10 @@ def main(arguments: list[str]) -> int:
     add("--data", metavar="PATH", help="the task's data (default: bundled or generated)")
     add("--out", metavar="DIR", type=Path, help="the run's folder (default: a new one in runs/)")
     add("--config", metavar="F", action="append", default=[], help="a file, or paper/TASK")
-    add("--init-from", metavar="CKPT", help="a file, a shipped policy, or wandb:ARTIFACT")
+    add("--init-from", metavar="CKPT", help="a file, a shipped policy, wandb:ARTIFACT, or none")
+    minutes = "a bound on the whole run (default: 10 for a folder of models, else none)"
+    add("--minutes", type=float, metavar="N", help=minutes)
+    add("--race-seconds", type=float, metavar="S", help="the time limit that the verdict is for")
     add("--resume", action="store_true", help="carry on the run in DIR (default: the last one)")
     add("--device", help="where the solver runs: cpu, cuda or auto (default: cpu)")
     flags, overrides = parser.parse_known_args(arguments)
@@ -49,7 +55,7 @@ def main(arguments: list[str]) -> int:
     if resumed:
         configs = [out / runs.CONFIG, *configs[2:]]  # type: ignore[operator]
     options = [f"--config={config}" for config in configs]
-    train([*options, *_options(flags), *overrides], task.stem, out, resume=flags.resume)
+    train([*options, *_options(flags), *overrides], task.stem, out, began, resume=flags.resume)
     return 0
 
 
@@ -60,7 +66,12 @@ def _options(flags: Namespace) -> list[str]:
         options.append(f"--data.path={Path(flags.data).resolve()}")
     if flags.device is not None:
         options.append(f"--data.device={flags.device}")
-    if flags.init_from is not None:
+    for name in ("minutes", "race_seconds"):
+        if (value := getattr(flags, name)) is not None:
+            options.append(f"--{name}={'.inf' if value == math.inf else value}")
+    if flags.init_from == "none":
+        options.append("--from_shipped=false")
+    elif flags.init_from is not None:
         from lef._policies.checkpoint import read_header
         from lef._runs.dashboard import fetch_checkpoint
 

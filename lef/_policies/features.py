@@ -4,12 +4,13 @@ The same code serves NumPy's arrays and torch's tensors.
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from lef._arrays import DeviceArray, array_module, line_sums
-from lef._window import Subproblem
+from lef._window import Subproblem, Window
 from lef.kernels.layout import Csr, as_csr
 
 VARIABLE_FEATURES = 8
@@ -18,6 +19,19 @@ ROW_FEATURES = 8
 _SLACK = 1e-4  # by which a side must cut into a row's range to count as binding
 _TINY = 1e-9
 _CELL_LINK = 0.25  # the coefficient between two cells of an image
+
+
+class Features(NamedTuple):
+    variables: DeviceArray
+    rows: DeviceArray
+
+
+def features_of(window: Window) -> Features:
+    model = window.model
+    assert model is not None
+    return window._features or Features(
+        variable_features(model, window.signals), row_features(model)
+    )
 
 
 def variable_features(model: Subproblem, signals: DeviceArray) -> DeviceArray:

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 
 from lef._policies.architecture import NODE_WIDTH, Architecture, positional_encoding
-from lef._policies.features import VARIABLE_FEATURES, row_features, variable_features
+from lef._policies.features import VARIABLE_FEATURES, features_of
 from lef._policies.links import LinkAttention
 from lef._policies.stem import ImageStem
 from lef._window import Window
@@ -57,8 +57,9 @@ class PolicyNetwork(nn.Module):
             return self.stem(window, self.links, self.head)
         state = self._encoded(window)
         if (model := window.model) is not None and self.architecture.depth:
-            state = state + self.features(variable_features(model, window.signals))
-            state = self.links(state, model.pairs, model.rows, model.columns, row_features(model))
+            features = features_of(window)
+            state = state + self.features(features.variables)
+            state = self.links(state, model.pairs, model.rows, model.columns, features.rows)
         return self.head(state).squeeze(1)
 
     def nodes(self, iterates: Tensor) -> Tensor:

@@ -20,7 +20,7 @@ def latest_folder(name: str, parent: Path = _RUNS) -> Path:
 
 
 def policies_by_age(parent: Path = _RUNS) -> list[Path]:
-    """The checkpoint of each finished run, the newest first."""
+    """The checkpoint of each run that has ended an epoch, the newest first."""
     return sorted(parent.glob("*/policy.ckpt"), key=lambda path: -path.stat().st_mtime)
 
 

@@ -1,4 +1,4 @@
-"""A folder of the user's own models."""
+"""A folder of the user's own models, and the solutions that lie beside them."""
 
 import hashlib
 import logging
@@ -13,6 +13,9 @@ from lef._problem import Problem
 from lef._task import Split
 
 _TURNS = ("train", "val", "test", "train", "train", "train", "train")
+_PACKED = (".gz", ".bz2", ".xz", ".zip")
+SOLUTION_SUFFIXES = (".sol", ".solu", ".soln", ".mst")
+_MAYBE_SOLUTION_SUFFIXES = (".json", ".xml", ".txt", ".csv")  # or the model's data
 _log = logging.getLogger("lef")
 
 
@@ -28,57 +31,85 @@ def read_program(file: PathLike) -> Problem:
 
 
 def fingerprint(file: PathLike) -> str:
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest()[:32]
+    try:
+        with Path(file).open("rb") as content:
+            return hashlib.file_digest(content, "sha256").hexdigest()[:32]
+    except OSError as error:
+        raise InputError(f"{file}: cannot read it: {error.strerror}") from error
 
 
-def model_files(path: Path) -> dict[Path, int]:
-    """Those that `read` takes, by name, with their numbers of variables. A copy counts once.
+def unpacked_name(file: Path) -> Path:
+    """In lower case, and without the suffix of its compression."""
+    file = file.with_name(file.name.lower())
+    return file.with_suffix("") if file.suffix in _PACKED else file
 
-    A damaged file that is named as a model is refused, and any other file is passed over.
-    """
-    found: dict[str, tuple[Path, int]] = {}
+
+def unseen_files(path: Path, seen: Collection[str]) -> dict[Path, int]:
+    """Those that a checkpoint was not trained on, with their numbers of variables."""
+    files = [file for file, mark in _listing(path)[0].items() if mark not in seen]
+    if not files:
+        raise InputError(f"the checkpoint was trained on every model in {path}: add others")
+    return {file: read_program(file).n for file in files}
+
+
+class ModelFiles:
+    """`Problems`. Every seventh is held back. Only the last one read stays in memory."""
+
+    def __init__(self, path: PathLike) -> None:
+        self._marks, others = _listing(Path(path).expanduser().absolute())
+        if len(self._marks) < 2:
+            raise InputError(f"{path}: training needs two models, one of them for validation")
+        self._others = {unpacked_name(file): file for file in others}
+        self.stated = lru_cache(maxsize=1)(read)
+
+    def names(self, split: Split) -> list[str]:
+        return list(map(str, in_split(list(self._marks), split)))
+
+    def held_back(self) -> list[str]:
+        """The models that are not trained on. Those that validation has not seen come first."""
+        tests = in_split(list(self._marks), "test") if len(self._marks) > 2 else []
+        return [*map(str, tests), *self.names("val")]
+
+    def identity(self, name: str) -> str:
+        return self._marks[Path(name)]
+
+    def load(self, name: str) -> Problem:
+        return self.stated(name)._program
+
+    def solution_files(self, name: str) -> list[Path]:
+        """For day.mps.gz, files such as day.sol, day.mps.sol and day.json.gz."""
+        plain = unpacked_name(Path(name))
+        stems = dict.fromkeys((plain.stem, plain.name, Path(name).name.lower()))
+        suffixes = *SOLUTION_SUFFIXES, *_MAYBE_SOLUTION_SUFFIXES
+        wanted = (plain.with_name(stem + suffix) for suffix in suffixes for stem in stems)
+        return [self._others[path] for path in wanted if path in self._others]
+
+    def fingerprints(self) -> list[str]:
+        return [self.identity(name) for name in (*self.names("train"), *self.names("val"))]
+
+
+def _listing(path: Path) -> tuple[dict[Path, str], list[Path]]:
+    """The models, by name, with their fingerprints; and the other files. A copy counts once."""
+    models, others = dict[str, Path](), []
     for file in [path] if path.is_file() else sorted(path.rglob("*")):
         hidden = any(part.startswith((".", "__MACOSX")) for part in file.relative_to(path).parts)
         if hidden or not file.is_file():
             continue
-        try:
-            variables = read_program(file).n
-        except InputError:
-            if file == path or is_named_as_model(file):
-                raise
-            _log.info("%r is no model, and is passed over", file.name)
+        if file == path or _is_model(file):
+            models.setdefault(fingerprint(file), file)
         else:
-            found.setdefault(fingerprint(file), (file, variables))
-    if not found:
+            others.append(file)
+    if not models:
         raise InputError(f"{path} holds no .lp, .mps or other model files")
-    return dict(found.values())
+    return {file: mark for mark, file in models.items()}, others
 
 
-def unseen_files(path: Path, seen: Collection[str]) -> dict[Path, int]:
-    """Those that are not among the fingerprints of a checkpoint's training."""
-    found = {file: n for file, n in model_files(path).items() if fingerprint(file) not in seen}
-    if not found:
-        raise InputError(f"the checkpoint was trained on every model in {path}: add others")
-    return found
-
-
-class ModelFiles:
-    """`Problems`. Every seventh is left for evaluation."""
-
-    def __init__(self, path: PathLike) -> None:
-        self._files = list(model_files(Path(path).expanduser().absolute()))
-        if len(self._files) < 2:
-            raise InputError(f"{path}: training needs two models, one of them for validation")
-        self._read = lru_cache(maxsize=64)(read_program)
-
-    def names(self, split: Split) -> list[str]:
-        return list(map(str, in_split(self._files, split)))
-
-    def identity(self, name: str) -> str:
-        return fingerprint(name)
-
-    def load(self, name: str) -> Problem:
-        return self._read(name)
-
-    def fingerprints(self) -> list[str]:
-        return [fingerprint(name) for name in (*self.names("train"), *self.names("val"))]
+def _is_model(file: Path) -> bool:
+    """Only a file whose name leaves it open is read."""
+    if unpacked_name(file).suffix in SOLUTION_SUFFIXES:
+        return False
+    try:
+        return is_named_as_model(file) or bool(read(file))
+    except InputError:
+        _log.info("%r is no model", file.name)
+        return False

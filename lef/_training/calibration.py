@@ -13,6 +13,7 @@ from lef._task import Outcome, Task
 from lef.datamodules.windows import Trial
 
 THRESHOLDS = (0.9, 0.95, 0.97, 0.98, 0.985, 0.99, 0.995, 0.999)
+TRIES = 3  # that bisection needs
 _log = logging.getLogger("lef")
 
 
@@ -51,11 +52,15 @@ class Judge:
 
 
 def calibrate(
-    policy: Policy, judge: Callable[[Policy], dict[str, Score]], tolerances: dict[str, float]
+    policy: Policy,
+    judge: Callable[[Policy], dict[str, Score]],
+    tolerances: dict[str, float],
+    goes_on: Callable[[int], bool] = lambda _: True,
 ) -> tuple[float, dict[float, dict[str, Score]]]:
     """The boldest δ at which no task's mean gap exceeds its tolerance, and all the scores seen.
 
     Found by bisection, since the gap falls as δ rises. The most cautious δ is the last resort.
+    `goes_on` is given the number of those tried, and may end the search on the cautious side.
     """
     seen: dict[float, dict[str, Score]] = {}
 
@@ -65,11 +70,11 @@ def calibrate(
         return all(seen[threshold][task].gap <= most for task, most in tolerances.items())
 
     low, high = 0, len(THRESHOLDS) - 1
-    while low < high:
+    while low < high and goes_on(len(seen)):
         middle = (low + high) // 2
         low, high = (low, middle) if holds(THRESHOLDS[middle]) else (middle + 1, high)
-    chosen = THRESHOLDS[low]
-    for task, most in () if holds(chosen) else tolerances.items():
+    chosen = THRESHOLDS[high]
+    for task, most in () if low < high or holds(chosen) else tolerances.items():
         if (gap := seen[chosen][task].gap) > most:
             _log.warning(f"on {task}, even δ = {chosen} loses {gap:.3%}, more than {most:.3%}")
     return chosen, seen

@@ -2,17 +2,18 @@
 
 import ctypes
 import logging
+import math
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
 import yaml
-from lightning.pytorch import Trainer
+from lightning.pytorch import Callback, Trainer
 from lightning.pytorch.callbacks import ModelCheckpoint
 from lightning.pytorch.cli import LightningArgumentParser, LightningCLI
 from lightning.pytorch.utilities.exceptions import MisconfigurationException
@@ -21,11 +22,22 @@ from lef._errors import InputError
 from lef._io.files import write_text
 from lef._policies.legacy import NeighbourOptions
 from lef._runs import folders
-from lef._runs.dashboard import dashboard_for
+from lef._runs.budget import Budget
+from lef._runs.dashboard import Dashboard, dashboard_for
 from lef._training import runs
 from lef._training.export import Export
 from lef._training.module import PolicyModule
+from lef._training.pacing import Pacing
+from lef._training.verdict import race
 from lef.datamodules import WindowDataModule
+from lef.datamodules.auction import AuctionDataModule
+from lef.datamodules.labels import Labels
+
+_OWN_MINUTES = 10  # for a folder of the user's models
+_CLOSING_SECONDS = 8  # for W&B to finish, and Python to start and end
+# Shares of the time that is left once the data is ready.
+_TRAINING_SHARE = 0.85
+_BEFORE_RACE = 0.55
 
 # Lightning's advice on things that are as they are on purpose.
 _NOT_NEWS = (
@@ -52,11 +64,22 @@ class _Parser(LightningArgumentParser):
         raise InputError(message[:500]) from ex
 
 
+class _ToStandardError(logging.Handler):
+    """Looks the stream up each time: a progress bar replaces it, to keep lines above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(self.format(record), file=sys.stderr, flush=True)
+
+
 class _Cli(LightningCLI):
     """Parses the options and builds the model and the data. The trainer needs a folder first."""
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
         parser.add_argument("--neighbours", type=NeighbourOptions | None, help="of older configs")
+        add = parser.add_argument
+        add("--minutes", type=float | None, help="for the whole run; ten for a folder of models")
+        add("--race_seconds", type=float | None, help="the time limit that the verdict is for")
+        add("--from_shipped", type=bool, default=True, help="on a folder of models, if it fits")
         parser.add_argument("--eval", type=dict[str, Any] | None, help="read by `lef eval` alone")
 
     def after_instantiate_classes(self) -> None:
@@ -67,29 +90,59 @@ class _Cli(LightningCLI):
         return super().instantiate_trainer(**kwargs) if kwargs else None
 
 
-def train(options: list[str], task: str, out: Path | None, *, resume: bool) -> None:
-    """Run the training that LightningCLI's `options` describe, in `out` or a new folder."""
+def train(options: list[str], task: str, out: Path | None, began: float, *, resume: bool) -> None:
+    """Run the training that LightningCLI's `options` describe, in `out` or a new folder.
+
+    The budget counts from `began`, on the monotonic clock.
+    """
     _speak_plainly()
     _keep_freed_memory()
     cli = _parse(options)
-    first = runs.is_first_process()
+    first, data = runs.is_first_process(), cli.datamodule
+    data._budget = budget = _budget(cli, began)
     folder = out or (folders.new_folder(task) if first else folders.latest_folder(task))
     with ExitStack() as stack:
         stack.enter_context(_ending_on_sigterm(folder))
         dashboard = None
         if first:
             stack.enter_context(runs.claimed(folder, resume=resume))
+            stack.enter_context(runs.logging_to(folder))
         state = folder / runs.STATE if resume and (folder / runs.STATE).exists() else None
         if state is not None:
             _check_fits(state, cli.model)
+        elif data._files and cli.config["from_shipped"] and not cli.config["model.init_from"]:
+            with suppress(InputError):  # a network of other sizes starts afresh
+                cli.model.start_from("auction" if isinstance(data, AuctionDataModule) else "all")
         if first:
             config = cli.parser.dump(cli.config)
             write_text(folder / runs.CONFIG, config)
             dashboard = stack.enter_context(dashboard_for(folder, "train", yaml.safe_load(config)))
             dashboard.plot_against("step")
-        export = Export(folder / runs.POLICY, cli.datamodule, dashboard)
-        trainer = _trainer(cli, folder, export, runs.RunLogger(folder, dashboard))
-        trainer.fit(cli.model, datamodule=cli.datamodule, ckpt_path=state)
+        pacing = Pacing(budget, _TRAINING_SHARE if data._files is None else _BEFORE_RACE, data)
+        own = [Export(folder / runs.POLICY, data, dashboard, budget), pacing]
+        trainer = _trainer(cli, folder, own, runs.RunLogger(folder, dashboard))
+        trainer.fit(cli.model, datamodule=data, ckpt_path=state)
+        if dashboard is not None and data._files is not None:
+            _give_verdict(cli, folder, budget, dashboard)
+
+
+def _budget(cli: _Cli, began: float) -> Budget:
+    for name in ("minutes", "race_seconds"):
+        if (value := cli.config[name]) is not None and not value > 0:
+            raise InputError(f"{name} must be positive, not {value}")
+    usual = math.inf if cli.datamodule._files is None else _OWN_MINUTES
+    seconds = 60 * (cli.config["minutes"] or usual)
+    return Budget(began + max(seconds - _CLOSING_SECONDS, seconds / 2), began + seconds)
+
+
+def _give_verdict(cli: _Cli, folder: Path, budget: Budget, dashboard: Dashboard) -> None:
+    data, path = cli.datamodule, folder / runs.POLICY
+    labels = Labels(data.store, data._files, data._label_seconds)
+    outcome = race(path, labels, data._files.held_back(), cli.config["race_seconds"], budget)
+    dashboard.table("race", ("method", "gap to the best known"), outcome.rows())
+    print(verdict := outcome.verdict(path))
+    with (folder / runs.LOG).open("a", encoding="utf-8", errors="backslashreplace") as log:
+        print(verdict, file=log)
 
 
 @contextmanager
@@ -145,7 +198,7 @@ def _check_fits(state: Path, model: PolicyModule) -> None:
         raise InputError(f"{state} holds a network of other sizes than the options ask for")
 
 
-def _trainer(cli: _Cli, folder: Path, export: Export, logger: runs.RunLogger) -> Trainer:
+def _trainer(cli: _Cli, folder: Path, own: list[Callback], logger: runs.RunLogger) -> Trainer:
     given = cli.config_init["trainer"]
     if str(given["precision"]) in ("16-true", "bf16-true", "64-true", "64"):
         raise InputError("trainer.precision must keep the weights in float32, as bf16-mixed does")
@@ -155,7 +208,7 @@ def _trainer(cli: _Cli, folder: Path, export: Export, logger: runs.RunLogger) ->
     last = [saving] if given["enable_checkpointing"] is not False else []
     try:
         return cli.instantiate_trainer(
-            callbacks=[export, *_listed(given["callbacks"]), *last],  # the others read its metrics
+            callbacks=[*own, *_listed(given["callbacks"]), *last],  # the others read our metrics
             logger=[logger, *_listed(given["logger"])],
             plugins=[runs.StateIO(), *_listed(given["plugins"])],
             default_root_dir=folder,
@@ -186,5 +239,5 @@ def _speak_plainly() -> None:
         logging.getLogger(name).setLevel(logging.WARNING)
     log = logging.getLogger("lef")
     if not log.handlers:
-        log.addHandler(logging.StreamHandler())
+        log.addHandler(_ToStandardError())
         log.setLevel(logging.INFO if runs.is_first_process() else logging.ERROR)

@@ -106,20 +106,20 @@ class PolicyModule(LightningModule):
         self.reads = list(reads)
         self.header = Header(self.architecture, [], self.seed, threshold, settled, module=network)
         if init_from is not None:
-            self._start_from(init_from)
+            self.start_from(init_from)
         self.validation: dict[str, float] = {}  # the last epoch's metrics
         self._sums: dict[str, Tensor] = {}
 
     def weights(self) -> dict[str, np.ndarray]:
         """A copy of the network's state as it is now."""
-        return {k: tensor.cpu().numpy().copy() for k, tensor in self.network.state_dict().items()}
-
-    def policy(self) -> Policy:
-        weights = self.weights()
+        weights = {k: value.cpu().numpy().copy() for k, value in self.network.state_dict().items()}
         if not all(np.isfinite(array).all() for array in weights.values()):
             raise InputError("training has diverged: lower model.learning_rate")
+        return weights
+
+    def policy(self) -> Policy:
         with torch.inference_mode(False), torch.random.fork_rng([]):
-            return policy_of(replace(self.header, reads=self.reads), weights)
+            return policy_of(replace(self.header, reads=self.reads), self.weights())
 
     def training_step(self, step: Step, index: int) -> Tensor:
         losses = {f"train/loss/{batch.kind}": self._loss(batch) for batch in step}
@@ -156,11 +156,12 @@ class PolicyModule(LightningModule):
             optimizer: torch.optim.Optimizer = Muon(parameters, rate)
         else:
             optimizer = torch.optim.Adam(parameters, rate, fused=self.device.type == "cpu")
-        steps = max(1, self.trainer.estimated_stepping_batches) if self._anneal else None
+        self.total_steps = self.trainer.estimated_stepping_batches  # a budget may lower it
 
         def factor(step: int) -> float:
-            if steps is None:
+            if not self._anneal:
                 return 1.0
+            steps = max(self.total_steps, step, 1)
             warmth = min(1, (step + 1) / (_WARM_UP * steps))
             return warmth * (1 + math.cos(math.pi * step / steps)) / 2
 
@@ -184,7 +185,7 @@ class PolicyModule(LightningModule):
         is_weighted = self._weighted and batch.kind == "windows"
         return batch.weight / (batch.block + 1) if is_weighted else batch.weight
 
-    def _start_from(self, source: str) -> None:
+    def start_from(self, source: str) -> None:
         """A network without links, or without signals, may gain them."""
         path = fetch_checkpoint(source)
         header, own = read_header(path), self.architecture

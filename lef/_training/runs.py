@@ -1,6 +1,7 @@
 """A run's folder, and the files that let it be resumed."""
 
 import json
+import logging
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from lef._runs.dashboard import Dashboard
 from lef._runs.folders import locked
 
 CONFIG, POLICY, STATE, METRICS = "config.yaml", "policy.ckpt", "last.ckpt", "metrics.jsonl"
+LOG = "train.log"
 _STATE_VERSION = 2
 
 
@@ -40,6 +42,19 @@ def claimed(folder: Path, *, resume: bool) -> Iterator[None]:
             if not (resume or (folder / STATE).exists()):  # so that the mended command may run
                 (folder / CONFIG).unlink(missing_ok=True)
             raise
+
+
+@contextmanager
+def logging_to(folder: Path) -> Iterator[None]:
+    """A resumed run adds to its log."""
+    handler = logging.FileHandler(folder / LOG, encoding="utf-8", errors="backslashreplace")
+    handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%H:%M:%S"))
+    logging.getLogger("lef").addHandler(handler)
+    try:
+        yield
+    finally:
+        logging.getLogger("lef").removeHandler(handler)
+        handler.close()
 
 
 class StateIO(TorchCheckpointIO):

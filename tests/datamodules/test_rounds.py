@@ -2,11 +2,16 @@
 
 import numpy as np
 import pytest
+import torch
 from scipy import sparse
 
+from lef._policies.neural import as_tensor
 from lef._policies.rule import DivingRule
 from lef._tasks.general.instances import Generated
 from lef._tasks.mrf.instances import Photographs
+from lef._training.module import PolicyModule
+from lef.datamodules.batch import joined
+from lef.datamodules.pieces import pieces
 from lef.datamodules.rounds import SolvedSet
 from lef.datamodules.store import WindowStore
 from lef.datamodules.stream import RoundStream
@@ -16,7 +21,7 @@ COUNTS = {"train": 2, "val": 1}
 
 def labelled(problems, folder):
     solved = SolvedSet("set", problems, WindowStore(folder), 0.1, 1.0)
-    solved.label(0, 1)
+    solved.label()
     return solved
 
 
@@ -51,6 +56,24 @@ def test_only_binaries_weigh_in_a_mixed_model(tmp_path):
     first, *_ = examples(labelled(Generated(COUNTS, "facility-location", 500), tmp_path), contrary)
     assert np.array_equal(first.weight > 0, first.window.model.binary)
     assert 0 < first.window.model.binary.mean() < 0.1
+
+
+def test_a_piece_gets_the_logits_of_the_whole_where_no_link_is_cut(tmp_path):
+    """The model is separate blocks, so each piece holds some whole ones and part of another."""
+    whole = joined(
+        examples(labelled(Generated(COUNTS, "set-cover", 100), tmp_path), contrary)[:1] * 30
+    )
+    whole = whole._replace(label=np.arange(whole.label.size))
+    torch.manual_seed(0)
+    network = PolicyModule(layers=1, width=8, batch_norm=False, signals=True, depth=1).network
+
+    def logits(batch):
+        return network(batch.converted(as_tensor).window).detach().numpy()
+
+    for piece in pieces(whole, 1000, 3, np.random.default_rng(0)):
+        counts = piece.weight > 0
+        assert 900 < piece.cost < 1200 and counts.mean() > 0.5
+        assert logits(piece)[counts] == pytest.approx(logits(whole)[piece.label[counts]], abs=1e-5)
 
 
 def test_a_stream_mixes_its_sets_and_repeats_with_its_seed(tmp_path):

@@ -9,16 +9,16 @@ import pytest
 
 import lef
 from lef._commands import main
-from lef._policies.checkpoint import read_header
+from lef._policies import checkpoint_path
+from lef._policies.checkpoint import read_header, read_state
 from lef._tasks.files import ModelFiles
-from lef.datamodules import labels
-from lef.datamodules.store import WindowStore
 from tests.evaluation.reports import by_method, evaluate
 from tests.search.own import after_rounds, solve_alone
-from tests.training.tiny import ROOT, refusal, train
+from tests.training.tiny import ROOT, refusal, train, validations
 from tests.truth import by_highs
 
 write_model = runpy.run_path(ROOT / "examples/own_models.py")["write_model"]
+GENERAL = "--task", "general", "--data"
 BRIEF = {
     "data.published": 0,
     "data.solves": 0,
@@ -28,6 +28,7 @@ BRIEF = {
     "trainer.enable_progress_bar": False,
     "data.steps": 60,
     "data.label_seconds": 0.2,
+    "race_seconds": 0.05,
 }
 
 
@@ -39,10 +40,15 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("task", ["general", pytest.param("auction", marks=pytest.mark.slow)])
-def test_a_policy_learns_the_folder_and_races_on_the_rest(task, folder, tmp_path, monkeypatch):
+def test_a_policy_learns_the_folder_and_races_on_the_rest(
+    task, folder, tmp_path, monkeypatch, capsys
+):
     monkeypatch.setattr("lef._evaluation.outputs.publish", lambda *_: None)
     run = tmp_path / "run"
     assert train(run, "--task", task, "--data", folder, base=BRIEF) == 0
+    verdict, log = capsys.readouterr().out.splitlines()[-1], (run / "train.log").read_text()
+    assert "in 0.05 s on 2 held-back models" in verdict and log.endswith(f"{verdict}\n")
+    assert "labels: 0 from files, and 6 by solving" in log and "epoch 1: validation loss" in log
     header = read_header(run / "policy.ckpt")
     assert header.reads == ["model"] and len(header.seen) == 6
     problem = lef.read(folder / "2.lp")
@@ -56,6 +62,46 @@ def test_a_policy_learns_the_folder_and_races_on_the_rest(task, folder, tmp_path
     assert {"your policy", "shipped policy", "no fixing"} < rows.keys()
     assert any(method.startswith("rule") for method in rows)
     assert rows["no fixing"]["Fixed"] == 0 == min(row["0.1 s"] for row in rows.values())
+
+
+def test_it_starts_from_the_shipped_policy_unless_told_otherwise(folder, tmp_path):
+    def head(name, *words):
+        changes = {"data.steps": 1, "model.learning_rate": 0, "race_seconds": 0.01}
+        assert train(tmp_path / name, *GENERAL, folder, *words, changes=changes, base=BRIEF) == 0
+        return read_state(tmp_path / name / "policy.ckpt")["head.weight"]
+
+    shipped = read_state(checkpoint_path("all"))["head.weight"]
+    assert np.array_equal(head("usual"), shipped)
+    assert not np.allclose(head("afresh", "--init-from", "none"), shipped)
+
+
+def test_a_budget_that_is_over_at_once_still_gives_a_policy(folder, tmp_path, capsys):
+    changes = {"data.cache": tmp_path / "cache", "data.steps": 10**6, "trainer.max_epochs": 50}
+    words = *GENERAL, folder, "--minutes", 1e-4
+    assert train(tmp_path / "run", *words, changes=changes, base=BRIEF) == 0
+    assert capsys.readouterr().out.splitlines()[-1].startswith("No verdict")
+    assert "no time was left to label 4 of 6" in (tmp_path / "run/train.log").read_text()
+    assert len(validations(tmp_path / "run")) == 1
+    assert lef.solve(lef.read(folder / "2.lp"), tmp_path / "run").feasible
+
+
+@pytest.mark.parametrize("minutes", ["0", "-1", "nan", "soon"])
+def test_a_budget_must_be_positive(folder, tmp_path, capsys, minutes):
+    assert "minutes" in refusal(
+        capsys, train(tmp_path, *GENERAL, folder, f"--minutes={minutes}", base={})
+    )
+
+
+def test_a_large_model_is_learnt_in_pieces_and_without_windows(tmp_path, monkeypatch):
+    monkeypatch.setattr("lef.datamodules.rounds._LARGE_SIZE", 1000)
+    monkeypatch.setattr("lef.datamodules.rounds.STEP_COST", 100)
+    for seed in range(3):
+        write_model(tmp_path / "models" / f"{seed}.lp", 400, seed)
+    changes = {"data.steps": 3, "data.cache": tmp_path / "cache", "race_seconds": 0.01}
+    assert train(tmp_path / "run", *GENERAL, tmp_path / "models", changes=changes, base=BRIEF) == 0
+    (row,) = validations(tmp_path / "run")
+    assert row["val/loss"] == row["val/loss/models"] and not (tmp_path / "cache/v1").exists()
+    assert read_header(tmp_path / "run/policy.ckpt").tasks == ["general"]
 
 
 def test_a_folder_as_people_keep_it(folder):
@@ -77,19 +123,6 @@ def test_a_damaged_model_is_named(folder, tmp_path, capsys):
     )
 
 
-def test_a_label_is_found_once(folder, tmp_path, monkeypatch):
-    files, store = ModelFiles(folder), WindowStore(tmp_path)
-    (name,) = files.names("val")
-    label = labels.best_solution(store, files, name, 30)
-    assert files.load(name).objective(label) == pytest.approx(by_highs(files.load(name)))
-    monkeypatch.setattr(labels, "solve_with", None)
-    assert np.array_equal(labels.best_solution(store, files, name, 30), label)
-    (path,) = tmp_path.rglob("*.npz")
-    np.savez(path, format_version=2)
-    with pytest.raises(lef.InputError, match="newer"):
-        labels.best_solution(store, files, name, 30)
-
-
 def test_generated_problems_race_without_data(tmp_path, monkeypatch):
     monkeypatch.setattr("lef._evaluation.outputs.publish", lambda *_: None)
     flags = "--task", "general", "--sizes", 300, "--count", 1, "--limits", 0.05
@@ -99,13 +132,13 @@ def test_generated_problems_race_without_data(tmp_path, monkeypatch):
 
 
 def test_a_folder_of_mixed_models(tmp_path):
-    write_plant = runpy.run_path(ROOT / "examples/facilities.py")["write_model"]
+    write_day = runpy.run_path(ROOT / "examples/commitment.py")["write_model"]
     for seed in range(7):
-        write_plant(tmp_path / "models" / f"{seed}.lp", 25, seed)
-    changes = {"data.solves": 1, "data.label_seconds": 2}
+        write_day(tmp_path / "models" / f"{seed}.lp", 6, seed)
+    changes = {"data.solves": 1, "data.steps": 20, "data.fast": 0.1}
     words = "--task", "general", "--data", tmp_path / "models"
     assert train(tmp_path / "run", *words, changes=changes, base=BRIEF) == 0
     assert read_header(tmp_path / "run/policy.ckpt").reads == ["model"]
     problem = lef.read(tmp_path / "models/2.lp")
-    result = solve_alone(problem, tmp_path / "run", threshold=0.6)
-    assert result.feasible and 0 < result.fixed <= 25
+    result = solve_alone(problem, tmp_path / "run", threshold=0.6, time_limit=1)
+    assert result.feasible and 0 < result.fixed <= problem.integrality.sum()

@@ -34,7 +34,7 @@ def kill_once(process, happened):
 def test_two_processes_share_uneven_shards(tmp_path):
     changes = LONGER | {"data.train": 5, "data.val": 3, "data.cache": tmp_path / "cache"}
     ddp = {"trainer.devices": 2, "trainer.strategy": "ddp", "trainer.accelerator": "cpu"}
-    run = command(tmp_path / "two", changes=changes | ddp | {"data.workers": 1})
+    run = command(tmp_path / "two", changes=changes | ddp | {"data.workers": 1, "minutes": 60})
     subprocess.run(**run, check=True, timeout=PATIENCE)
     files = sorted((tmp_path / "cache/v1").rglob("*.npz"))
     assert train(tmp_path / "one", changes=changes) == 0
@@ -97,8 +97,8 @@ def test_a_requeued_slurm_job_resumes(tmp_path):
     finally:
         second.kill(), second.wait()
     done = state(tmp_path)["epoch"]
-    assert done < 11 and not (tmp_path / "policy.ckpt").exists()
-    assert ended(srun()) == [0, 0] and (tmp_path / "policy.ckpt").exists()
+    assert done < 11 and lef.load_policy(tmp_path).threshold == 0.9
+    assert ended(srun()) == [0, 0]
     epochs = [row["epoch"] for row in validations(tmp_path)]
     assert set(epochs) == set(range(12)) and epochs.count(done) == 1
 
@@ -112,7 +112,7 @@ def test_a_run_killed_in_generation_and_in_training_ends_as_if_undisturbed(tmp_p
 
     resumed = subprocess.Popen(**command(folder, "--resume", changes=changes))
     kill_once(resumed, (folder / "last.ckpt").exists)
-    assert state(folder)["epoch"] < 2 and not (folder / "policy.ckpt").exists()
+    assert state(folder)["epoch"] < 2 and lef.load_policy(folder).threshold == 0.9
 
     assert train(folder, "--resume", base={}) == 0
     assert {path: path.stat().st_mtime_ns for path in early} == early

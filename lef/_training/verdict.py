@@ -1,0 +1,109 @@
+"""Racing a new policy against the shipped one and no policy, to say whether it is worth using."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import cycle, islice
+from pathlib import Path
+from statistics import fmean, stdev
+
+from scipy.stats import t as student
+
+from lef._fixing import Policy
+from lef._policies import load_policy
+from lef._problem import Problem
+from lef._result import relative_gap
+from lef._runs.budget import Budget
+from lef._solve import plan_for, solve_with
+from lef.datamodules.labels import Labels
+
+NEW, SHIPPED, NONE = "new policy", "shipped policy", "no policy"
+LONGER = 3  # times the limit that no policy also gets, to say how much time a gain is worth
+_TRIALS = 8  # each is a model and a seed
+_FEWEST_TRIALS = 4  # that the limit leaves time for
+_SECONDS_AN_ENTRY = 1.5e-5  # of the limit, unless one is given
+_LEAST_SECONDS = 1.0
+_CONFIDENCE = 0.95  # that a difference is no noise
+_NEGLIGIBLE = 1e-4  # a share of the objective
+
+
+@dataclass(frozen=True)
+class Race:
+    seconds: float
+    models: int
+    losses: dict[str, list[float]]  # by method and trial: the gap to the best known, at most 1
+
+    def rows(self) -> list[tuple[str, float]]:
+        return [(method, fmean(losses)) for method, losses in self.losses.items() if losses]
+
+    def verdict(self, path: Path) -> str:
+        """One sentence."""
+        if len(self.losses[NEW]) < 2:
+            return f"No verdict on {path}: the budget left no time to race it, so raise --minutes."
+        mean = dict(self.rows())
+        figures = (
+            f"in {self.seconds:g} s on {self.models} held-back model{'s' * (self.models > 1)} it "
+            f"ends {mean[NEW]:.2%} from the best known, against {mean[SHIPPED]:.2%} with the "
+            f"shipped policy and {mean[NONE]:.2%} with none"
+        )
+        if all(self._beats(NEW, rival) for rival in (SHIPPED, NONE)):
+            longer = mean.get(_longer_name(self.seconds), -math.inf)
+            worth = f", which is still behind after {LONGER * self.seconds:g} s" * (
+                longer > mean[NEW]
+            )
+            return f"Use {path}: {figures}{worth}."
+        advice = "solve with --policy none" if self._beats(NONE, SHIPPED) else "keep the default"
+        return f"{path} gains nothing beyond noise, so {advice}: {figures}."
+
+    def _beats(self, method: str, rival: str) -> bool:
+        """By a one-sided t-test on the paired trials."""
+        gains = [b - a for a, b in zip(self.losses[method], self.losses[rival], strict=True)]
+        noise = student.ppf(_CONFIDENCE, len(gains) - 1) * stdev(gains) / math.sqrt(len(gains))
+        return fmean(gains) > max(noise, _NEGLIGIBLE)
+
+
+def race(
+    path: Path, labels: Labels, names: Sequence[str], seconds: float | None, budget: Budget
+) -> Race:
+    """A model's seeds follow each other, so that it is read once. Its label keeps the best."""
+    names, new = names[:_TRIALS], load_policy(path)
+    seconds = seconds or _usual_seconds(labels.problems.load(names[0]), budget)
+    methods: dict[str, tuple[Policy | str | None, float]] = {
+        NEW: (new, seconds),
+        SHIPPED: ("auto", seconds),
+        NONE: (None, seconds),
+        _longer_name(seconds): (None, LONGER * seconds),
+    }
+    each = sum(limit for _, limit in methods.values())
+    count = int(min(_TRIALS, max(budget.left() / each, 2)))
+    trials = sorted(islice(cycle(names), count), key=names.index)
+    costs, best = list[tuple[str, dict[str, float]]](), dict[str, float]()
+    with budget.showing("race", count) as progress:
+        for seed, name in enumerate(trials):
+            if budget.left() < each:
+                break
+            problem, found = labels.problems.load(name), dict[str, float]()
+            for method, (policy, limit) in methods.items():
+                plan = plan_for(problem, policy, time_limit=limit, seed=seed + 1, device="cpu")
+                labels.keep(name, result := solve_with(problem, plan))
+                found[method] = problem._sign * result.objective if result.feasible else math.inf
+            costs.append((name, found))
+            best[name], progress.done = labels.best(name).cost, seed + 1
+    losses = {method: [_loss(own[method], best[name]) for name, own in costs] for method in methods}
+    return Race(seconds, len(best), losses)
+
+
+def _usual_seconds(problem: Problem, budget: Budget) -> float:
+    """Longer for a larger model, and rounded down to one digit."""
+    fitting = budget.left() / ((_FEWEST_TRIALS + 1) * (3 + LONGER))
+    seconds = max(min(max(_SECONDS_AN_ENTRY * problem._entries, _LEAST_SECONDS), fitting), 0.01)
+    unit = 10 ** math.floor(math.log10(seconds))
+    return float(f"{unit * math.floor(seconds / unit):.1g}")
+
+
+def _longer_name(seconds: float) -> str:
+    return f"{NONE}, {LONGER * seconds:g} s"
+
+
+def _loss(cost: float, best: float) -> float:
+    return 1.0 if cost == math.inf else min(relative_gap(cost, best) or 0.0, 1.0)
