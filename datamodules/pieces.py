@@ -36,11 +36,9 @@ def pieces(example: Batch, cost: float, count: int, rng: np.random.Generator) ->
         used = np.unique(own.indices)
         own = own[:, used]
         others = activity[used] - window.iterates[-1, kept] @ own
-        matrices = map(as_csr, (pairs[kept][:, kept], own.T.tocsr(), own))
-        sides = model.lower[used] - others, model.upper[used] - others
-        piece = Subproblem(
-            model.cost[kept], model.binary[kept], *matrices, *sides, model.duals[used]
-        )
+        matrices = as_csr(pairs[kept][:, kept]), as_csr(own.T.tocsr()), as_csr(own)
+        of_rows = model.lower[used] - others, model.upper[used] - others, model.duals[used]
+        piece = Subproblem(model.cost[kept], model.binary[kept], *matrices, *of_rows)
         seen = Features(features.variables[kept], features.rows[used])
         # A variable that has lost a close neighbour is context for the others, and no example.
         is_cut = abs(pairs) @ ~chosen + short.T @ (short @ ~chosen) > 0

@@ -55,7 +55,7 @@ def write_model(path: Path, count: int, day: int) -> None:
     daily = 0.55 - 0.17 * np.cos(2 * np.pi * (np.arange(HOURS) - 3) / 24)
     wind = np.cumsum(rng.normal(0, 0.02, HOURS)).clip(-0.15, 0.15)
     demands = (daily * rng.uniform(0.85, 1.05) - wind) * sum(plant.most for plant in plants)
-    costs, rows, binaries = [], [], []
+    costs, rows, binaries = list[str](), list[str](), list[str]()
     for g, plant in enumerate(plants):
         rows += plant_rows(g, plant)
         for t in range(HOURS):

@@ -201,7 +201,7 @@ class Solve:
     def _take_start(self, state: SearchState, whole: Reduction, start: Start) -> None:
         point = state.model.rounded(whole.project(start.point))
         # As a difference, since the search may use a variable's complement.
-        sureness = abs(whole.project(start.sureness) - whole.project(0 * start.sureness))
+        sureness: Any = abs(whole.project(start.sureness) - whole.project(0 * start.sureness))
         state.was_started = self._incumbent.is_solved and bool(sureness.all())
         if state.was_started:
             state.suggest(point)

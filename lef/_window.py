@@ -80,5 +80,5 @@ def converted(window: Window, convert: Callable[[DeviceArray], Any]) -> Window:
             return type(value)(*map(each, value))
         return None if value is None else convert(value)
 
-    shown = window.iterates, window.signals, window.model, window.image
-    return Window(*map(each, shown), _features=each(window._features))
+    names = "iterates", "signals", "model", "image", "_features"
+    return Window(**{name: each(getattr(window, name)) for name in names})

@@ -135,7 +135,7 @@ def test_a_folder_of_mixed_models(tmp_path):
     write_day = runpy.run_path(ROOT / "examples/commitment.py")["write_model"]
     for seed in range(7):
         write_day(tmp_path / "models" / f"{seed}.lp", 6, seed)
-    changes = {"data.solves": 1, "data.steps": 20, "data.fast": 0.1}
+    changes = {"data.solves": 1, "data.steps": 20, "data.fast": 0.1, "minutes": "inf"}
     words = "--task", "general", "--data", tmp_path / "models"
     assert train(tmp_path / "run", *words, changes=changes, base=BRIEF) == 0
     assert read_header(tmp_path / "run/policy.ckpt").reads == ["model"]
