@@ -7,14 +7,15 @@ from matplotlib.figure import Figure
 from skimage import data
 
 import lef
-from lef._families import admm_for, family_of
+from lef._families import family_of
+from lef._families.image.layout import image_window
+from lef.kernels.backend import CPU
 
 photograph = data.camera()  # by Lav Varshney, CC0
 problem = lef.segmentation(photograph)
-family = family_of(problem)
-policy = family.finishing(lef.load_policy("mrf"))
-schedule = family.ranking_schedule(policy.iterations)
-belief = policy(admm_for(problem, schedule).advance(schedule.block)).reshape(problem.shape)
+policy = lef.load_policy("mrf")
+_, window = image_window(problem, family_of(problem).schedules["fast"], CPU)
+belief = policy(window).reshape(problem.shape)
 free = np.abs(belief - 0.5) <= policy.threshold - 0.5
 
 doubtful = np.repeat(np.where(belief > 0.5, 150, 235)[..., None], 3, axis=2)
