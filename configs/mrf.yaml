@@ -7,7 +7,7 @@ data:
     network_windows: 1000
     batch_size: 256
     solves: 10
-    image_tolerance: 0.00006
+    image_tolerance: 0.0002
     label_seconds: 60 # a cut ends as soon as it is exact
 eval:
   study: lef._tasks.mrf.tables.Segmentation

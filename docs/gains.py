@@ -1,6 +1,6 @@
-"""Draws what learned fixing gains, from the reports of the commands in benchmarks.md.
+"""Draws what learned fixing gains, from the results of the commands in benchmarks.md.
 
-python docs/gains.py SEGMENTATION RACE OWN
+python docs/gains.py SEGMENTATION_FOLDER ROUNDS_FILE
 """
 
 import json
@@ -10,43 +10,44 @@ from pathlib import Path
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-COLOURS = {"learned policy": "#d1495b", "best rule": "#00798c", "no fixing": "#777777"}
-LIMITS = 1, 2, 6
-
-
-def rows_of(folder: str) -> list[dict]:
-    report = json.loads(Path(folder, "results.json").read_text(encoding="utf-8"))
-    return report["sections"][0]["tables"][0]["rows"]
+LEARNED, RULE, NONE = "#d1495b", "#00798c", "#777777"
+MODELS = "vertex cover", "independent set", "set cover", "sparse QUBO", "auction"
+MAXIMISED = "independent set", "auction"
 
 
 def draw_segmentation(axes: Axes, rows: list[dict]) -> None:
     by_method = {row["Method"]: row for row in rows}
-    methods = "default", "blur rule, then cut", "no fixing, then cut"
-    chosen = [by_method[method] for method in methods]
-    bars = axes.bar(list(COLOURS), [row["ms"] for row in chosen], color=list(COLOURS.values()))
-    axes.bar_label(bars, [f"{row['ms']:.0f} ms" for row in chosen])
+    chosen = [by_method[name] for name in ("default", "blur rule, then cut", "no fixing, then cut")]
+    names, colours = ["policy", "a rule", "no policy"], [LEARNED, RULE, NONE]
+    bars = axes.bar(names, [row["ms"] for row in chosen], color=colours)
+    axes.bar_label(bars, [f"{row['ms']:.0f} ms\n+{row['Above min-cut']:.3%}" for row in chosen])
     axes.set(title="segmentation, 1,000,000 pixels", ylabel="milliseconds")
-    axes.margins(y=0.12)
 
 
-def draw_race(axes: Axes, title: str, rows: list[dict]) -> None:
-    rules = [row for row in rows if row["Method"].startswith("rule")]
-    for (name, colour), some in zip(COLOURS.items(), (rows[:1], rules, rows[-1:]), strict=True):
-        losses = [100 * min(row[f"{limit} s"] for row in some) for limit in LIMITS]
-        axes.plot(LIMITS, losses, "o-", color=colour, label=name, clip_on=False)
-    axes.set(title=title, xlabel="seconds", ylabel="% behind the best run", xticks=LIMITS)
-    axes.set_ylim(bottom=0)
+def draw_model(axes: Axes, model: str, rows: list[dict]) -> None:
+    rows = sorted(rows, key=lambda row: (row["Method"] != "auto", row["Limit"]))
+    costs = [row["Objective"] * (-1 if model in MAXIMISED else 1) for row in rows]
+    behind = [100 * (cost - min(costs)) / abs(min(costs)) for cost in costs]
+    learned = [row["Method"] == "auto" for row in rows]
+    names = [
+        f"{'policy' if is_learned else 'no policy'}\n{row['Limit']:g} s"
+        for is_learned, row in zip(learned, rows, strict=True)
+    ]
+    bars = axes.bar(names, behind, color=[LEARNED if each else NONE for each in learned])
+    axes.bar_label(bars, [f"{gap:.2f}%" if gap else "best" for gap in behind])
+    axes.set(title=model, ylabel="% behind the best of the three")
 
 
 if __name__ == "__main__":
-    segmentation, race, own = map(rows_of, sys.argv[1:])
+    report = json.loads(Path(sys.argv[1], "results.json").read_text(encoding="utf-8"))
+    rounds = json.loads(Path(sys.argv[2]).read_text(encoding="utf-8"))
     figure = Figure(figsize=(11, 6), layout="constrained")
-    first, *others, last = figure.subplots(2, 3).ravel()
-    draw_segmentation(first, segmentation)
-    for axes, title in zip(others, dict.fromkeys(row["Problems"] for row in race), strict=True):
-        draw_race(axes, title, [row for row in race if row["Problems"] == title])
-    draw_race(last, "trained on your own models", own)
+    first, *others = figure.subplots(2, 3).ravel()
+    draw_segmentation(first, report["sections"][0]["tables"][0]["rows"])
+    for axes, model in zip(others, MODELS, strict=True):
+        own = [r for r in rounds if r["Model"] == model and r["Method"] in ("auto", "no policy")]
+        draw_model(axes, model, own)
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
-    figure.legend(*last.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+        axes.margins(y=0.2)
     figure.savefig(Path(__file__).with_suffix(".png"), dpi=90)

@@ -4,3 +4,4 @@ data:
   init_args:
     steps: 500
     solves: 20
+    image_tolerance: 0.00006
