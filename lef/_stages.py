@@ -52,7 +52,7 @@ _ADMM_SHARE = 0.3
 _UNWATCHED_ADMM_SHARE = 0.1  # without a policy, since the search gains more in the same time
 _ROUNDS_SHARE = 0.8  # on a model whose rounds end near the best known solutions
 _DOUBTFUL_ROUNDS_SHARE = 0.3  # on another binary one
-_MIXED_ROUNDS_SHARE = 0.1
+_LEAST_ROUNDS_SHARE = 0.1  # on a mixed one, or with equalities: they seldom end at a solution
 _BEFORE_ROUNDS = 0.3  # of their usual shares is left to the box and the sphere, on a binary model
 _POLISH_SHARE = 0.1
 _CLOSING_SHARE = 0.05
@@ -434,8 +434,8 @@ class Solve:
 
 
 def _rounds_share(model: Model) -> float:
-    if not model.is_binary:
-        return _MIXED_ROUNDS_SHARE
+    if model.has_equalities or not model.is_binary:
+        return _LEAST_ROUNDS_SHARE
     is_plain = model.is_packing or model.is_cover or not model.m
     return _ROUNDS_SHARE if is_plain else _DOUBTFUL_ROUNDS_SHARE
 
