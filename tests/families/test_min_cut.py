@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lef
+from lef._policies.rule import BlurRule
 from lef._tasks.mrf.baselines import min_cut
 from lef.kernels.cpu.search import min_cut as kernel
 from tests.reference import blobs, optimum
@@ -66,3 +67,15 @@ def test_no_policy_can_overrule_a_scribble():
     for guess in (0, 1):
         x = cut(problem, np.full(problem.n, guess), 0.9).reshape(60, 60)
         assert (x[10, 10], x[40, 40]) == (0, 1)
+
+
+def test_a_rule_gets_the_iterations_that_it_asks_for():
+    seen = []
+
+    class Watching(BlurRule):
+        def __call__(self, window):
+            seen.append(len(window.iterates))
+            return super().__call__(window)
+
+    lef.solve(lef.segmentation(blobs(0, 50, 50)), Watching(0.7, iterations=10))
+    assert seen == [10]

@@ -88,7 +88,8 @@ def image_window(
     problem: GridProblem, schedule: Schedule, backend: Backend, iterations: int = READ_AFTER
 ) -> tuple[GridAdmm, Window]:
     """ADMM after its first iterations, and what a policy that reads the image then sees."""
-    admm = GridAdmm(problem, replace(schedule, block=iterations), 0, backend, safe=True)
+    schedule = replace(schedule, block=iterations, cap=max(schedule.cap, iterations))
+    admm = GridAdmm(problem, schedule, 0, backend, safe=True)
     window, grid = admm.advance(iterations), admm.layout.state
     image = Image(grid.b.reshape(problem.shape), grid.links.reshape(problem.shape))
     return admm, replace(window, image=image)
