@@ -93,6 +93,12 @@ def test_cbc(model, option):
     check(model, path)
 
 
+def test_a_spreadsheets_table(model):
+    text = '"name","value",\r\n"loaves","6",\r\n,\r\nobjective ,1\r\n'
+    model.with_suffix(".csv").write_text(text, encoding="utf-8-sig")
+    assert read_solution(model.with_suffix(".csv"), lef.read(model)).x[:2].tolist() == [6, 1]
+
+
 def test_our_own_file_keeps_any_name(tmp_path):
     names = ["a,", "a;", "a=", "a", "#b", "two words", "objective value", '"q"', "name"]
     problem, x = lef.Problem(np.ones(9), names=names), np.arange(9) % 2

@@ -21,7 +21,8 @@ _OBJECTIVE = re.compile(
     rf'(?:=obj=|objective ?value|"objval"|feasible\nobjective)[\s:="]*+({_NUMBER})', re.IGNORECASE
 )
 _REMARK = re.compile(
-    r"#|=obj=|objective|solution status|model status|optimal$|feasible$|name\W+(solution|value)$",
+    r"#|=obj=|objective|solution status|model status|optimal$|feasible$"
+    r'|"?name\W+(solution|value)"?$',
     re.IGNORECASE,
 )
 _NO_SOLUTION = re.compile(
@@ -31,7 +32,7 @@ _NO_SOLUTION = re.compile(
 _PAIR = re.compile(r"(.+?)[\s,;=]++([^\s,;=]++)\s*+(?:\(obj:[^)]*+\)\s*+)?")
 _HIGHS_COLUMNS = re.compile(r"^# Columns (-?)\d.*", re.MULTILINE)
 _HIGHS_END = re.compile(r"^# (Rows|Dual)", re.MULTILINE)
-_HIGHS_TABLE = re.compile(r"\s*+Columns\n\s*+Index Status.*")
+_HIGHS_TABLE = re.compile(r"\s*+Columns\s++Index Status.*")
 _HIGHS_LINE = re.compile(
     rf"\d++ +(?:[A-Z]{{2}} +)?\S++ +\S++ +(\S++)(?: +{_NUMBER}(?= ))? +"
     r"(?:(?:Continuous|Integer|Semi-conts|Semi-int|ImpliedInt) +)?(.+)"
@@ -112,9 +113,10 @@ def _from_pairs(
     """Lines of a name and a value. A name of the model's is never taken for a remark."""
     before = ""
     for at, line in _lines(text, start, end):
-        line = line.rpartition(" ")[0] if has_indices else line
+        if not (line := line.rpartition(" ")[0] if has_indices else line.rstrip(",; ")):
+            continue
         name, _, value = line.rpartition(" ")
-        if name not in places and (pair := _PAIR.fullmatch(line)):
+        if (name not in places or value[0] in ",;=") and (pair := _PAIR.fullmatch(line)):
             name, value = pair.groups()
         if name not in places and name[:1] + name[-1:] == '""':  # as a spreadsheet quotes it
             name, value = name[1:-1].replace('""', '"'), value.strip('"')
@@ -126,8 +128,9 @@ def _from_pairs(
 
 
 def _from_highs_table(text: str, start: int) -> _Entries:
-    end = text.find("\nRows\n")
-    for at, line in _lines(text, start, len(text) if end < 0 else end):
+    for at, line in _lines(text, start, len(text)):
+        if line == "Rows":
+            return
         if not (entry := _HIGHS_LINE.fullmatch(line)):
             raise Fault(at, f"expected a line of HiGHS's table, found {quoted(line)}")
         yield entry[2], coefficient(entry[1], at)
