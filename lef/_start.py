@@ -32,7 +32,10 @@ def checked_start(problem: Problem, start: Any) -> Start:
     if isinstance(start, Start):
         return start
     if isinstance(start, str | os.PathLike):
-        return start_of(problem, read_solution(start, problem))
+        try:
+            return start_of(problem, read_solution(start, problem))
+        except InputError as error:
+            raise InputError(f"start: {error}") from error.__cause__
     if isinstance(start, Mapping):
         return start_of(problem, _listing(problem, start))
     x = as_floats(start, "start")

@@ -3,6 +3,7 @@ from types import SimpleNamespace
 import pytest
 import torch
 
+from lef._runs.budget import Budget
 from lef._training.calibration import Score
 from lef._training.export import Export
 from lef._training.module import PolicyModule
@@ -29,11 +30,12 @@ def test_block_r_weighs_one_over_r_plus_one(weighted, weights):
 @pytest.mark.parametrize(("keep", "best"), [("loss", 2), ("gap", 1)])
 def test_the_epoch_that_is_kept(keep, best, tmp_path):
     module = PolicyModule(**NARROW, keep=keep, tolerance=None)
-    data = SimpleNamespace(sources=[], seen=[], _trials=lambda _: [], _learnt=list)
-    export = Export(tmp_path / "policy.ckpt", data, None)
+    data = SimpleNamespace(sources=[], sets=[], seen=[], _trials=lambda _: [], _learnt=list)
+    export = Export(tmp_path / "policy.ckpt", data, None, Budget())
     trainer = SimpleNamespace(
-        sanity_checking=False, loggers=[], print=print, is_global_zero=False, callback_metrics={}
+        sanity_checking=False, loggers=[], is_global_zero=False, callback_metrics={}
     )
+    module._trainer = trainer
     for epoch, (loss, gap) in enumerate([(0.3, 0.02), (0.2, 0.01), (0.1, 0.05), (0.4, 0.03)]):
         trainer.current_epoch, module.validation = epoch, {"val/loss": loss}
         module.network.head.bias.data.fill_(epoch)

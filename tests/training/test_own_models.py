@@ -32,6 +32,14 @@ BRIEF = {
 }
 
 
+def write_auction(path, seed):
+    problem = lef.auction(300, 60, seed)
+    prices = (f"+ {price} x{j}" for j, price in enumerate(problem.b))
+    rows = (" + ".join(f"x{j}" for j in row) + " <= 1" for row in problem.C.tolil().rows if row)
+    names = (f"x{j}" for j in range(problem.n))
+    path.write_text("\n".join(["maximize", *prices, "subject to", *rows, "binary", *names, "end"]))
+
+
 @pytest.fixture
 def folder(tmp_path):
     for seed in range(7):
@@ -45,6 +53,8 @@ def test_a_policy_learns_the_folder_and_races_on_the_rest(
 ):
     monkeypatch.setattr("lef._evaluation.outputs.publish", lambda *_: None)
     run = tmp_path / "run"
+    for seed in range(7) if task == "auction" else ():
+        write_auction(folder / f"{seed}.lp", seed)
     assert train(run, "--task", task, "--data", folder, base=BRIEF) == 0
     verdict, log = capsys.readouterr().out.splitlines()[-1], (run / "train.log").read_text()
     assert "in 0.05 s on 2 held-back models" in verdict and log.endswith(f"{verdict}\n")
@@ -53,7 +63,7 @@ def test_a_policy_learns_the_folder_and_races_on_the_rest(
     assert header.reads == ["model"] and len(header.seen) == 6
     problem = lef.read(folder / "2.lp")
     x = after_rounds(problem, lef.load_policy(run))
-    assert problem.is_feasible(x) and problem.objective(x) < 1.05 * by_highs(problem)
+    assert problem.is_feasible(x) and problem.objective(x) == pytest.approx(by_highs(problem), 0.05)
 
     more = ["--solvers", "--arms", "false", "--network_limit", 0] * (task == "auction")
     (section,) = evaluate(tmp_path / "out", "--ckpt", run, "--data", folder, "--limits", 0.1, *more)

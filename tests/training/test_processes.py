@@ -106,8 +106,9 @@ def test_a_requeued_slurm_job_resumes(tmp_path):
 def test_a_run_killed_in_generation_and_in_training_ends_as_if_undisturbed(tmp_path):
     cache, folder = tmp_path / "cache", tmp_path / "killed"
     changes = {"data.train": 12, "data.cache": cache, "trainer.max_epochs": 3}
-    kill_once(subprocess.Popen(**command(folder, changes=changes)), lambda: any(cache.rglob("*z")))
-    early = {path: path.stat().st_mtime_ns for path in cache.rglob("*.npz")}
+    first = subprocess.Popen(**command(folder, changes=changes))
+    kill_once(first, lambda: any(cache.glob("v1/*/*.npz")))
+    early = {path: path.stat().st_mtime_ns for path in cache.glob("v1/*/*.npz")}
     assert 0 < len(early) < 26 and all(read_windows(path).size for path in early)
 
     resumed = subprocess.Popen(**command(folder, "--resume", changes=changes))

@@ -24,6 +24,7 @@ from lef._fixing import run_with_fixing
 from lef._model.model import Model
 from lef._plan import Plan
 from lef._policies.rule import ThresholdRule
+from lef._runs.budget import Budget
 from lef._solve import solve_with
 from lef._tasks.problems import AdmmTask
 from lef._window import Window
@@ -205,5 +206,5 @@ def test_two_copies_of_an_instance_are_recorded_once(cupy, tmp_path):
         load = staticmethod(lambda _: image(9, 11))
 
     task = AdmmTask("copies", Copies(), "fast", device="cuda")
-    shards = Source(task, 2, 50, 50, 0, 0, 1).generate(WindowStore(tmp_path), 0, 1)
+    shards = Source(task, 2, 50, 50, 0, 0, 1).generate(WindowStore(tmp_path), 0, 1, Budget())
     assert len(shards["train"]) == 2 and len(list(tmp_path.rglob("*.npz"))) == 1
