@@ -73,7 +73,7 @@ class SolvedSet:
     weight: float
     kind: str = ""  # of its batches, once it is labelled
     is_mixed: bool = False  # then the rounds alone give no solution to judge
-    is_large: bool = False
+    is_large: bool = False  # then no windows are recorded, and no epoch solves it whole
     _names: dict[Split, list[str]] = field(default_factory=dict)
     _kept: dict[str, Solved] = field(default_factory=dict)
     _kept_size: float = 0.0

@@ -24,7 +24,7 @@ BLOCK = 20  # iterations between two rounds
 ROUND_WORK = 60  # of the first round, for each variable, row and entry
 
 _FIRST_BLOCKS = 3  # before the first round
-_HURRY = 0.04  # the share of the rounds' time from which one such block has to do
+_HURRY = 0.04  # of the rounds' time. If the first block takes more, the other two are skipped
 # The last round fixes a few binaries together. They may clash, which only a large model can afford.
 _LAST_SHARE = 1e-3  # of the variables
 _LAST_FEW = 3, 30  # the least and the most
@@ -128,7 +128,8 @@ def run_rounds(
             return 1.0
         if rounds.is_mixed:  # its other variables stay, so each round takes as long as this one
             return max(share, 1 - (last / free) ** (taken / left))
-        return max(share, _CAUTION * taken / (_CAUTION * taken + left))  # a geometric series
+        # If each round fixes the share s, the later ones together take (1 − s) / s times this one.
+        return max(share, _CAUTION * taken / (_CAUTION * taken + left))
 
     run_with_fixing(rounds, _Cautious(policy), BLOCK, share=timely_share, stop=deadline.expired)
 

@@ -8,12 +8,11 @@ from pathlib import Path
 
 from lef._errors import InputError
 from lef._io.files import PathLike
-from lef._io.readers import is_named_as_model, read
+from lef._io.readers import PACKED_SUFFIXES, is_named_as_model, read
 from lef._problem import Problem
 from lef._task import Split
 
 _TURNS = ("train", "val", "test", "train", "train", "train", "train")
-_PACKED = (".gz", ".bz2", ".xz", ".zip")
 SOLUTION_SUFFIXES = (".sol", ".solu", ".soln", ".mst")
 _MAYBE_SOLUTION_SUFFIXES = (".json", ".xml", ".txt", ".csv")  # or the model's data
 _log = logging.getLogger("lef")
@@ -41,7 +40,7 @@ def fingerprint(file: PathLike) -> str:
 def unpacked_name(file: Path) -> Path:
     """In lower case, and without the suffix of its compression."""
     file = file.with_name(file.name.lower())
-    return file.with_suffix("") if file.suffix in _PACKED else file
+    return file.with_suffix("") if file.suffix in PACKED_SUFFIXES else file
 
 
 def unseen_files(path: Path, seen: Collection[str]) -> dict[Path, int]:

@@ -37,6 +37,7 @@ _SUFFIXES = {kind: kind for kind in ("lp", "mps", "opb", "wcnf", "uai", "cats", 
     "gset": "max-cut",
     **dict.fromkeys(("mis", "col", "clq"), "independent-set"),
 }
+PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 _NUMBER = r"[-+]?\.?\d[^ ]*+"
 _FIRST_LINES = {
     "lp": f"{lp.OPENING.pattern}|{lp.NO_OBJECTIVE.pattern}",
@@ -96,7 +97,7 @@ def read(
 
 def is_named_as_model(path: Path) -> bool:
     suffixes = [suffix[1:].lower() for suffix in path.suffixes[-2:]]
-    packed = suffixes[-1:] in (["gz"], ["bz2"], ["xz"], ["zip"])
+    packed = path.suffix.lower() in PACKED_SUFFIXES
     return any(s in (*_SUFFIXES, "coo") for s in (suffixes if packed else suffixes[-1:]))
 
 

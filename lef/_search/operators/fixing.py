@@ -44,7 +44,7 @@ class _Part:
 
 class Fixing(ModelOperator):
     name, is_specialist = "fixing", True
-    _is_always_tried = False  # once, however few variables it can hold
+    _is_always_tried = False  # whether it runs once even if most variables must stay free
 
     def __init__(
         self, state: SearchState, params: SearchParams, search_of: Callable[[SearchState], Search]
