@@ -62,14 +62,19 @@ def test_a_policy_learns_the_folder_and_races_on_the_rest(
     assert "labels: 0 from files, and 6 by solving" in log and "epoch 1: validation loss" in log
     header = read_header(run / "policy.ckpt")
     assert header.reads == ["model"] and len(header.seen) == 6
-    problem = lef.read(folder / "2.lp")
-    x = after_rounds(problem, lef.load_policy(run))
+    problem, policy = lef.read(folder / "2.lp"), lef.load_policy(run)
+    x = after_rounds(problem, policy)
     assert problem.is_feasible(x)
     if task == "auction":  # it has few winners, so one wrong bid is several percent
-        once = after_rounds(problem, lef.load_policy(run), share=1)
+        once = after_rounds(problem, policy, share=1)
         assert problem.objective(x) > problem.objective(once)
-    else:
-        assert problem.objective(x) < 1.05 * by_highs(problem)
+    else:  # on a cover this small, one wrong set costs up to 10%, so only a mean tells
+        ratios = []
+        for seed in range(100, 130):
+            write_model(tmp_path / "unseen.lp", 400, seed)
+            cover = lef.read(tmp_path / "unseen.lp")
+            ratios.append(cover.objective(after_rounds(cover, policy)) / by_highs(cover))
+        assert np.mean(ratios) < 1.05
 
     more = ["--solvers", "--arms", "false", "--network_limit", 0] * (task == "auction")
     (section,) = evaluate(tmp_path / "out", "--ckpt", run, "--data", folder, "--limits", 0.1, *more)
