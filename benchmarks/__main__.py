@@ -2,8 +2,8 @@
 
 Kernels, scale, rounds, large sparse models, unit commitment, series and GPU are measured here.
 `against` compares the working tree with earlier commits, and `operators` switches each operator of
-the search off. `ablation` trains the policy without each of its parts, and `signatures` lists what
-`lef compile` compiles. The others are studies of `lef eval`.
+the search off. `ablation` trains the policy without each of its parts, `own` trains one on a folder
+of models, and `signatures` lists what `lef compile` compiles. The others are studies of `lef eval`.
 """
 
 import argparse
@@ -16,7 +16,7 @@ from lef._errors import InputError
 
 _OWN = (
     *("against", "operators", "large", "commitment", "series", "scale", "kernels", "gpu"),
-    *("rounds", "ablation", "signatures"),
+    *("rounds", "own", "ablation", "signatures"),
 )
 _STUDIES = {  # the task and the config
     "mrf": ("mrf", "benchmark"),

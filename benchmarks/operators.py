@@ -17,10 +17,9 @@ from statistics import fmean
 from benchmarks.sample import GENERATED
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
-from lef._result import Result
+from lef._result import Result, primal_gap
 from lef._solve import plan_for, solve_with
 from lef._tasks.general.collection import Case, listed_cases, load_kernels, matches
-from lef._tasks.general.hard import primal_gap
 
 _COLUMNS = {
     "Operator": "{}",

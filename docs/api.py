@@ -9,9 +9,9 @@ from typing import Any
 
 PAGE = Path(__file__).with_suffix(".md")
 TOPICS = {
-    "Solving": "solve Result Status InputError load_policy",
-    "Problems": "Problem read segmentation auction",
-    "Other libraries": "milp dimod.LEFSampler pulp.LEF",
+    "Solving": "solve Result Solution Status conflict Conflict InputError load_policy",
+    "Problems": "Problem read write segmentation auction",
+    "Other libraries": "milp dimod.LEFSampler pulp.LEF pyomo.LEF cvxpy.LEF",
     "Attacks": "attack AttackResult",
     "Extending": "Policy Window Subproblem Image Solver run_with_fixing Task Outcome "
     "datamodules.WindowDataModule",

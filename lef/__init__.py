@@ -17,12 +17,14 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "AttackResult": "_attack",
+    "Conflict": "_conflict",
     "Image": "_window",
     "InputError": "_errors",
     "Outcome": "_task",
     "Policy": "_fixing",
     "Problem": "_problem",
     "Result": "_result",
+    "Solution": "_result",
     "Solver": "_fixing",
     "Status": "_result",
     "Subproblem": "_window",
@@ -30,17 +32,21 @@ _HOMES = {
     "Window": "_window",
     "attack": "_attack",
     "auction": "_families.packing.generators",
+    "conflict": "_conflict",
     "load_policy": "_policies",
     "milp": "_interop.milp",
     "read": "_io.readers",
     "run_with_fixing": "_fixing",
     "segmentation": "_segmentation",
     "solve": "_solve",
+    "write": "_io.writers",
 }
 
 if _TYPE_CHECKING:
     from lef._attack import AttackResult as AttackResult
     from lef._attack import attack as attack
+    from lef._conflict import Conflict as Conflict
+    from lef._conflict import conflict as conflict
     from lef._errors import InputError as InputError
     from lef._families.packing.generators import auction as auction
     from lef._fixing import Policy as Policy
@@ -48,9 +54,11 @@ if _TYPE_CHECKING:
     from lef._fixing import run_with_fixing as run_with_fixing
     from lef._interop.milp import milp as milp
     from lef._io.readers import read as read
+    from lef._io.writers import write as write
     from lef._policies import load_policy as load_policy
     from lef._problem import Problem as Problem
     from lef._result import Result as Result
+    from lef._result import Solution as Solution
     from lef._result import Status as Status
     from lef._segmentation import segmentation as segmentation
     from lef._solve import solve as solve

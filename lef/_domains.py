@@ -21,6 +21,8 @@ class Domains:
     low: Floats
     high: Floats
     integer: np.ndarray
+    nonzero: tuple[Floats, Floats] | None = None
+    """If some variables are semi-continuous: each variable's bounds where it is not zero."""
 
     @staticmethod
     def of(integrality: Any, bounds: Any, n: int) -> "Domains":
@@ -33,16 +35,41 @@ class Domains:
         low = _for_each(-np.inf if low is None else low, "bounds", n)
         high = _for_each(np.inf if high is None else high, "bounds", n)
         kinds = _for_each(0 if integrality is None else integrality, "integrality", n)
-        if (other := ~np.isin(kinds, (0, 1))).any():
+        if (other := ~np.isin(kinds, (0, 1, 2, 3))).any():
             j = int(other.argmax())
-            kind = {2: "semi-continuous", 3: "semi-integer"}.get(kinds[j], f"of kind {kinds[j]:g}")
-            raise InputError(f"x[{j}] is {kind}; integrality must be 0 or 1")
+            raise InputError(f"x[{j}] is of kind {kinds[j]:g}; integrality must be 0, 1, 2 or 3")
         low, high = (np.where(abs(v) < _INFINITE, v, np.copysign(np.inf, v)) for v in (low, high))
         never = (low == np.inf) | (high == -np.inf)
-        return Domains._whole(np.where(never, 1, low), np.where(never, 0, high), kinds == 1)
+        plain = Domains.whole(np.where(never, 1, low), np.where(never, 0, high), kinds % 2 == 1)
+        return plain._or_zero(kinds >= 2) if (kinds >= 2).any() else plain
+
+    def _or_zero(self, semi: np.ndarray) -> "Domains":
+        """With zero as one more value of the `semi` variables."""
+        only_zero = semi & (self.low > self.high)
+        low, high = (np.where(only_zero, 0, bound) for bound in (self.low, self.high))
+        widened = np.where(semi, low.clip(max=0), low), np.where(semi, high.clip(0), high)
+        has_gap = semi & (np.maximum(low, -high) > self.integer)
+        nonzero = np.where(has_gap, low, widened[0]), np.where(has_gap, high, widened[1])
+        return Domains(*widened, self.integer, nonzero if has_gap.any() else None)
+
+    @cached_property
+    def semi(self) -> np.ndarray:
+        """Which have a gap between zero and their other values."""
+        low, high = self.limits
+        return (low != self.low) | (high != self.high)
+
+    @property
+    def kinds(self) -> np.ndarray:
+        """The `integrality` of `scipy.optimize.milp`."""
+        return (self.integer + (0 if self.nonzero is None else 2 * self.semi)).astype(np.uint8)
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The bounds as `scipy.optimize.milp` takes them."""
+        return self.nonzero or (self.low, self.high)
 
     @staticmethod
-    def _whole(low: Floats, high: Floats, integer: np.ndarray) -> "Domains":
+    def whole(low: Floats, high: Floats, integer: np.ndarray) -> "Domains":
         low = np.where(integer, np.ceil(low - _ROUNDING), low) + 0.0
         return Domains(low, np.where(integer, np.floor(high + _ROUNDING), high), integer)
 
@@ -65,7 +92,7 @@ class Domains:
         np.minimum.at(high, j, np.where(a < 0, *ends))
         own = low > high
         low[own], high[own] = self.low[own], self.high[own]
-        return Domains._whole(low, high, self.integer)
+        return Domains.whole(low, high, self.integer)
 
     def fixing_rows(self) -> tuple[sparse.csr_array, Floats, Floats]:
         """Of bits: a row and its sides for each whose bounds rule out 0, 1 or both."""
@@ -75,10 +102,16 @@ class Domains:
         return sparse.eye_array(fixed.size, format="csr")[fixed], sides[0][fixed], sides[1][fixed]
 
     def nearest(self, x: np.ndarray) -> Floats:
-        return np.where(self.integer, np.round(x), x).clip(self.low, self.high) + 0.0
+        nearest = np.where(self.integer, np.round(x), x).clip(*self.limits) + 0.0
+        if self.nonzero is None:
+            return nearest
+        return np.where(self.semi & (abs(x) < abs(nearest - x)), 0.0, nearest)
 
     def hold(self, x: np.ndarray, tolerance: float) -> bool:
-        inside = (self.low - tolerance <= x) & (x <= self.high + tolerance) & np.isfinite(x)
+        low, high = self.limits
+        inside = (low - tolerance <= x) & (x <= high + tolerance) & np.isfinite(x)
+        if self.nonzero is not None:
+            inside |= self.semi & (abs(x) <= tolerance)
         return bool(inside.all() and (abs(x - np.round(x))[self.integer] <= tolerance).all())
 
 

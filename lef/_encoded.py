@@ -1,6 +1,7 @@
 """A model whose own variables are not those of the 0/1 program that stands for it."""
 
 from collections.abc import Callable, Sequence
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -19,17 +20,22 @@ class EncodedProblem(Problem):
         program: Problem,
         names: Sequence[str] | int,
         encode: Callable[[np.ndarray], np.ndarray],
-        decode: Callable[[Bits], np.ndarray],
+        decode: Callable[[Bits], np.ndarray] | None = None,
         chosen: Any = True,
     ) -> None:
-        """`names` may be a count. `chosen` marks the variables that do not follow from others."""
-        self._form = Form(program, encode, decode)
+        """`names` may be a count. `chosen` marks the variables that do not follow from others.
+
+        Both functions have to pickle. Without `decode`, the model's variables are the program's
+        first ones.
+        """
         self._is_chosen, self.tolerance = chosen, program.tolerance
         self.names = None if isinstance(names, int) else tuple(names)
         self.n = names if isinstance(names, int) else len(names)
+        self._form = Form(program, encode, decode or itemgetter(slice(self.n)))
+        self._comes_first = decode is None
         self.b, self.A, self.C = program.b, program.A, program.C
         self.lower, self.upper = program.lower, program.upper
-        self.sense, self.offset = program.sense, program.offset
+        self.sense, self.offset, self.row_names = program.sense, program.offset, program.row_names
 
     def objective(self, x: Any) -> float:
         return self._program.objective(self._encoded(x))

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lef._arrays import Floats
+from lef._big_m import without_logic
 from lef._problem import Problem
 
 
@@ -20,7 +21,21 @@ class Form(NamedTuple):
 
 def form_of(model: Problem) -> Form | None:
     """A binary program if there is one, and else a linear one. None if that is the model."""
+    assert model._domains is not None
+    if model._logic is not None or model._domains.nonzero is not None:
+        return _with_switches(model)
     return _without_slacks(model) or (None if model.A is None else linearised(model))
+
+
+def _with_switches(model: Problem) -> Form:
+    assert model._domains is not None
+    plain, switches = without_logic(model)
+    kind = np.uint8 if model._domains.binary.all() else np.float64
+    return Form(
+        plain._program,
+        lambda x: plain._encoded(np.append(x, switches(x))),
+        lambda own: plain._decoded(own)[: model.n].astype(kind),
+    )
 
 
 def linearised(model: Problem) -> Form:

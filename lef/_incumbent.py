@@ -52,6 +52,11 @@ class Deadline:
     def cancel(self) -> None:
         self._cancelled = True
 
+    def reopened(self) -> "Deadline":
+        """Itself, no longer cancelled, for the work that follows a proof."""
+        self._cancelled = False
+        return self
+
     def left(self) -> float:
         return self.at - self.now()
 
@@ -70,6 +75,7 @@ class Best:
         self.bound = -math.inf  # proved of every solution's cost, or else of all that beat `x`
         self.proved = False  # that nothing better exists; with no `x`, that nothing is feasible
         self.unbounded = False  # what is proved is that solutions get better without end
+        self.on_bound: Callable[[], None] = lambda: None
         self._lock = threading.RLock()
         self._own = threading.local()
 
@@ -84,6 +90,7 @@ class Best:
     def raise_bound(self, bound: float) -> None:
         with self._lock:
             self.bound = max(self.bound, bound)
+        self.on_bound()
 
     def take_gains(self) -> list[float]:
         """What each better solution from this thread has saved, since the last call."""
@@ -102,7 +109,7 @@ class Incumbent(Best):
         self,
         problem: Problem,
         deadline: Deadline | None = None,
-        on_improvement: Callable[[float], None] | None = None,
+        on_improvement: Callable[[np.ndarray, float], None] | None = None,
     ) -> None:
         super().__init__(deadline or Deadline())
         self._problem, self._on_improvement = problem, on_improvement
@@ -113,9 +120,9 @@ class Incumbent(Best):
         cost = self._problem._sign * objective
         with self._lock:
             if cost < self.cost and self._problem.is_feasible(x):
-                self._improve(self._problem._typed(x), cost)
+                self._improve(x := self._problem._typed(x), cost)
                 if self._on_improvement is not None:
-                    self._on_improvement(objective)
+                    self._on_improvement(x, objective)
 
 
 @contextmanager

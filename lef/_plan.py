@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from lef._admm.schedule import Schedule
+from lef._controls import Controls
 from lef._fixing import Policy
 from lef._incumbent import Clock, solving_time
 from lef._search.params import SearchParams
@@ -24,6 +25,8 @@ class Plan:
     clock: Clock = solving_time
     box_iterations: int = 0  # at most, on the box alone, before the sphere takes over
     in_rounds: bool = False  # whether the policy reads the problem, and not only ADMM's windows
+    is_quiet: bool = False  # for a solve that the user has not asked for
+    controls: Controls = field(default_factory=Controls)
 
     @property
     def searches(self) -> bool:

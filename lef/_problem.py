@@ -14,6 +14,7 @@ from lef._errors import InputError
 
 if TYPE_CHECKING:
     from lef._forms import Form
+    from lef._logic import Logic
 
 TOLERANCE = 1e-6
 
@@ -34,7 +35,9 @@ class Problem:
         sense: "min" or "max".
         offset: A constant of the objective.
         names: A name for each variable.
-        integrality: As in `scipy.optimize.milp`. With neither this nor `bounds`, all are binary.
+        row_names: A name for each row.
+        integrality: As in `scipy.optimize.milp`: 0 is continuous, 1 integer, 2 semi-continuous and
+            3 semi-integer. With neither this nor `bounds`, all are binary.
         bounds: As in `scipy.optimize.milp`.
         tolerance: How far a solution may miss a row, unless its data and variables are all whole.
     """
@@ -43,7 +46,10 @@ class Problem:
     A: sparse.csr_array | None  # None when the objective is linear
     C: sparse.csr_array  # has no rows when there are no constraints
     tolerance = TOLERANCE
-    _domains: Domains | None = None  # unless every variable is binary
+    row_names: tuple[str, ...] | None = None
+    _domains: Domains | None = None  # unless every variable is binary, and there is no logic
+    _logic: "Logic | None" = None  # indicator constraints and ordered sets
+    _bound_rows = 0  # the last rows of C, which stand for the bounds of fixed binaries
     _stated_domains: Domains | None = None  # if the problem was given any
     _is_chosen: Any = True  # which variables do not follow from the others
 
@@ -58,6 +64,7 @@ class Problem:
         offset: float = 0.0,
         *,
         names: Sequence[str] | None = None,
+        row_names: Sequence[str] | None = None,
         integrality: Any = None,
         bounds: Any = None,
         tolerance: float = TOLERANCE,
@@ -96,43 +103,55 @@ class Problem:
         self.names = None if names is None else tuple(names)
         if self.names is not None and len(self.names) != n:
             raise InputError(f"there are {len(self.names)} names, but b has {n} entries")
+        self.row_names = None if row_names is None else tuple(row_names)
+        if self.row_names is not None and len(self.row_names) != rows:
+            raise InputError(f"there are {len(self.row_names)} row names, but C has {rows} rows")
         self.tolerance = checked_tolerance(tolerance)
         if integrality is not None or bounds is not None:
             self._restrict_to(Domains.of(integrality, bounds, n))
 
     def _restrict_to(self, domains: Domains) -> None:
         self._stated_domains = domains
-        bits = domains.within(self.C, self.lower, self.upper).are_bits()
-        if bits.all():
+        is_plain = self._logic is None and domains.nonzero is None
+        bits = (domains.within(self.C, self.lower, self.upper) if is_plain else domains).are_bits()
+        if bits.all() and is_plain:
             rows, lower, upper = domains.fixing_rows()
             self.C = sparse.vstack([self.C, rows], "csr") if lower.size else self.C
             self.lower, self.upper = np.append(self.lower, lower), np.append(self.upper, upper)
+            self._bound_rows = lower.size
+            if self.row_names is not None and lower.size:
+                self.row_names += tuple(f"bound_{self._name(j)}" for j in rows.indices)
             return
         self._domains = domains
         if self.A is not None:
             multiplied = np.union1d(*self.A.nonzero())
             for j in multiplied[~bits[multiplied]][:1]:
-                name = repr(self.names[j]) if self.names else f"x[{j}]"
                 kind = "a general integer" if domains.integer[j] else "continuous"
                 raise InputError(
-                    f"variable {name} is {kind}, and only binaries may be in quadratic terms"
+                    f"{self._called(j)} is {kind}, and only binaries may be in quadratic terms"
                 )
+
+    def _name(self, variable: int) -> str:
+        return str(self.names[variable]) if self.names else f"x{variable}"
+
+    def _row_name(self, row: int) -> str:
+        return str(self.row_names[row]) if self.row_names else f"r{row}"
+
+    def _called(self, variable: int) -> str:
+        """For a message."""
+        return "variable " + (repr(self.names[variable]) if self.names else f"x[{variable}]")
 
     @property
     def integrality(self) -> np.ndarray:
-        """1 for each integer variable, binaries included, and 0 for each continuous one."""
-        return (
-            np.ones(self.b.size, np.uint8)
-            if self._domains is None
-            else self._domains.integer.astype(np.uint8)
-        )
+        """Each variable's kind, as the argument gives it. A binary is an integer."""
+        return np.ones(self.b.size, np.uint8) if self._domains is None else self._domains.kinds
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
-        """Each variable's least and largest value."""
+        """Each variable's least and largest value. A semi-continuous one may also be zero."""
         if self._domains is None:
             return np.zeros(self.b.size), np.ones(self.b.size)
-        return self._domains.low, self._domains.high
+        return self._domains.limits
 
     def __getstate__(self) -> dict[str, Any]:
         """A form holds functions, which do not pickle. It is found again."""
@@ -182,6 +201,7 @@ class Problem:
             self.sense,
             self.objective(x),
             names=self.names and [self.names[i] for i in np.flatnonzero(free)],
+            row_names=self.row_names,
             integrality=self.integrality[free],
             bounds=tuple(limit[free] for limit in self.bounds),
             tolerance=self.tolerance,
@@ -255,16 +275,17 @@ class Problem:
         return self
 
     def _violated_rows(self, x: np.ndarray) -> int:
-        if not self.lower.size:
-            return 0
+        return int(np.count_nonzero(self._misses(x))) if self.lower.size else 0
+
+    def _misses(self, x: np.ndarray) -> Floats:
+        """By how much `x` misses each row. Zero within the row's tolerance."""
         activity = self.C @ x.astype(np.float64)
-        below, above = activity < self.lower, activity > self.upper
-        if not (below.any() or above.any()):
-            return 0
+        if not ((activity < self.lower).any() or (activity > self.upper).any()):
+            return np.zeros(activity.size)
         excess = np.maximum(self.lower - activity, activity - self.upper)
         if self._domains is not None:
             excess -= 1e-15 * (abs(self.C) @ abs(x))
-        return int(np.count_nonzero(excess > self._tolerance))
+        return np.where(excess > self._tolerance, excess, 0)
 
     def _point(self, x: Any) -> np.ndarray:
         is_bits = isinstance(x, np.ndarray) and x.dtype == np.uint8

@@ -1,14 +1,16 @@
 """`lef.solve`, and the plan that its arguments come to."""
 
+import inspect
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from numbers import Real
 from time import perf_counter
 from typing import Any
 
 from lef._arrays import require_count
+from lef._controls import Controls, Log
 from lef._errors import InputError
 from lef._families import family_of
 from lef._fixing import Observer, Policy
@@ -16,7 +18,7 @@ from lef._io.files import PathLike
 from lef._plan import Plan
 from lef._policies import chosen_policy
 from lef._problem import Problem
-from lef._result import Result
+from lef._result import Result, Solution
 from lef._stages import Solve
 from lef._start import checked_start
 
@@ -34,6 +36,13 @@ def solve(
     safe_fixing: bool = True,
     on_improvement: Callable[[float], None] | None = None,
     start: Any = None,
+    gap: float | None = None,
+    absolute_gap: float | None = None,
+    target: float | None = None,
+    threads: int | None = None,
+    callback: Callable[[Solution], object] | None = None,
+    solutions: int = 1,
+    log: Log = False,
 ) -> Result:
     """Find a good solution. Check `result.feasible`; Ctrl-C returns the best so far.
 
@@ -54,15 +63,40 @@ def solve(
         start: a value for each variable, a mapping from names to values, or a solution file's
             path. If it is a solution, the answer is no worse. One that is partial or infeasible
             is completed and repaired. A warning names what was skipped.
+        gap: stop once `result.gap` is at most this. It never makes a solve longer, so give a
+            time limit too.
+        absolute_gap: the same for the difference between the objective and the bound.
+        target: stop at a solution whose objective is at least as good as this.
+        threads: the most cores to use, child processes included. By default, all that the process
+            and its container allow.
+        callback: called with a `Solution` for each new best, from any thread but one at a time.
+            Returning True stops the solve, with that solution as its answer.
+        solutions: how many to keep in `result.solutions`. They differ in an integer variable.
+        log: True shows time, bound, gap and best objective on standard error, or through the
+            logger "lef" if that is set up for INFO. A `Logger`, or a file to append to, takes
+            the lines instead.
     """
     started = perf_counter()
     options = threshold, schedule, safe_fixing
+    controls = Controls(
+        gap, absolute_gap, target, threads, callback, on_improvement, solutions, log
+    )
     plan = plan_for(problem, policy, polish, time_limit, seed, device, *options)
+    plan = replace(plan, controls=controls)
     if start is not None:
         plan = replace(plan, start=checked_start(problem, start))
         for fault in plan.start.faults:
             warnings.warn(f"start: {fault}", stacklevel=2)
-    return Solve(problem, plan, started, on_improvement).run()
+    return Solve(problem, plan, started).run()
+
+
+KEYWORDS = frozenset(inspect.signature(solve).parameters) - {"problem"}
+
+
+def require_keywords(options: Iterable[str]) -> None:
+    """For callers that pass options on to `solve`."""
+    for name in sorted(set(options) - KEYWORDS)[:1]:
+        raise InputError(f"LEF has no option {name!r}; it has {', '.join(sorted(KEYWORDS))}")
 
 
 def plan_for(
@@ -109,7 +143,7 @@ def plan_for(
 def solve_with(problem: Problem, plan: Plan, observe: Observer | None = None) -> Result:
     """`solve` for training and evaluation, which choose every setting and watch the windows."""
     started = perf_counter()
-    result = Solve(problem, plan, started, observe=observe).run()
+    result = Solve(problem, plan, started, observe).run()
     if result.interrupted:  # one of many solves: it is the caller that should stop
         raise KeyboardInterrupt
     return result

@@ -107,7 +107,9 @@ def _misfits(problem: Problem, x: Floats, wrong: np.ndarray) -> str:
         name = quoted(str(problem.names[j])) if problem.names else f"x[{j}]"
         if (domains := problem._stated_domains) is not None:
             kind = "a whole number " if domains.integer[j] else ""
-            allowed = f"must be {kind}from {domains.low[j]:.12g} to {domains.high[j]:.12g}"
+            low, high = (limit[j] for limit in domains.limits)
+            kind = "0 or " + kind if domains.semi[j] else kind
+            allowed = f"must be {kind}from {low:.12g} to {high:.12g}"
         else:
             allowed = "must be 0 or 1" if problem._program is problem else "cannot be"
         return f"{name} is {x[j]:.12g} but {allowed}"

@@ -1,11 +1,13 @@
 """A dimod sampler for QUBO and Ising models. It needs `pip install dimod`."""
 
+from dataclasses import fields
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from lef._controls import Controls
 from lef._errors import InputError
 from lef._problem import Problem
 from lef._solve import solve
@@ -17,6 +19,8 @@ except ModuleNotFoundError as error:
 
 __all__ = ["LEFSampler"]
 
+_CONTROLS = tuple(field.name for field in fields(Controls))
+
 
 class LEFSampler(dimod.Sampler):
     """A dimod sampler. Each read is one `lef.solve`."""
@@ -24,7 +28,7 @@ class LEFSampler(dimod.Sampler):
     @property
     def parameters(self) -> dict[str, list[str]]:
         names = "num_reads", "time_limit", "seed", "policy", "device", "initial_states"
-        return {name: [] for name in names}
+        return {name: [] for name in (*names, *_CONTROLS)}
 
     @property
     def properties(self) -> dict[str, Any]:
@@ -40,13 +44,15 @@ class LEFSampler(dimod.Sampler):
         policy: Any = "auto",
         device: str = "auto",
         initial_states: Any = None,
-        **unknown: Any,
+        **controls: Any,
     ) -> dimod.SampleSet:
         """`time_limit` is in seconds, for all the reads together. Ctrl-C keeps those made.
 
         The reads start from `initial_states` in turn. By default there is one for each, or one.
+        Each takes `lef.solve`'s controls, and gives as many samples as `solutions` says. One that
+        meets `target`, or that `callback` stops, is the last.
         """
-        self.remove_unknown_kwargs(**unknown)
+        controls = self.remove_unknown_kwargs(**controls)
         variables = list(bqm.variables)
         starts = [None] if initial_states is None else _as_starts(initial_states, variables)
         num_reads = len(starts) if num_reads is None else num_reads
@@ -57,9 +63,9 @@ class LEFSampler(dimod.Sampler):
         reads = []
         streams = np.random.SeedSequence(seed).generate_state(num_reads).tolist()
         for stream, start in zip(streams, cycle(starts)):
-            result = solve(problem, policy, True, share, stream, device, start=start)
-            reads.append(result.x)
-            if result.interrupted:
+            result = solve(problem, policy, True, share, stream, device, start=start, **controls)
+            reads += [solution.x for solution in result.solutions]
+            if result.interrupted or result.stopped_by in ("target", "callback"):
                 break
         samples = np.array(reads, np.int8)
         if bqm.vartype is dimod.SPIN:

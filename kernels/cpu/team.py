@@ -9,8 +9,8 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import AbstractContextManager, contextmanager
+from contextvars import ContextVar, copy_context
 from typing import Any
 
 import numba
@@ -27,12 +27,19 @@ _ARRIVED, _ROUND, _CANCELLED = 0, 16, 17  # in a gate; waiters watch another cac
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 _busy = ContextVar("busy cores", default=0)
+_most = ContextVar("most cores", default=sys.maxsize)
 
 
 def cores() -> int:
-    """The cores that this process may use, at most its quota and `NUMBA_NUM_THREADS`."""
+    """The cores that this process may use, within its quota, `NUMBA_NUM_THREADS` and `at_most`."""
     allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    return min(allowed, quota.cores(), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+    configured = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return min(allowed, quota.cores(), configured, _most.get())
+
+
+def at_most(count: int | None) -> AbstractContextManager[None]:
+    """Limit `cores` in the block, and in the threads that it starts through `run_each`."""
+    return _set(_most, min(_most.get(), count or sys.maxsize))
 
 
 def size_for(nanoseconds: float) -> int:
@@ -41,14 +48,18 @@ def size_for(nanoseconds: float) -> int:
     return 1 if wanted < 2 else max(min(cores() - _busy.get(), wanted), 1)
 
 
-@contextmanager
-def leaving(count: int) -> Iterator[None]:
+def leaving(count: int) -> AbstractContextManager[None]:
     """Keep kernels off so many busy cores, or threads in step would keep waiting for each other."""
-    token = _busy.set(count)
+    return _set(_busy, count)
+
+
+@contextmanager
+def _set(variable: ContextVar[int], value: int) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _busy.reset(token)
+        variable.reset(token)
 
 
 def run_each(
@@ -64,7 +75,9 @@ def run_each(
             errors.append(error)
             cancel()
 
-    threads = [threading.Thread(target=guarded, args=(rank,)) for rank in range(1, size)]
+    threads = [
+        threading.Thread(target=copy_context().run, args=(guarded, rank)) for rank in range(1, size)
+    ]
     try:
         for thread in threads:
             thread.start()

@@ -4,11 +4,9 @@ import argparse
 import gc
 import json
 import math
-import sys
 import tempfile
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 from time import perf_counter
@@ -17,18 +15,33 @@ from typing import TYPE_CHECKING, Any
 from lef._errors import InputError
 
 if TYPE_CHECKING:
+    from lef._commands._diagnosis import Diagnosis
     from lef._problem import Problem
+    from lef._progress import Progress
     from lef._result import Result
-    from lef._stages import Solve
 
-_REFRESH = 0.25  # seconds between lines of progress
+_SAVING_PAUSE = 0.25  # seconds
+_SAVING_SHARE = 0.05  # of the time, at most
 _GRACE = 0.4  # seconds
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
     limit = "keep improving for this many seconds"
-    parser.add_argument("--time-limit", type=_seconds, metavar="S", help=limit)
+    add = parser.add_argument
+    add("--time-limit", type=_seconds, metavar="S", help=limit)
+    add("--gap", type=float, metavar="G", help="stop at this relative gap, such as 0.01")
+    add("--absolute-gap", type=float, metavar="G", help="stop this near to the bound")
+    add("--target", type=float, metavar="VALUE", help="stop at an objective this good")
+    add("--threads", type=int, metavar="N", help="use at most so many cores")
+    log = "append the table of progress to FILE, instead of showing it"
+    add("--log", nargs="?", const=True, default=True, metavar="FILE", help=log)
+    add("--quiet", dest="log", action="store_false", help="show no progress")
     add_policy_flags(parser)
+
+
+def controls_of(flags: argparse.Namespace) -> dict[str, Any]:
+    names = "gap", "absolute_gap", "target", "threads", "log", "solutions"
+    return {name: getattr(flags, name) for name in names if name in flags}
 
 
 def add_policy_flags(parser: argparse.ArgumentParser) -> None:
@@ -85,64 +98,43 @@ def solve(
     start: Any = None,
     keep: Callable[[Any], None] | None = None,
 ) -> "Result":
-    """`keep` is given the first solution of a run that has to compile."""
+    """`keep` is given the best solution from time to time, so that a kill loses little."""
     read_at = perf_counter()
     with loading():  # only now, so that a refusal does not wait for it
+        from lef._controls import Controls
+        from lef._log import repeating
         from lef._solve import plan_for
         from lef._stages import Solve
 
     # The limit counts from the reading, but for a moment's grace, and half of it is the solve's.
     late = min(max(perf_counter() - read_at - _GRACE, 0), (flags.time_limit or math.inf) / 2)
-    started = perf_counter() - late
     options = flags.time_limit, flags.seed, flags.device, flags.threshold
-    plan = replace(plan_for(problem, flags.policy, True, *options), start=start)
-    run = Solve(problem, plan, started)
-    with _live_log(run, started, keep):
+    plan = plan_for(problem, flags.policy, True, *options)
+    plan = replace(plan, start=start, controls=Controls(**controls_of(flags)))
+    run = Solve(problem, plan, perf_counter() - late)
+    with repeating(_Saving(run.progress, keep), _SAVING_PAUSE) if keep else nullcontext():
         return run.run(stopgap_may_end=True)
 
 
-@contextmanager
-def _live_log(run: "Solve", started: float, keep: Callable[[Any], None] | None) -> Iterator[None]:
-    """Show what has changed on standard error, from a thread, so that no search waits."""
-    from lef.kernels.cpu import compilation
+class _Saving:
+    """Each call saves a new best solution, unless saving would take too much of the time."""
 
-    done = threading.Event()
+    def __init__(self, progress: "Progress", keep: Callable[[Any], None]) -> None:
+        self._progress, self._keep = progress, keep
+        self._saved: object = None
+        self._due = 0.0
 
-    def show() -> None:
-        shown, last, unsaved = "", False, keep
-        while not last:
-            last = done.wait(_REFRESH)
-            if unsaved and not last and compilation.seconds() and (x := run.best()) is not None:
-                with suppress(InputError):  # the last write reports it
-                    unsaved(x)
-                unsaved = None
-            line = _standing(*run.standing())
-            if line not in (shown, ""):
-                shown = line
-                _log(perf_counter() - started, line)
-
-    thread = threading.Thread(target=show, daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
+    def __call__(self) -> None:
+        best, started = self._progress.best, perf_counter()
+        if best is not None and best is not self._saved and started >= self._due:
+            with suppress(InputError):  # the last write reports it
+                self._keep(best.x)
+            self._saved, self._due = best, started + (perf_counter() - started) / _SAVING_SHARE
 
 
-def _standing(objective: float | None, bound: float | None) -> str:
-    from lef._result import relative_gap
-
-    gap = None if objective is None else relative_gap(objective, bound)
-    parts = ("bound {:.6g}", bound), ("gap {:.2%}", gap), ("best {:.12g}", objective)
-    return "".join(f"   {text.format(value)}" for text, value in parts if value is not None)
-
-
-def _log(seconds: float, line: str) -> None:
-    print(f"{seconds:8.2f} s{line}", file=sys.stderr, flush=True)
-
-
-def report(problem: "Problem", result: "Result", as_json: bool) -> int:
+def report(
+    problem: "Problem", result: "Result", as_json: bool, why: "Diagnosis | None" = None
+) -> int:
     """Print the result and give the exit code. An infeasible point's value is not shown."""
     solved = result.feasible and result.status != "unbounded"
     if as_json:
@@ -160,6 +152,9 @@ def report(problem: "Problem", result: "Result", as_json: bool) -> int:
             "seconds": result.seconds,
             "device": result.device,
             "interrupted": result.interrupted,
+            "stopped_by": result.stopped_by,
+            "solutions": [solution.objective for solution in result.solutions],
+            **({} if why is None else why.fields),
             "stages": {name: asdict(stage) for name, stage in result.stages.items()},
             "operators": {name: asdict(stats) for name, stats in result.operators.items()},
         }
@@ -179,5 +174,11 @@ def report(problem: "Problem", result: "Result", as_json: bool) -> int:
         if result.bound is not None and result.status != "optimal":
             gap = "" if result.gap is None else f" (gap {result.gap:.2%})"
             print(f"bound      {result.bound:.12g}{gap}")
-        print(f"seconds    {result.seconds:.2f}" + (" (interrupted)" if result.interrupted else ""))
+        if solved and len(result.solutions) > 1:
+            print("solutions ", *(f"{each.objective:.12g}" for each in result.solutions))
+        ending = result.stopped_by and f" (stopped at the {result.stopped_by})"
+        ending = " (interrupted)" if result.interrupted else ending
+        print(f"seconds    {result.seconds:.2f}{ending or ''}")
+        for line in () if why is None else why.lines:
+            print(line)
     return 0 if solved else 1

@@ -1,7 +1,8 @@
 """`scipy.optimize.milp`, by `lef.solve`."""
 
-import sys
+import math
 import warnings
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,9 @@ from lef._arrays import as_floats
 from lef._errors import InputError
 from lef._problem import TOLERANCE, Problem
 from lef._result import Status
-from lef._solve import solve
+from lef._solve import KEYWORDS, solve
 
-_OPTIONS = {"time_limit", "seed", "disp", "mip_feasibility_tolerance"}
-_BRANCH_AND_BOUND_OPTIONS = {"presolve", "node_limit", "mip_rel_gap"}
+_WITHOUT_EFFECT = "presolve", "node_limit"  # of branch and bound
 _OUTCOMES = {  # SciPy's codes
     Status.OPTIMAL: (0, "The solution is proved optimal."),
     Status.FEASIBLE: (1, "A feasible solution was found; a better one may exist."),
@@ -35,13 +35,13 @@ def milp(
 ) -> OptimizeResult:
     """Minimise cᵀx, with the arguments and the result of `scipy.optimize.milp`.
 
-    As there, `success` and status 0 mean proved optimal. A solution without a proof has status 1,
-    like SciPy's at a time limit, so test `x is not None`. `options` are time_limit, seed, disp
-    and mip_feasibility_tolerance.
+    As there, `success` and status 0 mean proved optimal, or within `mip_rel_gap`. Any other
+    solution has status 1, like SciPy's at a time limit, so test `x is not None`. `options` are
+    disp, mip_rel_gap, mip_feasibility_tolerance, and the keywords of `lef.solve`.
     """
-    options = options or {}
-    if unknown := set(options) - _OPTIONS - _BRANCH_AND_BOUND_OPTIONS:
-        warnings.warn(f"unknown options are ignored: {unknown}", RuntimeWarning, stacklevel=2)
+    options = {key: value for key, value in (options or {}).items() if key not in _WITHOUT_EFFECT}
+    tolerance = options.pop("mip_feasibility_tolerance", TOLERANCE)
+    settings = _settings(options)
     cost = np.atleast_1d(as_floats(c, "c"))
     if cost.ndim != 1:
         raise InputError(f"c must be a vector, but has shape {cost.shape}")
@@ -53,17 +53,14 @@ def milp(
         upper=np.concatenate([row.ub for row in rows]),
         integrality=0 if integrality is None else integrality,
         bounds=bounds,
-        tolerance=options.get("mip_feasibility_tolerance", TOLERANCE),
+        tolerance=tolerance,
     )
-    result = solve(
-        problem,
-        time_limit=None if options.get("time_limit") == np.inf else options.get("time_limit"),
-        seed=options.get("seed", 0),
-        on_improvement=_show if options.get("disp") else None,
-    )
+    result = solve(problem, **settings)
     status, message = _OUTCOMES[result.status]
+    if result.status is Status.FEASIBLE and result.stopped_by == "gap":
+        status, message = 0, "The solution is proved to be within the gap."
     solved = result.feasible and result.status != Status.UNBOUNDED
-    return OptimizeResult(
+    answer = OptimizeResult(
         x=result.x.astype(np.float64) if solved else None,
         fun=result.objective if solved else None,
         status=status,
@@ -71,12 +68,33 @@ def milp(
         message=message,
         mip_node_count=0,
         mip_dual_bound=result.bound,
-        mip_gap=result.gap,
+        mip_gap=_gap(result.objective, result.bound) if solved else None,
     )
+    if "solutions" in settings:
+        answer.solutions = result.solutions
+    return answer
 
 
-def _show(objective: float) -> None:
-    print(f"best {objective:.12g}", file=sys.stderr)
+def _settings(options: dict[str, Any]) -> dict[str, Any]:
+    """The keywords of `solve` that SciPy's options stand for."""
+    if options.pop("disp", False):
+        options.setdefault("log", True)
+    if (gap := options.pop("mip_rel_gap", None)) is not None:
+        if not (isinstance(gap, Real) and float(gap) >= 0):
+            raise InputError(f"mip_rel_gap must be a number that is not negative, not {gap!r}")
+        # Ours is a share of the larger of objective and bound, and SciPy's of the objective.
+        options.setdefault("gap", 1 - 1 / (1 + float(gap)))
+    if unknown := options.keys() - KEYWORDS:
+        warnings.warn(f"unknown options are ignored: {unknown}", RuntimeWarning, stacklevel=3)
+    if options.get("time_limit") == math.inf:
+        del options["time_limit"]
+    return {key: value for key, value in options.items() if key in KEYWORDS}
+
+
+def _gap(objective: float, bound: float | None) -> float:
+    if objective == bound:
+        return 0.0
+    return math.inf if bound is None or not objective else abs((objective - bound) / objective)
 
 
 def _constraints(given: Any, n: int) -> list[LinearConstraint]:

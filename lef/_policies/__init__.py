@@ -92,16 +92,17 @@ def networks_in(path: Path) -> tuple[str, ...]:
 
 
 def policy_of(header: Header, state: State) -> Policy:
+    reads, is_tuned = tuple(header.reads), bool(header.seen)
     if header.module is None:
         network = Network(header.architecture, state)
         _ = network.weights  # which checks every layer
-        return AttentionPolicy(network, header.threshold, header.settled, tuple(header.reads))
+        return AttentionPolicy(network, header.threshold, header.settled, reads, is_tuned)
     from lef._policies import neural
 
     module = neural.own_module(header.module, trusted=False)
     module.load_state_dict({key: neural.as_tensor(array) for key, array in state.items()})
     scorer = neural.ModuleScorer(module.eval(), header.architecture)
-    return neural.ModulePolicy(scorer, header.threshold, tuple(header.reads))
+    return neural.ModulePolicy(scorer, header.threshold, reads, is_tuned)
 
 
 def _papers(path: Path, network: str) -> Path | None:

@@ -94,6 +94,7 @@ class AttentionPolicy:
     threshold: float
     settled: float = 0.0
     reads: tuple[str, ...] = ()
+    is_tuned: bool = False  # whether it was trained on a user's own models
     tally: Counter[str] = field(default_factory=Counter)  # of such windows, "seen" and "scored"
     reads_cupy: ClassVar[bool] = True
 

@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from pkgutil import resolve_name
@@ -17,6 +18,7 @@ from lef._policies.architecture import Architecture, resampled_rows
 from lef._policies.checkpoint import UnknownNetwork
 from lef._policies.network import PolicyNetwork
 from lef._window import Window, converted
+from lef.kernels.cpu import team
 
 # Nodes in a batch of windows without links, whatever the problem's size: few enough to stay in a
 # CPU's cache, and enough to fill a GPU.
@@ -44,7 +46,8 @@ class ModuleScorer:
 
     def __call__(self, window: Window) -> DeviceArray:
         if not is_cupy(window.iterates):
-            return self._score(converted(window, as_tensor)).numpy()
+            with _within_our_cores():
+                return self._score(converted(window, as_tensor)).numpy()
         import cupy
 
         if window.iterates.__dlpack_device__()[0] == _DLPACK_CUDA and not torch.cuda.is_available():
@@ -74,11 +77,25 @@ class ModuleScorer:
         return self._copies[device]
 
 
+@contextmanager
+def _within_our_cores() -> Iterator[None]:
+    before = torch.get_num_threads()
+    if before <= team.cores():
+        yield
+        return
+    torch.set_num_threads(team.cores())
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
+
+
 @dataclass(frozen=True, eq=False)
 class ModulePolicy:
     scorer: ModuleScorer
     threshold: float
     reads: tuple[str, ...] = ()
+    is_tuned: bool = False
     reads_cupy: ClassVar[bool] = True
 
     def __call__(self, window: Window) -> DeviceArray:

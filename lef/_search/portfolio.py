@@ -20,6 +20,7 @@ from lef._search.operators.enumeration import Enumeration
 from lef._search.operators.feasibility_jump import FeasibilityJump
 from lef._search.operators.fixing import Fixing
 from lef._search.operators.flip_annealing import FlipAnnealing
+from lef._search.operators.mixed_fixing import MixedFixing
 from lef._search.operators.neighbourhood_search import NeighbourhoodSearch
 from lef._search.operators.packing_annealing import PackingAnnealing
 from lef._search.operators.rebuilding import Rebuilding
@@ -58,7 +59,7 @@ def search_of(state: SearchState, params: SearchParams) -> Search:
     operators: list[Operator] = [
         Enumeration(state),
         StartRepair(state, params, search_of_part),
-        Fixing(state, params, search_of_part),
+        Fixing(state, params, search_of_part) if model.is_binary else MixedFixing(state, params),
         Rebuilding(state),
     ]
     if model.is_binary and not model.m:

@@ -43,6 +43,8 @@ class Guide:
     """δ: the binaries of a higher probability, either way, are proposed for fixing."""
     policy: Policy | None = None
     """One whose rounds have beaten the solution before them, and may rebuild parts of the best."""
+    is_tuned: bool = False
+    """Whether the belief is that of a policy that was trained on the user's own models."""
 
     def sure_count(self) -> int:
         if self.belief is None:

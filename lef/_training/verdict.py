@@ -12,7 +12,7 @@ from scipy.stats import t as student
 from lef._fixing import Policy
 from lef._policies import load_policy
 from lef._problem import Problem
-from lef._result import relative_gap
+from lef._result import primal_gap
 from lef._runs.budget import Budget
 from lef._solve import plan_for, solve_with
 from lef.datamodules.labels import Labels
@@ -89,7 +89,9 @@ def race(
                 found[method] = problem._sign * result.objective if result.feasible else math.inf
             costs.append((name, found))
             best[name], progress.done = labels.best(name).cost, seed + 1
-    losses = {method: [_loss(own[method], best[name]) for name, own in costs] for method in methods}
+    losses = {
+        method: [primal_gap(own[method], best[name]) for name, own in costs] for method in methods
+    }
     return Race(seconds, len(best), losses)
 
 
@@ -103,7 +105,3 @@ def _usual_seconds(problem: Problem, budget: Budget) -> float:
 
 def _longer_name(seconds: float) -> str:
     return f"{NONE}, {LONGER * seconds:g} s"
-
-
-def _loss(cost: float, best: float) -> float:
-    return 1.0 if cost == math.inf else min(relative_gap(cost, best) or 0.0, 1.0)

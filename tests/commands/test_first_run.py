@@ -108,7 +108,7 @@ for problem in lef.auction(500, 100), lef.segmentation(skimage.data.coins(), lab
 @pytest.mark.parametrize("problem", [covering(300, 60), max_cut(500)], ids=["rows", "no rows"])
 def test_compiling_cues_a_first_answer(problem):
     found = threading.Event()
-    stopgap = Incumbent(problem, on_improvement=lambda _: found.set())
+    stopgap = Incumbent(problem, on_improvement=lambda *_: found.set())
     with while_compiling(Model.of(problem), stopgap), compilation.of_a_kernel():
         assert found.wait(120)
     assert problem.is_feasible(stopgap.x)

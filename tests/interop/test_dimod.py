@@ -32,3 +32,11 @@ def test_unknown_parameter_warns():
     with pytest.warns(dimod.exceptions.SamplerUnknownArgWarning):
         samples = LEFSampler().sample_qubo({("a", "a"): -1}, num_sweeps=5)
     assert samples.first.sample == {"a": 1}
+
+
+def test_the_controls():
+    bqm = dimod.generators.gnp_random_bqm(8, 0.6, "SPIN", random_state=0)
+    exact = sorted(dimod.ExactSolver().sample(bqm).record.energy)
+    samples = LEFSampler().sample(bqm, solutions=4, threads=1)
+    assert sorted(samples.record.energy) == pytest.approx(exact[:4])
+    assert len(LEFSampler().sample(bqm, num_reads=5, target=exact[0] + 1e-9)) == 1

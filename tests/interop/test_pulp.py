@@ -3,7 +3,9 @@
 import numpy as np
 import pulp
 import pytest
+from pulp.tests import test_pulp as pulps
 
+import lef
 from lef.pulp import LEF
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
@@ -40,3 +42,47 @@ def test_infeasible_unbounded_and_without_an_objective():
     assert model.solve(LEF()) == pulp.LpStatusUnbounded
     model += x <= 0
     assert model.solve(LEF()) == pulp.LpStatusInfeasible and x.varValue is None
+
+
+@pytest.fixture(autouse=True)
+def in_a_folder_of_its_own(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+class TestPulpsOwnChecks(pulps.BaseSolverTest.PuLPTest):
+    solveInst = LEF
+
+
+def test_the_usual_options(tmp_path):
+    model = plan(0)
+    options = {"gapRel": 0.5, "gapAbs": 1e-3, "threads": 1, "logPath": "plan.log", "maxNodes": 9}
+    assert model.solve(solver := LEF(keepFiles=True, **options).copy()) == pulp.LpStatusOptimal
+    assert solver.result.gap <= 0.5 and "best" in (tmp_path / "plan.log").read_text()
+    kept = lef.read("plan-pulp.mps")
+    assert kept.row_names[0] == "_C1"
+    again = lef.solve(kept, start="plan-pulp.sol")
+    assert again.stages["start"].objective == pytest.approx(pulp.value(model.objective))
+    with pytest.raises(lef.InputError, match="no option 'gapRell'"):
+        LEF(gapRell=0.1)
+
+
+@pytest.mark.parametrize("policy", [None, "all"])
+def test_no_policy_means_none(policy, monkeypatch):
+    given = {}
+
+    def solve(problem, **options):
+        given.update(options)
+        return lef.solve(problem, **options)
+
+    monkeypatch.setattr("lef.pulp.solve", solve)
+    plan(0).solve(LEF(policy=policy, gapRel=None))
+    assert given["policy"] == policy and "gap" not in given
+
+
+@pytest.mark.parametrize(("kind", "best"), [("sos1", 5), ("sos2", 9)])
+def test_ordered_sets(kind, best):
+    model = pulp.LpProblem("sets", pulp.LpMaximize)
+    x = [pulp.LpVariable(f"x{k}", 0, 1) for k in range(4)]
+    model += pulp.lpDot([5, 1, 4.5, 4.5], x)
+    getattr(model, kind)["s"] = {variable: k for k, variable in enumerate(x)}
+    assert model.solve(LEF()) == pulp.LpStatusOptimal and pulp.value(model.objective) == best

@@ -14,7 +14,7 @@ from lef._search.engine import OnePass
 from lef._search.params import SearchParams
 from lef._search.portfolio import search_of
 from lef._search.state import Guide, SearchState
-from lef._stages import Solve
+from lef._stages.model import ModelStages
 from lef.kernels.cpu import team
 from tests.search.own import solve_alone, ticking
 from tests.truth import by_highs
@@ -42,8 +42,8 @@ def misled(problem, x, **settings):
         solve._fixed = state.guide.sure_count()
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Solve, "_fix_in_rounds", believe)
-        patch.setattr(Solve, "_presolves", lambda *_: False)
+        patch.setattr(ModelStages, "_fix_in_rounds", believe)
+        patch.setattr(ModelStages, "_presolves", lambda *_: False)
         return solve_alone(problem, Told(x), **settings)
 
 

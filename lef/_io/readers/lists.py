@@ -76,7 +76,15 @@ def parse_ising(text: str) -> Problem:
     names, h, J, offset = _entries(text)
     b = 2 * (h - J.sum(axis=0) - J.sum(axis=1))
     program = Problem(b, 4 * J, offset=offset - h.sum() + J.sum())
-    return EncodedProblem(program, names, lambda s: s > 0, lambda x: 2 * x.astype(np.int8) - 1)
+    return EncodedProblem(program, names, _as_bits, _as_spins)
+
+
+def _as_bits(spins: np.ndarray) -> np.ndarray:
+    return spins > 0
+
+
+def _as_spins(bits: np.ndarray) -> np.ndarray:
+    return 2 * bits.astype(np.int8) - 1
 
 
 def _entries(

@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Callable, Iterator
+from functools import partial
 
 from lef._domains import Domains
 from lef._io.readers.fields import Fault, quoted
 from lef._io.readers.lp_draft import Draft
 from lef._io.readers.lp_terms import NAME, Cursor
 from lef._io.readers.model import Entries, Model
+from lef._logic import Indicator, OrderedSet
 
 # Patterns that start with a given character are searched for many times sooner.
 _COMMENT = re.compile(r"\\[^\n]*+")
@@ -18,8 +20,8 @@ _HEADING = re.compile(
     r"""\n(?P<indent>[^\S\n]*+)(?=[beglipsu])(?:
         (?P<rows>(?:subject[^\S\n]++to|such[^\S\n]++that|s\.t\.):?|st\.?
             |lazy[^\S\n]++constraints|user[^\S\n]++cuts)
-        |(?P<unsupported>general[^\S\n]++constraints?|genconstrs?|pwlobj|sos[12]?
-            |semi-continuous|semis?)
+        |(?P<unsupported>general[^\S\n]++constraints?|genconstrs?|pwlobj|sos[12])
+        |(?P<sets>sos)|(?P<semi>semi-continuous|semis?)
         |(?P<bounds>bounds?)|(?P<binary>binary|binaries|bin)
         |(?P<integer>generals?|gen|integers?)|(?P<end>end)
     )(?!\S)(?![^\S\n]*+(?:[:<>=*^]|free(?!\S)))""",
@@ -35,7 +37,10 @@ NO_OBJECTIVE = re.compile(
 )
 _SHORT, _KEYWORD = ("bin", "gen", "st"), "{} is a keyword, so rename any variable of that name"
 _TERM_FOLLOWS = re.compile(r"[^\S\n]*+[+-]")
-_LABEL = re.compile(r"\s*+(?:[^\s:<>=]++\s*+)?:")
+_LABEL = re.compile(r"\s*+(?:([^\s:<>=]++)\s*+)?:")
+_CONDITION = re.compile(rf"\s*+({NAME})\s*+=\s*+([01])(?:\.0*+)?+\s*+->")
+_SET = re.compile(r"\s*+(?:([^\s:]++)\s*+:(?!:)\s*+)?[sS](\d)\s*+::")
+_COLON = re.compile(r"\s*+:")
 _NAME = re.compile(rf"\s*+({NAME})")
 _FREE = re.compile(r"[^\S\n]++free(?!\S)", re.IGNORECASE)
 _LINE_END = re.compile(r"[^\S\n]*+(?:\n|\Z)")
@@ -101,7 +106,7 @@ def _headings(text: str, start: int, model: Draft) -> Iterator[re.Match[str] | N
     kind, listed = "", set[str]()
     for heading in _HEADING.finditer(text, start):
         word, found = heading[0].strip(), str(heading.lastgroup)
-        in_a_list = kind in ("binary", "integer") and word not in listed
+        in_a_list = kind in ("binary", "integer", "semi") and word not in listed
         is_last = found == "end" and not text[heading.end() :].strip()
         if word in model.variables and (heading["indent"] or in_a_list) and not is_last:
             listed |= {word} if in_a_list else set()
@@ -129,8 +134,15 @@ def _objective(cursor: Cursor, model: Draft) -> None:
 
 
 def _row(cursor: Cursor, model: Draft) -> None:
-    """`name: sum <= 1`, or `name: 0 <= sum <= 1`; the name may be left out."""
-    cursor.take(_LABEL)
+    """`name: sum <= 1`, or `name: 0 <= sum <= 1`; the name may be left out.
+
+    With `z = 1 ->` before the sum, it is an indicator constraint.
+    """
+    label = cursor.take(_LABEL)
+    model.row_names.append(label and label[1])
+    if condition := cursor.take(_CONDITION):
+        binary = model.variable(condition[1])
+        model.indicators.append(Indicator(len(model.lower), binary, int(condition[2])))
     start, limits = cursor.at, []
     value, relation = cursor.value(), cursor.relation()
     if value is not None and relation and not _only_a_number_follows(cursor):
@@ -155,8 +167,8 @@ def _row(cursor: Cursor, model: Draft) -> None:
         raise cursor.expected("a term" if cursor.take(_SIGN) else "a sign, <=, >= or =")
     if (value := cursor.value()) is None:
         raise cursor.expected("a number on the right-hand side")
-    if cursor.upcoming()[1].startswith(("->", "<->")):
-        raise Fault(cursor.at, "indicator constraints are not supported")
+    if cursor.upcoming()[1].startswith(("->", "<-")):
+        raise Fault(cursor.at, "an indicator constraint must read 'z = 1 -> row' or 'z = 0 -> row'")
     if not (cursor.peek(_LINE_END) or cursor.peek(_LABEL) or model.is_one_line):
         raise cursor.expected("the constraint to end after its right-hand side")
     if limits and {limits[0][0], relation} != {"<", ">"}:
@@ -204,18 +216,30 @@ def _named(cursor: Cursor, model: Draft) -> int:
     return model.variable(name[1])
 
 
-def _binary(cursor: Cursor, model: Draft) -> None:
-    model.kinds["binary"].append(_named(cursor, model))
+def _listed(kind: str, cursor: Cursor, model: Draft) -> None:
+    model.kinds[kind].append(_named(cursor, model))
 
 
-def _integer(cursor: Cursor, model: Draft) -> None:
-    model.kinds["integer"].append(_named(cursor, model))
+def _ordered_set(cursor: Cursor, model: Draft) -> None:
+    """`name: S1:: x:1 y:2`; the name may be left out."""
+    if (opening := cursor.take(_SET)) is None:
+        raise cursor.expected("a set such as 's: S1:: x:1 y:2'")
+    members = []
+    while cursor.more() and not cursor.peek(_SET):
+        variable = _named(cursor, model)
+        if not cursor.take(_COLON) or (weight := cursor.value()) is None:
+            raise cursor.expected("a colon and the variable's weight")
+        members.append((variable, weight))
+    name = opening[1] or f"set{len(model.sets)}"
+    model.sets.append(OrderedSet.of(name, int(opening[2]), members))
 
 
 _READERS: dict[str, tuple[Callable[[Draft, Cursor], bool], Callable[[Cursor, Draft], None]]] = {
     "objective": (Draft.plain_objective, _objective),
     "rows": (Draft.plain_rows, _row),
     "bounds": (Draft.plain_bounds, _bound),
-    "binary": (Draft.plain_binaries, _binary),
-    "integer": (lambda *_: False, _integer),
+    "binary": (Draft.plain_binaries, partial(_listed, "binary")),
+    "integer": (lambda *_: False, partial(_listed, "integer")),
+    "semi": (lambda *_: False, partial(_listed, "semi")),
+    "sets": (lambda *_: False, _ordered_set),
 }

@@ -8,6 +8,7 @@ import numpy as np
 from lef._io.readers.lp_terms import Cursor
 from lef._io.readers.lp_words import Words
 from lef._io.readers.model import Entries, Model
+from lef._logic import Indicator, OrderedSet
 
 _TERM, _NUMBER = rb"(?:s[nN]?v|Nv|V)", rb"(?:sn|[nN])"
 _FIRST, _POWER = rb"(?:%s|n?v)" % _TERM, rb"(?:\*v|\^n)"
@@ -25,11 +26,14 @@ class Draft:
         self.sense, self.offset, self.is_one_line = sense, 0.0, False
         self.variables: dict[str, int] = {}  # in order of first appearance
         self.bounds: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
-        self.kinds: dict[str, list] = {"binary": [], "integer": []}
+        self.kinds: dict[str, list] = {"binary": [], "integer": [], "semi": []}
         self.cost, self.quadratic, self.constraints = Entries(), Entries(), Entries()
         self.row_products: dict[int, tuple[Entries, int]] = {}  # and where they stand
         self.lower: list[float] = []
         self.upper: list[float] = []
+        self.row_names: list[str | None] = []
+        self.indicators: list[Indicator] = []
+        self.sets: list[OrderedSet] = []
 
     def variable(self, name: str) -> int:
         """The variable of that name, new if need be."""
@@ -47,6 +51,9 @@ class Draft:
         model.row_lower, model.row_upper = np.array(self.lower), np.array(self.upper)
         for row, (products, at) in self.row_products.items():
             model.quadratic_rows[row] = products.matrix(n, n), at
+        if any(self.row_names):
+            model.row_names = [name or f"r{row}" for row, name in enumerate(self.row_names)]
+        model.indicators, model.sets = self.indicators, self.sets
         return model
 
     def plain_objective(self, cursor: Cursor) -> bool:
@@ -80,6 +87,9 @@ class Draft:
         rows = len(self.lower) + np.cumsum(are(b"<>="))[terms]
         values = signed[terms - (factors[terms - 1] & (terms > 0))]
         self.constraints.extend(rows, self._indices(words)[terms], values)
+        names, labels = np.full(marks.size, None, object), are(b"L")
+        names[np.cumsum(are(b"<>="))[labels]] = words.labels
+        self.row_names += names.tolist()
         self.lower += np.where(are(b"<")[marks], -np.inf, signed[sides]).tolist()
         self.upper += np.where(are(b">")[marks], np.inf, signed[sides]).tolist()
         return True

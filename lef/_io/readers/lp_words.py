@@ -25,6 +25,7 @@ class Words:
     values: Floats  # of numbers and signs, and otherwise 1
     names: list[str]  # of the variables, in order of first appearance
     variables: np.ndarray  # a word's place among those
+    labels: list[str]  # without their colons, in order
 
     @staticmethod
     def of(text: str, grammar: bytes) -> "Words | None":
@@ -58,7 +59,8 @@ class Words:
         kinds = kinds[which]
         if not re.fullmatch(grammar, kinds.tobytes()):
             return None
-        return Words(kinds, values[which], named, variables[which])
+        labels = [label[:-1] for label in distinct[which[kinds == b"L"]].tolist()]
+        return Words(kinds, values[which], named, variables[which], labels)
 
     def are(self, letters: bytes, shift: int = 0) -> np.ndarray:
         """Whether the word so many places on from each is of one of these kinds."""

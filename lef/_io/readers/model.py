@@ -10,6 +10,7 @@ from lef._arrays import Floats
 from lef._encoded import EncodedProblem
 from lef._errors import InputError
 from lef._io.readers.fields import Fault
+from lef._logic import Indicator, Logic, OrderedSet, problem_with
 from lef._problem import Problem
 
 
@@ -45,6 +46,7 @@ class Model:
     upper: Floats
     integer: np.ndarray
     binary: np.ndarray  # whatever wider bounds they have
+    semi: np.ndarray  # which may also be zero
     rows: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
@@ -52,13 +54,16 @@ class Model:
     offset: float = 0.0
     quadratic_rows: dict[int, tuple[sparse.csr_array, int]] = field(default_factory=dict)
     """By row: its products, and where the file has them."""
+    row_names: list[str] | None = None
+    indicators: list[Indicator] = field(default_factory=list)
+    sets: list[OrderedSet] = field(default_factory=list)
 
     @staticmethod
     def of_columns(names: list[str], sense: str) -> "Model":
         """Continuous and not negative, with no costs and no rows."""
         n = len(names)
         cost, lower, upper = np.zeros(n), np.zeros(n), np.full(n, np.inf)
-        kinds, rows = np.zeros((2, n), bool), (sparse.csr_array((0, n)), *np.empty((2, 0)))
+        kinds, rows = np.zeros((3, n), bool), (sparse.csr_array((0, n)), *np.empty((2, 0)))
         return Model(names, sense, cost, lower, upper, *kinds, *rows)
 
     def problem(self, sense: str | None) -> Problem:
@@ -66,7 +71,8 @@ class Model:
             raise InputError("the model is empty: it has no variables")
         if self.quadratic_rows:
             return self._with_objective_from_row(sense or self.sense)
-        return Problem(
+        return problem_with(
+            Logic(tuple(self.indicators), tuple(self.sets)),
             self.cost,
             self.quadratic,
             self.rows,
@@ -75,7 +81,8 @@ class Model:
             sense or self.sense,
             self.offset,
             names=self.names,
-            integrality=self.integer | self.binary,
+            row_names=self.row_names,
+            integrality=(self.integer | self.binary) + 2 * self.semi,
             bounds=(
                 np.where(self.binary, self.lower.clip(0), self.lower),
                 np.where(self.binary, self.upper.clip(max=1), self.upper),
@@ -92,7 +99,7 @@ class Model:
         free = np.isneginf(self.lower) & np.isposinf(self.upper) & ~self.integer & ~self.binary
         free &= (line != 0) & (self.cost != 0) & (self.rows.count_nonzero(axis=0) == 1)
         free[np.union1d(*products.nonzero())] = False
-        if others or not free.any():
+        if others or self.indicators or self.sets or not free.any():
             raise refusal
         t = int(free.argmax())
         price, kept = self.cost[t] / line[t], np.arange(line.size) != t
@@ -104,13 +111,14 @@ class Model:
         quadratic = -price * products + (0 if self.quadratic is None else self.quadratic)
         rest, of_columns = (
             np.arange(self.row_lower.size) != row,
-            ("lower", "upper", "integer", "binary"),
+            ("lower", "upper", "integer", "binary", "semi"),
         )
         inner = replace(
             self,
             names=[name for j, name in enumerate(self.names) if j != t],
             cost=(self.cost - price * line)[kept],
             rows=self.rows[rest][:, kept],
+            row_names=self.row_names and [*self.row_names[:row], *self.row_names[row + 1 :]],
             row_lower=self.row_lower[rest],
             row_upper=self.row_upper[rest],
             quadratic=quadratic[kept][:, kept],
@@ -120,12 +128,25 @@ class Model:
         ).problem(sense)
         if inner._program._domains is not None:
             raise refusal
+        value = _ObjectiveVariable(inner, t, line, products, side)
+        return EncodedProblem(inner._program, self.names, value.encode, value.decode, kept)
 
-        def decode(bits: np.ndarray) -> Floats:
-            x = np.insert(inner._decoded(bits).astype(np.float64), t, 0)
-            x[t] = (side - line @ x - x @ products @ x) / line[t] + 0.0
-            return x
 
-        return EncodedProblem(
-            inner._program, self.names, lambda x: inner._encoded(x[kept]), decode, kept
-        )
+@dataclass(frozen=True)
+class _ObjectiveVariable:
+    """It takes the value at which line·x + xᵀ·products·x = side."""
+
+    others: Problem
+    place: int
+    line: Floats
+    products: sparse.csr_array
+    side: float
+
+    def encode(self, x: np.ndarray) -> np.ndarray:
+        return self.others._encoded(np.delete(x, self.place))
+
+    def decode(self, bits: np.ndarray) -> Floats:
+        x = np.insert(self.others._decoded(bits).astype(np.float64), self.place, 0)
+        rest = self.side - self.line @ x - x @ self.products @ x
+        x[self.place] = rest / self.line[self.place] + 0.0
+        return x

@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import count
+from itertools import compress, count
 from typing import Any
 
 import numpy as np
@@ -12,17 +12,18 @@ from scipy import sparse
 
 from lef._io.readers.fields import Fault, bound, quoted
 from lef._io.readers.model import Model
+from lef._io.readers.mps_logic import indicators, ordered_sets
 from lef._io.readers.table import Column, Table, is_first
 
 _COMMENT = re.compile(r"\*|#++$")
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})\s*+")
 _SENSE = re.compile(r"(min|max)(?:imi[sz]e)?", re.IGNORECASE)
 _PULP_MAXIMISES = "*SENSE:Maximize"  # the only trace of the sense in PuLP's files
-_UNSUPPORTED = ["SOS", "SETS", "INDICATORS", "CSECTION", "GENCONS", "PWLOBJ"]
+_UNSUPPORTED = ["CSECTION", "GENCONS", "PWLOBJ"]
 _TAKES_A_NAME = {"OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX"}
 _ROW_KINDS = ["N", "L", "G", "E"]
 _FREE, _AT_MOST, _AT_LEAST, _EQUAL = range(4)
-_WITH_VALUE, _WITHOUT_VALUE = ["UP", "LO", "FX", "UI", "LI"], ["BV", "FR", "MI", "PL"]
+_WITH_VALUE, _WITHOUT_VALUE = ["UP", "LO", "FX", "UI", "LI", "SC", "SI"], ["BV", "FR", "MI", "PL"]
 
 
 def parse(text: str) -> Model:
@@ -65,6 +66,8 @@ class _Reader:
         self.bounds: list[Table] = []
         self.products: list[tuple[Table, bool]] = []  # and whether they are one triangle
         self.row_products: dict[str, Table] = {}
+        self.sets: list[Table] = []
+        self.indicators: list[Table] = []
         self.subject = ""  # the name that follows the section's
         self.sections: dict[str, Callable[[Table], None]] = {
             **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._rows),
@@ -77,6 +80,8 @@ class _Reader:
             "RHS": lambda lines: self._vector(lines, "RHS"),
             "RANGES": lambda lines: self._vector(lines, "RANGES"),
             "BOUNDS": self.bounds.append,
+            **dict.fromkeys(("SOS", "SETS"), self.sets.append),
+            "INDICATORS": self.indicators.append,
         }
 
     def read(self, table: Table) -> Model:
@@ -246,6 +251,11 @@ class _Reader:
             row, products = int(kept[: self.rows[name]].sum()), self._quadratic([(lines, False)])
             model.quadratic_rows[row] = 2 * products, int(lines.at[0])  # these are not halved
         model.row_lower, model.row_upper = (side[kept] for side in self._limits())
+        model.row_names = list(compress(self.rows, kept.tolist()))
+        for lines in self.sets:
+            model.sets += ordered_sets(lines, self.columns)
+        for lines in self.indicators:
+            model.indicators += indicators(lines, model.row_names, self.columns)
         return model
 
     def _limits(self) -> tuple[np.ndarray, np.ndarray]:
@@ -261,11 +271,7 @@ class _Reader:
 
     def _bounds(self, lines: Table) -> tuple[np.ndarray, ...]:
         """Each record's column, kind and value. A record is: kind [set] column [value]."""
-        first = lines.column(0)
-        first.require(
-            first.keywords(["SC", "SI"]) < 0, "semi-continuous variables are not supported"
-        )
-        kinds = first.keywords(_WITH_VALUE + _WITHOUT_VALUE)
+        kinds = lines.column(0).keywords(_WITH_VALUE + _WITHOUT_VALUE)
         valued = kinds < len(_WITH_VALUE)
         lines = self._without_remarks(lines, lines.count <= 3 + valued)
         fits = (kinds >= 0) & (lines.count >= 2 + valued) & (lines.count <= 4)
@@ -325,9 +331,12 @@ def _apply(
 
     model.binary[columns] = False
     model.binary[columns[among("BV")]] = True
-    model.integer[columns[among("BV", "UI", "LI")]] = True
+    model.integer[columns[among("BV", "UI", "LI", "SI")]] = True
+    model.semi[columns[among("SC", "SI")]] = True
     for side, given, opened, far in (
         (model.lower, among("LO", "LI", "FX"), among("FR", "MI"), -np.inf),
-        (model.upper, among("UP", "UI", "FX"), among("FR", "PL"), np.inf),
+        (model.upper, among("UP", "UI", "FX", "SC", "SI"), among("FR", "PL"), np.inf),
     ):
         side[columns[given | opened]] = np.where(given, values, far)[given | opened]
+    unlimited = columns[among("SC", "SI") & (values == 0) & (model.lower[columns] >= 0)]
+    model.upper[unlimited] = np.inf  # as lp_solve writes it

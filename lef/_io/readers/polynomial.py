@@ -1,6 +1,7 @@
 """Sums of products of literals, as a 0/1 program with a variable for each longer product."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -86,9 +87,12 @@ class Polynomials:
         return EncodedProblem(
             Problem(b, A, whole[:, 1:], *bounds, sense, objective[0]),
             self.names,
-            lambda x: np.append(x, counted @ np.append(1.0, x) == sizes),
-            lambda bits: bits[:n],
+            partial(_with_products, counted, sizes),
         )
+
+
+def _with_products(counted: sparse.csr_array, sizes: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return np.append(x, counted @ np.append(1.0, x) == sizes)
 
 
 def _affine(

@@ -14,6 +14,7 @@ from lef._io.files import PathLike, atomic_path
 from lef._io.readers.fields import Fault, coefficient, lines, quoted
 from lef._io.readers.source import read_text
 from lef._problem import Problem
+from lef._result import numbered_names
 
 _LONGEST_LINE = 10_000  # characters that are looked at
 _NUMBER = r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eEdD][-+]?\d++)?"
@@ -77,7 +78,7 @@ def read_solution(path: PathLike, problem: Problem) -> Listing:
 
 
 def names_of(problem: Problem) -> tuple[str, ...]:
-    return problem.names or tuple(f"x{i}" for i in range(problem.n))
+    return problem.names or numbered_names(problem.n)
 
 
 def write_solution(path: PathLike, problem: Problem, x: np.ndarray) -> None:

@@ -1,6 +1,7 @@
 """The UAI competitions' graphical models, with factors of one or two variables."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -87,10 +88,13 @@ def _by_states(program: Problem, sizes: np.ndarray, widths: np.ndarray) -> Probl
     owner = np.repeat(np.arange(sizes.size), widths)
     state = np.arange(owner.size) - (np.cumsum(widths) - widths)[owner] + (sizes[owner] == 2)
     states = sparse.csr_array((state, (owner, np.arange(owner.size))))
-    kind = np.min_scalar_type(sizes.max() - 1)
-    return EncodedProblem(
-        program,
-        numbered(range(sizes.size)),
-        lambda x: x[owner] == state,
-        lambda bits: np.minimum(states @ bits, sizes - 1).astype(kind),
-    )
+    codes = partial(_as_bits, owner, state), partial(_as_states, states, sizes)
+    return EncodedProblem(program, numbered(range(sizes.size)), *codes)
+
+
+def _as_bits(owner: np.ndarray, state: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return x[owner] == state
+
+
+def _as_states(states: sparse.csr_array, sizes: np.ndarray, bits: np.ndarray) -> np.ndarray:
+    return np.minimum(states @ bits, sizes - 1).astype(np.min_scalar_type(sizes.max() - 1))

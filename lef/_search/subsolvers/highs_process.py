@@ -66,11 +66,6 @@ class Process:
         self.messages.put(("ended", self._child.wait()))
 
 
-def prepare(count: int) -> None:
-    """Have so many ready, or starting."""
-    _idle.extend([Process() for _ in range(count - len(_idle))])
-
-
 @atexit.register
 def _end_all() -> None:
     while _idle:

@@ -12,14 +12,13 @@ from lef._evaluation.baselines import Answer
 from lef._evaluation.report import Block, Table
 from lef._evaluation.runs import default_plan
 from lef._evaluation.study import Context, Seconds, log
-from lef._result import Result, relative_gap
+from lef._result import Result, primal_gap
 from lef._solve import solve_with
 from lef._tasks.general.baselines import solve_by
 from lef._tasks.general.collection import Case, Half, cases_of, load_kernels
 from lef.kernels.cpu.team import cores
 
 _OURS, _UNFIXED, _BEST_PEER = "LEF", "LEF, no policy", "Best of the others"
-_SAME = 1e-6  # objectives that differ by less, as one near zero may
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -75,12 +74,6 @@ class PrimalGaps:
             found |= {_BEST_PEER: found[leader]} if leader in found else {}
         about = {"Instance": case.name, "Family": case.family, "Objectives": found}
         return about | gaps | {"Proved gap": ours.gap, "Seconds": ours.seconds}
-
-
-def primal_gap(objective: float | None, best: float) -> float:
-    if objective is None:
-        return 1.0
-    return 0.0 if abs(objective - best) < _SAME else min(relative_gap(objective, best) or 0, 1.0)
 
 
 def _means(rows: list[dict[str, Any]], solvers: tuple[str, ...]) -> Iterator[tuple]:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import fmean, median
 from time import perf_counter
 from typing import Any, Literal
 
 from jsonargparse.typing import PositiveInt
 
+from lef._controls import Controls
 from lef._evaluation.baselines.mip import solve_mip
 from lef._evaluation.report import Block, Records, Table
 from lef._evaluation.runs import default_plan
@@ -16,9 +17,8 @@ from lef._evaluation.study import Context, Seconds, log
 from lef._families.mixed.family import MIXED
 from lef._plan import Plan
 from lef._problem import Problem
+from lef._result import primal_gap
 from lef._solve import solve_with
-from lef._stages import Solve
-from lef._tasks.general.hard import primal_gap
 from lef._tasks.general.instances import MIXED_FAMILIES
 from lef._tasks.problems import TEST_SEED
 from lef.kernels.cpu.team import cores
@@ -70,7 +70,7 @@ class BesideHighs:
         best = min(objective for objective, _ in runs.values())
         return [
             {"Seed": seed, "Method": name, "Objective": found, "Reached after": seconds}
-            | {"Gap": primal_gap(found if found < math.inf else None, best)}
+            | {"Gap": primal_gap(found, best)}
             for name, (found, seconds) in runs.items()
         ]
 
@@ -83,5 +83,5 @@ def _timed(problem: Problem, plan: Plan, goal: float) -> tuple[float, Any]:
         if objective <= goal * (1 + 1e-9):
             times.append(perf_counter() - started)
 
-    result = Solve(problem, plan, started, note).run()
+    result = solve_with(problem, replace(plan, controls=Controls(on_improvement=note)))
     return result.objective if result.feasible else math.inf, min(times, default=None)
