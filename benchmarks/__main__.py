@@ -16,7 +16,7 @@ from lef._errors import InputError
 
 _OWN = (
     *("against", "operators", "large", "commitment", "series", "scale", "kernels", "gpu"),
-    *("rounds", "own", "ablation", "signatures"),
+    *("rounds", "own", "many", "exact", "ablation", "signatures"),
 )
 _STUDIES = {  # the task and the config
     "mrf": ("mrf", "benchmark"),

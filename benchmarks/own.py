@@ -50,6 +50,8 @@ def _row(folder: Path, flags: argparse.Namespace) -> tuple:
     seconds = None
     if not run.exists():
         seconds = _train(files[: len(files) - flags.unseen], run, flags)
+    if not (run / "policy/policy.ckpt").exists():  # as when no model has a solution
+        return folder.name, seconds, "no policy", *[None] * len(_METHODS)
     verdict = (run / "policy/train.log").read_text(encoding="utf-8").splitlines()[-1]
     load_kernels()
     losses = [trial for file in unseen for trial in _losses(lef.read(file), run / "policy", flags)]
@@ -65,7 +67,7 @@ def _train(files: list[Path], run: Path, flags: argparse.Namespace) -> float:
     options |= {"minutes": flags.minutes, "race-seconds": flags.time_limit}
     command = [sys.executable, "-m", "lef", "train", f"--data.cache={run / 'cache'}"]
     started = perf_counter()
-    subprocess.run([*command, *(f"--{key}={value}" for key, value in options.items())], check=True)
+    subprocess.run([*command, *(f"--{key}={value}" for key, value in options.items())], check=False)
     return perf_counter() - started
 
 

@@ -2,14 +2,16 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
-from lef._runs.budget import Budget
+from lef._runs.budget import Budget, Progress
 from lef._tasks.files import ModelFiles
-from lef.datamodules.labels import Label, Labels
+from lef._workers import INLINE, Workers, succeeded
+from lef.datamodules.labels import Label, Labels, Search
 
 _SECONDS_AN_ENTRY = 2.5e-5  # of a first search, at least, on a model of the user's
 _LEAST_SECONDS = 0.1  # of a search
@@ -22,6 +24,7 @@ _LEAST_GROWTH = 1.5  # that is worth another search
 _NOTABLE_GAIN = 1e-4  # the share of the cost that a longer search must gain to be followed by more
 _NAMED = 3  # models in a warning
 
+_Wanted = tuple[str, float, float]  # a model, its seconds, and those of a search that would do
 _log = logging.getLogger("lef")
 
 
@@ -34,6 +37,7 @@ class Labelling:
     budget: Budget
     rank: int = 0
     ranks: int = 1
+    workers: Workers = INLINE
 
     def __post_init__(self) -> None:
         self._is_own = isinstance(self.labels.problems, ModelFiles)
@@ -42,58 +46,93 @@ class Labelling:
 
     def run(self, names: Sequence[str], improves: bool) -> set[str]:
         """The names that have a label. With `improves`, time to spare goes into the user's."""
-        longest = self.budget.left() * self.ranks / min(len(names), _FEWEST)
         turns = [*names[:_ALWAYS], *self._in_turn(names[_ALWAYS:])]
         with self.budget.showing(f"{self.title}: labels", len(names)) as progress:
-            for name in turns:
-                if progress.done < _ALWAYS or self.budget.left() > _LEAST_SECONDS:
-                    self._first_search(name, longest)
-                elif (label := self.labels.cached(name)).seconds:
-                    self._note(name, label)
-                progress.done += 1
+            self._search(self._first_searches(turns, progress), progress)
         unsettled = list(self._found) if improves and self._is_own else []
         while unsettled and self.budget.is_bounded:
-            unsettled = self._longer_searches(unsettled)
+            unsettled = self._improved(unsettled)
         self._report(len(names))
         return {*self._given, *(name for name, each in self._found.items() if each.cost < math.inf)}
+
+    @property
+    def _lanes(self) -> int:
+        """How many searches run at once."""
+        return self.ranks * self.workers.count
 
     def _in_turn(self, names: Sequence[str]) -> list[str]:
         turns = sorted(range(len(names)), key=lambda index: (index - self.rank) % self.ranks)
         return [names[index] for index in turns]
 
-    def _first_search(self, name: str, longest: float) -> None:
-        if (given := self.labels.given(name)) is not None:
-            if given.is_label:
-                self._given.append(name)
-                return
+    def _search(self, wanted: Iterable[_Wanted], progress: Progress) -> None:
+        def searches() -> Iterator[Search]:
+            for name, seconds, unless_searched in wanted:
+                # In this process a search ends before the next is asked for, so it can be claimed.
+                with self.labels.claimed(name) if self.workers.is_inline else nullcontext():
+                    if (search := self.labels.search(name, seconds, unless_searched)) is not None:
+                        yield search
+                        continue
+                self._note(name, self.labels.cached(name))
+                progress.done += 1
+
+        workers = self.workers.without_queue()  # a search's time is set as it is handed out
+        for search, label in succeeded(workers.as_done(Search.run, searches())):
+            self._note(search.name, self.labels.keep(search.name, label))
+            progress.done += 1
+
+    def _first_searches(self, names: list[str], progress: Progress) -> Iterator[_Wanted]:
+        longest = self.budget.left() / math.ceil(min(len(names), _FEWEST) / self._lanes)
+        for place, name in enumerate(names):
+            if place >= _ALWAYS and self.budget.left() <= _LEAST_SECONDS:
+                if (label := self.labels.cached(name)).seconds:
+                    self._note(name, label)
+                progress.done += 1
+            elif self._has_file(name):
+                progress.done += 1
+            else:
+                seconds = self.labels.first_seconds
+                if self._is_own:
+                    entries = self.labels.problems.load(name)._entries
+                    seconds = max(seconds, _SECONDS_AN_ENTRY * entries)
+                most = max(min(longest, self.budget.left()), _LEAST_SECONDS)
+                seconds = min(seconds, most)
+                yield name, seconds, seconds / (_LEAST_GROWTH if self.budget.is_bounded else 1)
+
+    def _has_file(self, name: str) -> bool:
+        if (given := self.labels.given(name)) is None:
+            return False
+        if given.is_label:
+            self._given.append(name)
+        else:
             use = "is left out" if given.start is None else "only starts the search for a label"
             _log.warning(f"{given.file} {use}: {'; '.join(given.faults)}")
-        seconds = self.labels.first_seconds
-        if self._is_own:
-            seconds = max(seconds, _SECONDS_AN_ENTRY * self.labels.problems.load(name)._entries)
-        seconds = max(min(seconds, longest, self.budget.left()), min(seconds, _LEAST_SECONDS))
-        enough = seconds / _LEAST_GROWTH if self.budget.is_bounded else seconds
-        self._note(name, self.labels.search(name, seconds, unless_searched=enough))
+        return given.is_label
 
-    def _longer_searches(self, names: list[str]) -> list[str]:
+    def _improved(self, names: list[str]) -> list[str]:
         """Gives those that have gained. If time is short, the largest gaps get it."""
         names = sorted((n for n in names if self._found[n].gap > _GOOD_GAP), key=self._gap)
-        gained = []
+        before = dict(self._found)
         with self.budget.showing(f"{self.title}: better labels", len(names)) as progress:
-            for name in self._in_turn(names):
-                before, waiting = self._found[name], len(names) - progress.done
-                least = _LEAST_GROWTH * max(before.seconds, _LEAST_SECONDS)
-                if self.budget.left() / math.ceil(waiting / self.ranks) > least:
-                    self.labels.problems.load(name)  # which takes from its share
-                    seconds = self.budget.left() / math.ceil(waiting / self.ranks)
-                    if 0 < before.seconds < seconds / _GROWTH**2:  # so a still longer one fits
-                        seconds = _GROWTH * before.seconds
-                    label = self.labels.search(name, max(seconds, _LEAST_SECONDS), least)
-                    self._note(name, label)
-                    is_same = math.isclose(label.cost, before.cost, rel_tol=_NOTABLE_GAIN)
-                    gained += [name] if label.x is None or not is_same else []
+            self._search(self._longer_searches(self._in_turn(names), progress), progress)
+
+        def has_gained(old: Label, new: Label) -> bool:
+            is_same = math.isclose(new.cost, old.cost, rel_tol=_NOTABLE_GAIN)
+            return new is not old and (new.cost == math.inf or not is_same)
+
+        return [name for name in names if has_gained(before[name], self._found[name])]
+
+    def _longer_searches(self, names: list[str], progress: Progress) -> Iterator[_Wanted]:
+        for place, name in enumerate(names):
+            before, turns = self._found[name], math.ceil((len(names) - place) / self._lanes)
+            least = _LEAST_GROWTH * max(before.seconds, _LEAST_SECONDS)
+            if self.budget.left() / turns <= least:
                 progress.done += 1
-        return gained
+                continue
+            self.labels.problems.load(name)  # which takes from its share
+            seconds = self.budget.left() / turns
+            if 0 < before.seconds < seconds / _GROWTH**2:  # so a still longer one fits
+                seconds = _GROWTH * before.seconds
+            yield name, max(seconds, _LEAST_SECONDS), least
 
     def _note(self, name: str, label: Label) -> None:
         self._found[name] = replace(label, x=None)

@@ -1,12 +1,16 @@
 """The best known solution of each of a task's problems: from its file, or from the cache."""
 
 import math
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from lef._plan import Plan
 from lef._policies.checkpoint import check_version
+from lef._problem import Problem
 from lef._result import Result, Status, relative_gap
 from lef._solve import plan_for, solve_with
 from lef._task import Problems
@@ -26,6 +30,14 @@ class Label:
     bound: float = -math.inf
     seconds: float = 0.0  # of the longest search for it
 
+    @staticmethod
+    def of(problem: Problem, result: Result) -> "Label":
+        sign = problem._sign
+        bound = -math.inf if result.bound is None else sign * result.bound
+        if result.feasible:
+            return Label(result.x, sign * result.objective, bound)
+        return Label(bound=math.inf if result.status is Status.INFEASIBLE else bound)
+
     @property
     def gap(self) -> float:
         """Infinite without a solution or a bound, and zero once nothing better can exist."""
@@ -38,6 +50,18 @@ class Label:
         better = other if other.cost < self.cost else self
         bound, seconds = max(self.bound, other.bound), max(self.seconds, other.seconds)
         return replace(better, bound=bound, seconds=seconds)
+
+
+class Search(NamedTuple):
+    """All that a worker needs to seek a label."""
+
+    name: str
+    problem: Problem
+    plan: Plan
+
+    def run(self) -> Label:
+        found = Label.of(self.problem, solve_with(self.problem, self.plan))
+        return replace(found, seconds=self.plan.time_limit or 0.0)
 
 
 @dataclass(frozen=True)
@@ -63,35 +87,27 @@ class Labels:
     def cached(self, name: str) -> Label:
         return if_whole(_read, self._path(name)) or self._of_version_1(name) or Label()
 
-    def search(self, name: str, seconds: float, unless_searched: float) -> Label:
-        """Solve without a policy, from the best point so far, unless the cache has that already."""
-        with locked(self._path(name)):
-            if (known := self.cached(name)).seconds >= unless_searched or not known.gap:
-                return known
-            problem, given = self.problems.load(name), self.given(name)
-            start = known.x if known.x is not None else given and given.start
-            seed = round(1000 * known.seconds)  # so that a longer search takes another path
-            plan = plan_for(problem, policy=None, time_limit=seconds, seed=seed, device="cpu")
-            result = solve_with(problem, replace(plan, start=start))
-            return self._with(name, replace(self._found(name, result), seconds=seconds))
+    def claimed(self, name: str) -> AbstractContextManager[None]:
+        """Other processes wait for this label while the block runs."""
+        return locked(self._path(name))
 
-    def keep(self, name: str, result: Result) -> None:
-        """What any other solve has found."""
-        with locked(self._path(name)):
-            self._with(name, self._found(name, result))
+    def search(self, name: str, seconds: float, unless_searched: float) -> Search | None:
+        """A solve without a policy, from the best point so far. None if the cache has that."""
+        if (known := self.cached(name)).seconds >= unless_searched or not known.gap:
+            return None
+        problem, given = self.problems.load(name), self.given(name)
+        start = known.x if known.x is not None else given and given.start
+        seed = round(1000 * known.seconds)  # so that a longer search takes another path
+        plan = plan_for(problem, policy=None, time_limit=seconds, seed=seed, device="cpu")
+        return Search(name, problem, replace(plan, start=start))
 
-    def _found(self, name: str, result: Result) -> Label:
-        sign = self.problems.load(name)._sign
-        bound = -math.inf if result.bound is None else sign * result.bound
-        if result.feasible:
-            return Label(result.x, sign * result.objective, bound)
-        return Label(bound=math.inf if result.status is Status.INFEASIBLE else bound)
-
-    def _with(self, name: str, found: Label) -> Label:
-        label = self.cached(name).merged(found)
-        figures = {"cost": label.cost, "bound": label.bound, "seconds": label.seconds}
-        x = np.empty(0) if label.x is None else label.x
-        write_arrays(self._path(name), {"format_version": VERSION, "x": x, **figures})
+    def keep(self, name: str, found: Label) -> Label:
+        """The best of that and what the cache has."""
+        with self.claimed(name):
+            label = self.cached(name).merged(found)
+            figures = {"cost": label.cost, "bound": label.bound, "seconds": label.seconds}
+            x = np.empty(0) if label.x is None else label.x
+            write_arrays(self._path(name), {"format_version": VERSION, "x": x, **figures})
         return label
 
     def _path(self, name: str, version: int = VERSION, *more: float) -> Path:

@@ -1,15 +1,19 @@
 """Turning a run of a solver into labelled windows."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lef._arrays import Bits, DeviceArray, on_host
 from lef._fixing import Policy, Solver
+from lef._policies.rule import ThresholdRule
+from lef._task import Task
 from lef._window import Window
 from lef.datamodules.store import Windows
 from lef.kernels.layout import SIGNALS
 
+_RULE_THRESHOLDS = (0.8, 0.9, 0.97)  # of the runs with fixing
 _CANDIDATES = 10  # per block, for each window wanted: bounds memory on problems of any size
 _EASY = 0.03  # how often a window that sits on its label is kept, against one that is far off
 _LARGEST = 1e3  # iterates beyond this say nothing more, and would overflow float16
@@ -104,3 +108,24 @@ def priority_sample(
     order = np.argpartition(-priority, size)
     rows = rng.permutation(order[:size])
     return rows, np.minimum(1, preference[rows] / priority[order[size]])
+
+
+class Run(NamedTuple):
+    instance: str
+    key: str  # in the store, and the seed
+    fixes: bool = False  # whether a rule fixes variables at first
+
+
+def recorded(task: Task, blocks: int, windows: int, run: Run) -> Windows:
+    rng = np.random.default_rng(int(run.key, 16))
+    first = int((blocks + 1) ** rng.random()) if run.fixes else 0
+    recorder = Recorder(windows, blocks, rng, first)
+    threshold = float(rng.choice(_RULE_THRESHOLDS))
+    policy = FixUntil(ThresholdRule(), threshold, first, recorder) if run.fixes else None
+    return recorder.windows(task.run(run.instance, policy, recorder).labels)
+
+
+def recorded_with(shared: Task | None, blocks: int, windows: int, job: tuple[Run, Any]) -> Windows:
+    """On a worker. The job holds a task of its own, or else None."""
+    run, own = job
+    return recorded(own or shared, blocks, windows, run)  # type: ignore[arg-type]

@@ -28,6 +28,7 @@ from lef._runs.budget import Budget
 from lef._solve import plan_for, solve_with
 from lef._task import Outcome, Problems, Split
 from lef._window import Image, Window
+from lef._workers import INLINE, Workers
 from lef.datamodules.batch import STEP_COST, Batch
 from lef.datamodules.labelling import Labelling
 from lef.datamodules.labels import Labels
@@ -83,12 +84,17 @@ class SolvedSet:
         return Labels(self.store, self.problems, self.label_seconds)
 
     def label(
-        self, rank: int = 0, ranks: int = 1, budget: Budget = _UNBOUNDED, improves: bool = False
+        self,
+        rank: int = 0,
+        ranks: int = 1,
+        budget: Budget = _UNBOUNDED,
+        improves: bool = False,
+        workers: Workers = INLINE,
     ) -> None:
         splits: dict[Split, Sequence[str]] = {s: self.problems.names(s) for s in ("train", "val")}
         # In turn, so that both splits have some if time runs out.
         names = [name for pair in zip_longest(*splits.values()) for name in pair if name]
-        found = Labelling(self.name, self.labels, budget, rank, ranks).run(names, improves)
+        found = Labelling(self.name, self.labels, budget, rank, ranks, workers).run(names, improves)
         self._names = {s: [name for name in own if name in found] for s, own in splits.items()}
         if not any(self._solved(name).has_binaries for name in self._names["train"]):
             _log.warning(f"{self.name} has no labelled instance with binary variables to fix")

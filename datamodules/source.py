@@ -1,6 +1,6 @@
 """A task with the settings for recording it, and the runs that fill the store."""
 
-from collections.abc import Callable, Container
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,17 +9,13 @@ import numpy as np
 
 from lef import __version__
 from lef._errors import InputError
-from lef._policies.rule import ThresholdRule
 from lef._runs.budget import Budget
 from lef._task import Split, Task
-from lef.datamodules.recorder import FixUntil, Recorder
+from lef._workers import INLINE, Workers, succeeded
+from lef.datamodules.recorder import Run, recorded, recorded_with
 from lef.datamodules.store import Windows, WindowStore, digest
 from lef.datamodules.stream import Shard
 from lef.kernels.gathering import run_together
-
-_RULE_THRESHOLDS = (0.8, 0.9, 0.97)  # of the runs with fixing
-
-Job = tuple[Path, Callable[[], Windows]]
 
 
 @dataclass(frozen=True)
@@ -45,13 +41,12 @@ class Source:
             raise InputError(f"{self.task.name} needs instances both to train and to validate on")
 
     def generate(
-        self, store: WindowStore, rank: int, ranks: int, budget: Budget
+        self, store: WindowStore, rank: int, ranks: int, budget: Budget, workers: Workers = INLINE
     ) -> dict[Split, list[Shard]]:
         """Record what the store lacks: plain runs, then runs in which a rule fixes at first."""
-        train, val = self._keys("train"), self._keys("val")
-        fill = partial(_fill, store, rank, ranks, budget)
-        jobs = [self._job(store, name, key) for name, key in (*train, *val)]
-        plain = fill(jobs, f"{self.task.name}: windows", {jobs[0][0], jobs[len(train)][0]})
+        train, val = self._runs("train"), self._runs("val")
+        fill = _Filling(self, store, rank, ranks, budget, workers)
+        plain = fill([*train, *val], "windows", {train[0], val[0]})
         shards: dict[Split, list[Shard]] = {
             "train": list(filter(None, plain[: len(train)])),
             "val": list(filter(None, plain[len(train) :])),
@@ -59,30 +54,19 @@ class Source:
         if not any(shard.size for shard in shards["train"]):
             return shards
 
-        jobs = [
-            self._job(store, name, digest(key, "rule", run // len(train)), fixes=True)
-            for run in range(round(self.fixing_runs * len(train)))
-            for name, key in [train[run % len(train)]]
+        runs = [
+            Run(name, digest(key, "rule", number // len(train)), fixes=True)
+            for number in range(round(self.fixing_runs * len(train)))
+            for name, key, _ in [train[number % len(train)]]
         ]
-        shards["train"] += filter(None, fill(jobs, f"{self.task.name}: windows with fixing", ()))
+        shards["train"] += filter(None, fill(runs, "windows with fixing", ()))
         return shards
 
-    def _keys(self, split: Split) -> list[tuple[str, str]]:
+    def _runs(self, split: Split) -> list[Run]:
         return [
-            (name, digest(__version__, self.task.key(name), self.blocks, self.windows))
+            Run(name, digest(__version__, self.task.key(name), self.blocks, self.windows))
             for name in self.task.instances(split)
         ]
-
-    def _job(self, store: WindowStore, instance: str, key: str, fixes: bool = False) -> Job:
-        def record() -> Windows:
-            rng = np.random.default_rng(int(key, 16))
-            first = int((self.blocks + 1) ** rng.random()) if fixes else 0
-            recorder = Recorder(self.windows, self.blocks, rng, first)
-            threshold = float(rng.choice(_RULE_THRESHOLDS))
-            policy = FixUntil(ThresholdRule(), threshold, first, recorder) if fixes else None
-            return recorder.windows(self.task.run(instance, policy, recorder).labels)
-
-        return store.path(self.task.name, key), record
 
 
 def require_at_least(least: int, **settings: float) -> None:
@@ -91,33 +75,59 @@ def require_at_least(least: int, **settings: float) -> None:
             raise InputError(f"{name} must be at least {least}, not {value}")
 
 
-def _fill(
-    store: WindowStore,
-    rank: int,
-    ranks: int,
-    budget: Budget,
-    jobs: list[Job],
-    title: str,
-    needed: Container[Path],
-) -> list[Shard | None]:
-    """None for a run that there was no time for."""
-    # A rank does its own share, then goes through the others', which it finds done or in hand.
-    # So no rank depends on another: a node with a cache of its own just does more.
-    distinct = list(dict(jobs).items())  # two copies of an instance would wait for one lock
-    order = sorted(range(len(distinct)), key=lambda job: (job - rank) % ranks)
-    shards: dict[Path, Shard] = {}
-    with budget.showing(title, len(order)) as progress:
+@dataclass(frozen=True)
+class _Filling:
+    """A rank does its own share, then goes through the others', which it finds done or in hand.
 
-        def ensure(job: int) -> None:
-            path, record = distinct[job]
-            if budget.left() or path in needed or path.exists():
-                shards[path] = Shard(path, store.ensure(path, record))
-            progress.done += 1
+    So no rank depends on another: a node with a cache of its own just does more.
+    """
 
-        # On a GPU its own runs share launches, and so hold several locks. The others' go singly,
-        # so that two ranks cannot each wait for the other.
-        own = [job for job in order if job % ranks == rank]
-        run_together(partial(ensure, job) for job in own)
-        for job in order[len(own) :]:
-            ensure(job)
-    return [shards.get(path) for path, _ in jobs]
+    source: Source
+    store: WindowStore
+    rank: int
+    ranks: int
+    budget: Budget
+    workers: Workers
+
+    def __call__(self, runs: list[Run], title: str, needed: Collection[Run]) -> list[Shard | None]:
+        """None for a run that there was no time for."""
+        source, keys = self.source, {run.key for run in needed}
+        # Two copies of an instance would wait for one lock.
+        distinct, shards = list({run.key: run for run in runs}.values()), dict[str, Shard]()
+        own = distinct[self.rank :: self.ranks]
+        with self.budget.showing(f"{source.task.name}: {title}", len(distinct)) as progress:
+
+            def ensure(run: Run) -> None:
+                if self.budget.left() or run.key in keys or self._path(run).exists():
+                    record = partial(recorded, source.task, source.blocks, source.windows, run)
+                    path = self._path(run)
+                    shards[run.key] = Shard(path, self.store.ensure(path, record))
+                progress.done += 1
+
+            # On a GPU its own runs share launches, and so hold several locks. The others' go
+            # singly, so that two ranks cannot each wait for the other.
+            run_together(partial(ensure, run) for run in self._after_workers(own))
+            for shift in range(1, self.ranks):
+                for run in distinct[(self.rank + shift) % self.ranks :: self.ranks]:
+                    ensure(run)
+        return [shards.get(run.key) for run in runs]
+
+    def _path(self, run: Run) -> Path:
+        return self.store.path(self.source.task.name, run.key)
+
+    def _after_workers(self, runs: list[Run]) -> Iterator[Run]:
+        """Each of them. Where there are workers, it is first recorded by one, if there is time."""
+        source, left = self.source, dict.fromkeys(runs)
+        if not self.workers.is_inline:
+            missing = (run for run in runs if self.budget.left() and not self._path(run).exists())
+            # A task of files sends each problem by itself. Any other goes once to each worker.
+            alone = getattr(source.task, "alone", None)
+            jobs = ((run, alone and alone(run.instance)) for run in missing)
+            record = partial(
+                recorded_with, None if alone else source.task, source.blocks, source.windows
+            )
+            for (run, _), windows in succeeded(self.workers.as_done(record, jobs)):
+                self.store.ensure(self._path(run), partial(Windows, *windows))
+                del left[run]
+                yield run
+        yield from left

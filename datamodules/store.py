@@ -80,7 +80,8 @@ class WindowStore:
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """One process at a time makes a file of the cache, and the rest wait."""
-    lock = FileLock(path.with_suffix(".lock"))  # the system frees it if its holder is killed
+    # The system frees it if its holder is killed, and the thread that holds it may take it again.
+    lock = FileLock(path.with_suffix(".lock"), is_singleton=True)
     try:
         lock.acquire()
     except OSError as error:

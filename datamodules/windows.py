@@ -16,6 +16,7 @@ from lef._policies.neural import as_tensor
 from lef._policies.rule import DivingRule
 from lef._runs.budget import Budget
 from lef._task import Problems, Split, Task
+from lef._workers import INLINE
 from lef.datamodules.batch import Batch, joined
 from lef.datamodules.rounds import SolvedSet
 from lef.datamodules.source import Source, require_at_least
@@ -110,7 +111,7 @@ class WindowDataModule(LightningDataModule):
         self._shards: list[dict[Split, list[Shard]]] = []  # by source
         self._validation: list[Batch] = []
         self._files: Any = None  # a `ModelFiles`, if the problems are the user's
-        self._budget = Budget()
+        self._budget, self._solvers = Budget(), INLINE  # the latter label and record
         self._most_steps: int | None = None  # of a rank in the next epoch, if time is bounded
 
     def setup(self, stage: str) -> None:
@@ -121,8 +122,8 @@ class WindowDataModule(LightningDataModule):
             self.sources = []  # ADMM would take minutes on each, and no default solve uses windows
         recording = self._budget.part(_RECORDING_SHARE if self.sets else _LABEL_SHARE)
         self._shards = [
-            source.generate(self.store, *self._place, recording.part(1 / (len(self.sources) - k)))
-            for k, source in enumerate(self.sources)
+            source.generate(self.store, *self._place, recording.part(1 / left), self._solvers)
+            for left, source in zip(range(len(self.sources), 0, -1), self.sources, strict=True)
         ]
         self._validation = self._validation_examples(self._budget.part(_VALIDATION_SHARE))
 
@@ -170,7 +171,8 @@ class WindowDataModule(LightningDataModule):
         """The sets that the network can read. A resumed run keeps its labels as they are."""
         budget, improves = self._budget.part(_LABEL_SHARE), not self._model.trainer.ckpt_path
         for done, each in enumerate(self.sets):
-            each.label(*self._place, budget.part(1 / (len(self.sets) - done)), improves)
+            share = budget.part(1 / (len(self.sets) - done))
+            each.label(*self._place, share, improves, self._solvers)
         usable = [each for each in self.sets if _FIELD_OF.get(each.kind) in reads]
         if self._files is not None and self.sets and not any(each.kind for each in self.sets):
             raise InputError(

@@ -9,7 +9,7 @@ from typing import Any
 
 PAGE = Path(__file__).with_suffix(".md")
 TOPICS = {
-    "Solving": "solve Result Solution Status conflict Conflict InputError load_policy",
+    "Solving": "solve solve_many Result Solution Status conflict Conflict InputError load_policy",
     "Problems": "Problem read write segmentation auction",
     "Other libraries": "milp dimod.LEFSampler pulp.LEF pyomo.LEF cvxpy.LEF",
     "Attacks": "attack AttackResult",

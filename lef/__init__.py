@@ -39,12 +39,14 @@ _HOMES = {
     "run_with_fixing": "_fixing",
     "segmentation": "_segmentation",
     "solve": "_solve",
+    "solve_many": "_batch",
     "write": "_io.writers",
 }
 
 if _TYPE_CHECKING:
     from lef._attack import AttackResult as AttackResult
     from lef._attack import attack as attack
+    from lef._batch import solve_many as solve_many
     from lef._conflict import Conflict as Conflict
     from lef._conflict import conflict as conflict
     from lef._errors import InputError as InputError

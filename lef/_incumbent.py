@@ -1,6 +1,7 @@
 """The best solution so far, the time that is left, and Ctrl-C as a request to stop."""
 
 import math
+import multiprocessing
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -112,7 +113,7 @@ class Incumbent(Best):
         on_improvement: Callable[[np.ndarray, float], None] | None = None,
     ) -> None:
         super().__init__(deadline or Deadline())
-        self._problem, self._on_improvement = problem, on_improvement
+        self._problem, self.on_improvement = problem, on_improvement
 
     def offer(self, x: Any) -> None:
         """Keep a copy of `x` if it is a better solution."""
@@ -121,27 +122,34 @@ class Incumbent(Best):
         with self._lock:
             if cost < self.cost and self._problem.is_feasible(x):
                 self._improve(x := self._problem._typed(x), cost)
-                if self._on_improvement is not None:
-                    self._on_improvement(x, objective)
+                if self.on_improvement is not None:
+                    self.on_improvement(x, objective)
 
 
 @contextmanager
 def stopping_on_interrupt(deadline: Deadline) -> Iterator[None]:
-    """The first Ctrl-C expires the deadline, and a second raises as usual.
+    """The first Ctrl-C or SIGTERM expires the deadline, and a second does what it usually does.
 
-    A program that has a handler of its own keeps it.
+    A program that has a handler of its own keeps it. So does a child of `multiprocessing`, which
+    its parent ends by SIGTERM.
     """
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
+    usual: dict[int, tuple] = {signal.SIGINT: (signal.default_int_handler,)}
+    if multiprocessing.parent_process() is None:
+        usual[signal.SIGTERM] = signal.default_int_handler, signal.SIG_DFL
+    is_main = threading.current_thread() is threading.main_thread()
+    before = {n: own for n in usual if is_main and (own := signal.getsignal(n)) in usual[n]}
+
+    def restore() -> None:
+        for number, own in before.items():
+            signal.signal(number, own)
 
     def request_stop(*_: object) -> None:
         deadline.interrupted = True
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        restore()
 
-    signal.signal(signal.SIGINT, request_stop)
+    for number in before:
+        signal.signal(number, request_stop)
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+        restore()

@@ -43,6 +43,11 @@ class Progress:
         """Take the bound and the proofs from a search on a model of the problem."""
         self.searched, state.on_bound = state, self._stop_if_enough
 
+    def close(self) -> None:
+        """Break the circles of references, so that a large model is freed at once."""
+        self.incumbent.on_improvement = self.stopgap.on_improvement = None
+        self.searched.on_bound = lambda: None
+
     def standing(self) -> tuple[float | None, float | None]:
         """The best objective so far and the proved bound, each if there is one."""
         searched, sign, best, cost = self.searched, self._sign, self.best, self._cost

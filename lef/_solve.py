@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
 from time import perf_counter
@@ -97,6 +97,14 @@ def require_keywords(options: Iterable[str]) -> None:
     """For callers that pass options on to `solve`."""
     for name in sorted(set(options) - KEYWORDS)[:1]:
         raise InputError(f"LEF has no option {name!r}; it has {', '.join(sorted(KEYWORDS))}")
+
+
+def check_options(options: Mapping[str, Any]) -> None:
+    """Refuse now what `solve` would refuse with any problem."""
+    require_keywords(options)
+    of_plan = inspect.signature(plan_for).parameters
+    plan_for(Problem([0]), **{key: value for key, value in options.items() if key in of_plan})
+    Controls(**{key: options[key] for key in options.keys() - {*of_plan, "start"}})
 
 
 def plan_for(

@@ -4,6 +4,7 @@ import argparse
 import gc
 import json
 import math
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -23,6 +24,14 @@ if TYPE_CHECKING:
 _SAVING_PAUSE = 0.25  # seconds
 _SAVING_SHARE = 0.05  # of the time, at most
 _GRACE = 0.4  # seconds
+_SOLVED = "feasible", "optimal"
+_MEANINGS = {
+    "feasible": "a solution; a better one may exist",
+    "optimal": "proved",
+    "infeasible": "proved to have no solution",
+    "unbounded": "solutions get better without end: a bound or a row may be missing",
+    "unknown": "no feasible solution found; one may exist: try a longer --time-limit",
+}
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:
@@ -36,7 +45,15 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
     log = "append the table of progress to FILE, instead of showing it"
     add("--log", nargs="?", const=True, default=True, metavar="FILE", help=log)
     add("--quiet", dest="log", action="store_false", help="show no progress")
+    add("--workers", type=int, metavar="N", help="of many files, solve so many at once")
+    add("--cluster", choices=["ray"], help="solve them on the running Ray, or RAY_ADDRESS's")
     add_policy_flags(parser)
+
+
+def is_batch(flags: argparse.Namespace) -> bool:
+    """Then outputs are folders."""
+    first, *more = flags.inputs
+    return bool(more or flags.cluster or flags.workers is not None or Path(first).is_dir())
 
 
 def controls_of(flags: argparse.Namespace) -> dict[str, Any]:
@@ -84,6 +101,9 @@ def require_writable(path: str, *inputs: str | None) -> None:
 @contextmanager
 def loading() -> Iterator[None]:
     """What loads here lives until exit. Seeking garbage in it took a quarter of a small solve."""
+    if "lef._stages" in sys.modules:  # as in a batch, whose garbage must not be frozen
+        yield
+        return
     gc.disable()
     try:
         yield
@@ -132,53 +152,49 @@ class _Saving:
             self._saved, self._due = best, started + (perf_counter() - started) / _SAVING_SHARE
 
 
+def summary_of(problem: "Problem", result: "Result") -> dict[str, Any]:
+    """What --json prints. An infeasible point's value is not shown."""
+    summary = {
+        "objective": result.objective if result.status in _SOLVED else None,
+        "bound": result.bound,
+        "gap": result.gap,
+        "feasible": result.feasible,
+        "status": result.status,
+        "sense": problem.sense,
+        "variables": problem.n,
+        "rows": problem.lower.size,
+        "iterations": result.iterations,
+        "fixed": result.fixed,
+        "seconds": result.seconds,
+        "device": result.device,
+        "interrupted": result.interrupted,
+        "stopped_by": result.stopped_by,
+        "solutions": [solution.objective for solution in result.solutions],
+        "stages": {name: asdict(stage) for name, stage in result.stages.items()},
+        "operators": {name: asdict(stats) for name, stats in result.operators.items()},
+    }
+    # JSON has no NaN or Infinity, which an overflowing objective would bring.
+    return dict(json.loads(json.dumps(summary), parse_constant=lambda _: None))
+
+
 def report(
     problem: "Problem", result: "Result", as_json: bool, why: "Diagnosis | None" = None
 ) -> int:
-    """Print the result and give the exit code. An infeasible point's value is not shown."""
-    solved = result.feasible and result.status != "unbounded"
+    """Print the result and give the exit code."""
+    solved = result.status in _SOLVED
     if as_json:
-        summary = {
-            "objective": result.objective if solved else None,
-            "bound": result.bound,
-            "gap": result.gap,
-            "feasible": result.feasible,
-            "status": result.status,
-            "sense": problem.sense,
-            "variables": problem.n,
-            "rows": problem.lower.size,
-            "iterations": result.iterations,
-            "fixed": result.fixed,
-            "seconds": result.seconds,
-            "device": result.device,
-            "interrupted": result.interrupted,
-            "stopped_by": result.stopped_by,
-            "solutions": [solution.objective for solution in result.solutions],
-            **({} if why is None else why.fields),
-            "stages": {name: asdict(stage) for name, stage in result.stages.items()},
-            "operators": {name: asdict(stats) for name, stats in result.operators.items()},
-        }
-        # JSON has no NaN or Infinity, which an overflowing objective would bring.
-        print(json.dumps(json.loads(json.dumps(summary), parse_constant=lambda _: None)))
-    else:
-        meaning = {
-            "feasible": "a solution; a better one may exist",
-            "optimal": "proved",
-            "infeasible": "proved to have no solution",
-            "unbounded": "solutions get better without end: a bound or a row may be missing",
-            "unknown": "no feasible solution found; one may exist: try a longer --time-limit",
-        }
-        print(f"status     {result.status} ({meaning[result.status]})")
-        if solved:
-            print(f"objective  {result.objective:.12g} ({problem.sense})")
-        if result.bound is not None and result.status != "optimal":
-            gap = "" if result.gap is None else f" (gap {result.gap:.2%})"
-            print(f"bound      {result.bound:.12g}{gap}")
-        if solved and len(result.solutions) > 1:
-            print("solutions ", *(f"{each.objective:.12g}" for each in result.solutions))
-        ending = result.stopped_by and f" (stopped at the {result.stopped_by})"
-        ending = " (interrupted)" if result.interrupted else ending
-        print(f"seconds    {result.seconds:.2f}{ending or ''}")
-        for line in () if why is None else why.lines:
-            print(line)
+        print(json.dumps(summary_of(problem, result) | ({} if why is None else why.fields)))
+        return 0 if solved else 1
+    print(f"status     {result.status} ({_MEANINGS[result.status]})")
+    if solved:
+        print(f"objective  {result.objective:.12g} ({problem.sense})")
+    if result.bound is not None and result.status != "optimal":
+        gap = "" if result.gap is None else f" (gap {result.gap:.2%})"
+        print(f"bound      {result.bound:.12g}{gap}")
+    if solved and len(result.solutions) > 1:
+        print("solutions ", *(f"{each.objective:.12g}" for each in result.solutions))
+    ending = f" (stopped at the {result.stopped_by})" if result.stopped_by else ""
+    print(f"seconds    {result.seconds:.2f}{' (interrupted)' if result.interrupted else ending}")
+    for line in () if why is None else why.lines:
+        print(line)
     return 0 if solved else 1

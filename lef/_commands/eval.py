@@ -45,10 +45,16 @@ def main(arguments: list[str]) -> int:
 
     from lef._evaluation.evaluate import Job, evaluate
     from lef._evaluation.study import Context, logging_to_stderr
+    from lef._workers import INLINE, Workers
 
     shared = checkpoint, flags.device, flags.seed, flags.threshold
     data = _data(flags, recipes)
-    jobs = [Job(*studies[task], Context(task, path, *shared)) for task, path in data.items()]
+    workers = Workers(cluster=flags.cluster, is_timed=True) if flags.cluster else INLINE
+    _ = workers.count  # a cluster that cannot be reached is refused now
+    jobs = [
+        Job(*studies[task], Context(task, path, *shared, workers=workers))
+        for task, path in data.items()
+    ]
     with logging_to_stderr():
         evaluate(jobs, flags.out, overwrite=flags.overwrite)
     return 0
@@ -96,6 +102,7 @@ def _parser() -> Parser:
     add("--device", default="cpu", help="where ADMM runs: cpu, cuda, cuda:N or auto (default: cpu)")
     add("--threshold", metavar="DELTA", type=float, help="δ, in place of the checkpoint's own")
     add("--seed", type=int, default=0, help="of the solver and of generated problems")
+    add("--cluster", choices=["ray"], help="give each instance to one node of the running Ray")
     add("--print_config", action="store_true", help="print the settings as a config, and stop")
     return parser
 

@@ -36,6 +36,8 @@ def main(arguments: list[str]) -> int:
     add("--race-seconds", type=float, metavar="S", help="the time limit that the verdict is for")
     add("--resume", action="store_true", help="carry on the run in DIR (default: the last one)")
     add("--device", help="where the solver runs: cpu, cuda or auto (default: cpu)")
+    add("--workers", type=int, metavar="N", help="label and record so many at once (default: 1)")
+    add("--cluster", choices=["ray"], help="do that on the running Ray, or RAY_ADDRESS's")
     flags, overrides = parser.parse_known_args(arguments)
 
     task = find_config(flags.task or "mrf")
@@ -46,6 +48,11 @@ def main(arguments: list[str]) -> int:
         if BASE.parent not in config.parents:
             sys.path.append(str(config.resolve().parent))
 
+    from lef._workers import Workers
+
+    workers = Workers(1 if flags.workers is flags.cluster is None else flags.workers, flags.cluster)
+    _ = workers.count  # a cluster that cannot be reached is refused now
+
     from lef._runs import folders
     from lef._training import runs
     from lef._training.cli import train
@@ -55,7 +62,8 @@ def main(arguments: list[str]) -> int:
     if resumed:
         configs = [out / runs.CONFIG, *configs[2:]]  # type: ignore[operator]
     options = [f"--config={config}" for config in configs]
-    train([*options, *_options(flags), *overrides], task.stem, out, began, resume=flags.resume)
+    options += [*_options(flags), *overrides]
+    train(options, task.stem, out, began, resume=flags.resume, workers=workers)
     return 0
 
 

@@ -1,6 +1,7 @@
 """The variants of our solver that the tables compare."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 from lef._evaluation.baselines import Answer
 from lef._evaluation.runs import controls, default_plan, published_plan, run, stopped_after, warm_up
@@ -30,6 +31,13 @@ def warm_policies(study: Sampled, sample: Sample, context: Context) -> dict[str,
     policies |= {NETWORKS[n]: context.policy(n) for n in study.networks_for(sample, context)}
     warm_up(sample.instances[0].load(), policies.values(), context.device)
     return policies
+
+
+def warming(policies: Mapping[str, Policy], context: Context) -> Callable[[Problem], None]:
+    """For a worker. This process was warmed when it chose the policies."""
+    if context.workers.is_inline:
+        return lambda _: None
+    return partial(warm_up, policies=list(policies.values()), device=context.device)
 
 
 def run_lineup(

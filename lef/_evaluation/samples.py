@@ -1,8 +1,9 @@
 """The problems that studies run on. Training and its validation see none of them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Generic, TypeVar
 
 from jsonargparse.typing import NonNegativeInt, PositiveInt
 from tqdm import tqdm
@@ -11,6 +12,9 @@ from lef._errors import InputError
 from lef._evaluation.study import Context, log
 from lef._io.images import Pixels
 from lef._problem import Problem
+from lef._workers import succeeded
+
+_Value = TypeVar("_Value")
 
 
 @dataclass(frozen=True)
@@ -31,10 +35,37 @@ class Sample:
     def __str__(self) -> str:
         return f"{self.size:,} {self.unit}"
 
-    def in_turn(self, doing: str) -> Iterable[Instance]:
-        """The instances, with a line about them and, on a terminal, a progress bar."""
+    def measured(
+        self,
+        doing: str,
+        context: Context,
+        measure: Callable[[Problem], _Value],
+        warm_up: Callable[[Problem], object] = lambda _: None,
+    ) -> Iterator[tuple[Instance, Problem, _Value]]:
+        """Each instance with its measurements, all of which one worker makes.
+
+        A worker runs `warm_up` before its first. A terminal shows a progress bar.
+        """
         log.info("%s %d × %s", doing, len(self.instances), self)
-        return tqdm(self.instances, unit="instance", leave=False, disable=None)
+        problems = (instance.load() for instance in self.instances)
+        results = succeeded(context.workers.in_order(Warmed(measure, warm_up), problems))
+        bar = tqdm(self.instances, unit="instance", leave=False, disable=None)
+        for (problem, value), instance in zip(results, bar, strict=True):
+            yield instance, problem, value
+
+
+@dataclass
+class Warmed(Generic[_Value]):
+    """So that no method's time includes the loading of its kernels."""
+
+    measure: Callable[[Any], _Value]
+    warm_up: Callable[[Any], object] | None
+
+    def __call__(self, item: Any) -> _Value:
+        if self.warm_up is not None:
+            self.warm_up(item)
+            self.warm_up = None
+        return self.measure(item)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,9 @@
 """What `lef eval` asks of a study, and what it gives one."""
 
 import logging
+import shutil
+import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -13,6 +16,7 @@ from lef._evaluation.report import Block
 from lef._fixing import Policy
 from lef._policies import checkpoint_path, load_policy, networks_in, shipped_names
 from lef._policies.checkpoint import read_header
+from lef._workers import INLINE, Workers
 
 log = logging.getLogger("lef")  # `log.info` tells the user what is running
 
@@ -42,6 +46,15 @@ class Context:
     seed: int = 0
     threshold: float | None = None  # δ, in place of the checkpoint's own
     folder: Path = Path("runs")  # the run's own, for what a study has to keep
+    workers: Workers = INLINE
+
+    def __reduce__(self) -> tuple:
+        """A worker gets the checkpoint's content, or the name of a shipped one."""
+        stored: bytes | str | None = None
+        if (path := self.checkpoint) is not None:
+            is_shipped = path.stem in shipped_names() and checkpoint_path(path.stem) == path
+            stored = path.stem if is_shipped else path.read_bytes()
+        return _on_a_worker, (self.task, stored, self.device, self.seed, self.threshold)
 
     @property
     def source(self) -> Path:
@@ -69,6 +82,16 @@ class Context:
     def seen(self) -> list[str]:
         """Fingerprints of the model files that the checkpoint was trained on."""
         return [] if self.checkpoint is None else read_header(self.checkpoint).seen
+
+
+def _on_a_worker(task: str, stored: bytes | str | None, *settings: Any) -> Context:
+    if not isinstance(stored, bytes):
+        return Context(task, None, None if stored is None else checkpoint_path(stored), *settings)
+    folder = tempfile.mkdtemp(prefix="lef-")
+    Path(folder, "policy.ckpt").write_bytes(stored)
+    context = Context(task, None, checkpoint_path(folder), *settings)
+    weakref.finalize(context, shutil.rmtree, folder, ignore_errors=True)
+    return context
 
 
 class Study(Protocol):

@@ -26,6 +26,10 @@ class Network:
     architecture: Architecture
     state: State
 
+    def __reduce__(self) -> tuple:
+        """Without what is cached, which may lie on a GPU."""
+        return Network, (self.architecture, dict(self.state))
+
     def __call__(self, window: Window, chosen: DeviceArray | None = None) -> DeviceArray:
         """The probabilities of all columns, or of the `chosen` ones of a window without links."""
         if is_cupy(window.iterates) or not self.architecture.fits_a_kernel:

@@ -44,6 +44,10 @@ class ModuleScorer:
     architecture: Architecture
     _copies: dict[torch.device, nn.Module] = field(default_factory=dict, init=False, repr=False)
 
+    def __reduce__(self) -> tuple:
+        """Without the copies on other devices."""
+        return ModuleScorer, (self.module, self.architecture)
+
     def __call__(self, window: Window) -> DeviceArray:
         if not is_cupy(window.iterates):
             with _within_our_cores():

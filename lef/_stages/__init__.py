@@ -47,6 +47,7 @@ class Solve:
         stages = kind(self._problem, plan, progress, self._start, self._observe)
         wants_more = plan.controls.solutions > 1
         with ExitStack() as during:
+            during.callback(progress.close)
             during.enter_context(team.at_most(plan.controls.threads))
             during.enter_context(logged(progress, plan.controls.log))
             during.enter_context(stopping_on_interrupt(deadline))

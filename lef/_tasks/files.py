@@ -2,7 +2,7 @@
 
 import hashlib
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from functools import lru_cache
 from pathlib import Path
 
@@ -41,6 +41,27 @@ def unpacked_name(file: Path) -> Path:
     """In lower case, and without the suffix of its compression."""
     file = file.with_name(file.name.lower())
     return file.with_suffix("") if file.suffix in PACKED_SUFFIXES else file
+
+
+def plain_stem(file: Path) -> Path:
+    """Without its suffix, and that of its compression."""
+    return (file.with_suffix("") if file.suffix.lower() in PACKED_SUFFIXES else file).with_suffix(
+        ""
+    )
+
+
+def model_files(folder: Path) -> list[Path]:
+    """In a folder and below it, sorted, without hidden and stray files."""
+    if not (models := [file for file in _visible(folder) if _is_model(file)]):
+        raise InputError(f"{folder} holds no .lp, .mps or other model files")
+    return models
+
+
+def _visible(folder: Path) -> Iterator[Path]:
+    for file in sorted(folder.rglob("*")):
+        hidden = any(part.startswith((".", "__MACOSX")) for part in file.relative_to(folder).parts)
+        if file.is_file() and not hidden:
+            yield file
 
 
 def unseen_files(path: Path, seen: Collection[str]) -> dict[Path, int]:
@@ -89,17 +110,10 @@ class ModelFiles:
 
 def _listing(path: Path) -> tuple[dict[Path, str], list[Path]]:
     """The models, by name, with their fingerprints; and the other files. A copy counts once."""
-    models, others = dict[str, Path](), []
-    for file in [path] if path.is_file() else sorted(path.rglob("*")):
-        hidden = any(part.startswith((".", "__MACOSX")) for part in file.relative_to(path).parts)
-        if hidden or not file.is_file():
-            continue
-        if file == path or _is_model(file):
-            models.setdefault(fingerprint(file), file)
-        else:
-            others.append(file)
-    if not models:
-        raise InputError(f"{path} holds no .lp, .mps or other model files")
+    files, models = [path] if path.is_file() else model_files(path), dict[str, Path]()
+    for file in files:
+        models.setdefault(fingerprint(file), file)
+    others = sorted({*_visible(path)} - {*files})
     return {file: mark for mark, file in models.items()}, others
 
 

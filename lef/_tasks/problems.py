@@ -2,15 +2,31 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lef._families import family_of
 from lef._fixing import Observer, Policy
 from lef._plan import Plan
+from lef._problem import Problem
 from lef._solve import solve_with
 from lef._task import Outcome, Problems, Split
 
 TEST_SEED = 3_000_000_000  # the first; beyond those of training and validation
+
+
+@dataclass(frozen=True)
+class _Loaded:
+    name: str
+    problem: Problem
+
+    def names(self, split: Split) -> list[str]:
+        return [self.name]
+
+    def identity(self, name: str) -> str:
+        return name
+
+    def load(self, name: str) -> Problem:
+        return self.problem
 
 
 @dataclass(frozen=True)
@@ -29,6 +45,10 @@ class AdmmTask:
     def key(self, instance: str) -> str:
         schedule = family_of(self.problems.load(instance)).schedules[self.schedule]
         return f"{self.problems.identity(instance)} {schedule} {self.polished_labels}"
+
+    def alone(self, instance: str) -> "AdmmTask":
+        """With that problem in place of its file, for a worker that has none of the files."""
+        return replace(self, problems=_Loaded(instance, self.problems.load(instance)))
 
     def run(self, instance: str, policy: Policy | None, observe: Observer | None) -> Outcome:
         """Judged without polish, which would hide what fixing loses."""

@@ -29,6 +29,7 @@ from lef._training.export import Export
 from lef._training.module import PolicyModule
 from lef._training.pacing import Pacing
 from lef._training.verdict import race
+from lef._workers import Workers
 from lef.datamodules import WindowDataModule
 from lef.datamodules.auction import AuctionDataModule
 from lef.datamodules.labels import Labels
@@ -90,7 +91,9 @@ class _Cli(LightningCLI):
         return super().instantiate_trainer(**kwargs) if kwargs else None
 
 
-def train(options: list[str], task: str, out: Path | None, began: float, *, resume: bool) -> None:
+def train(
+    options: list[str], task: str, out: Path | None, began: float, *, resume: bool, workers: Workers
+) -> None:
     """Run the training that LightningCLI's `options` describe, in `out` or a new folder.
 
     The budget counts from `began`, on the monotonic clock.
@@ -100,6 +103,7 @@ def train(options: list[str], task: str, out: Path | None, began: float, *, resu
     cli = _parse(options)
     first, data = runs.is_first_process(), cli.datamodule
     data._budget = budget = _budget(cli, began)
+    data._solvers = workers
     folder = out or (folders.new_folder(task) if first else folders.latest_folder(task))
     with ExitStack() as stack:
         stack.enter_context(_ending_on_sigterm(folder))

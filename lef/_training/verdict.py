@@ -15,7 +15,7 @@ from lef._problem import Problem
 from lef._result import primal_gap
 from lef._runs.budget import Budget
 from lef._solve import plan_for, solve_with
-from lef.datamodules.labels import Labels
+from lef.datamodules.labels import Label, Labels
 
 NEW, SHIPPED, NONE = "new policy", "shipped policy", "no policy"
 LONGER = 3  # times the limit that no policy also gets, to say how much time a gain is worth
@@ -85,8 +85,8 @@ def race(
             problem, found = labels.problems.load(name), dict[str, float]()
             for method, (policy, limit) in methods.items():
                 plan = plan_for(problem, policy, time_limit=limit, seed=seed + 1, device="cpu")
-                labels.keep(name, result := solve_with(problem, plan))
-                found[method] = problem._sign * result.objective if result.feasible else math.inf
+                labels.keep(name, label := Label.of(problem, solve_with(problem, plan)))
+                found[method] = label.cost
             costs.append((name, found))
             best[name], progress.done = labels.best(name).cost, seed + 1
     losses = {

@@ -2,7 +2,6 @@
 
 import logging
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,7 +10,7 @@ import lef
 from lef._runs.budget import Budget
 from lef._tasks.files import ModelFiles
 from lef.datamodules.labelling import Labelling
-from lef.datamodules.labels import Label, Labels
+from lef.datamodules.labels import Label, Labels, Search
 from lef.datamodules.store import WindowStore, digest
 
 MODEL = "max 3 a + 4 b + {} c + y\nst\n a + b + c + y <= 2.5\nbounds\n y <= .5\nbin\n a b c\nend"
@@ -61,8 +60,8 @@ def test_a_later_solve_improves_a_label_and_never_spoils_it(labels, tmp_path):
     labels, name = labels(), str(tmp_path / "day1.lp")
     result = lef.solve(lef.read(name))
     assert labels.best(name).cost == -3
-    labels.keep(name, result)
-    labels.keep(name, replace(result, x=0 * result.x, objective=0.0))
+    labels.keep(name, Label.of(lef.read(name), result))
+    labels.keep(name, Label(0 * result.x, 0.0))
     assert labels.best(name).x == pytest.approx([1, 1, 0, 0.5])
 
 
@@ -92,12 +91,13 @@ def test_spare_time_goes_to_labels_that_still_gain(labels, tmp_path, caplog, mon
     """Day 0 is proved, day 1 stalls at a large gap, and day 2 gains until it is close."""
     searches = {f"day{day}.lp": [] for day in range(3)}
 
-    def search(_, name, seconds, unless_searched):
+    def run(search):
+        name, seconds = search.name, search.plan.time_limit
         (own := searches[name[-7:]]).append(seconds)
         cost = {"0": 100, "1": 150, "2": (120, 105, 100.05)[len(own) - 1]}[name[-4]]
         return Label(np.zeros(4), cost, 100, seconds)
 
-    monkeypatch.setattr(Labels, "search", search)
+    monkeypatch.setattr(Search, "run", run)
     monkeypatch.setattr("lef._runs.budget.monotonic", lambda: 0.0)
     names = [str(tmp_path / name) for name in searches]
     Labelling("days", labels(), Budget(1e5, math.inf)).run(names, improves=True)

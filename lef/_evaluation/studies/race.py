@@ -12,6 +12,7 @@ from lef._evaluation.samples import Sample, Sampled
 from lef._evaluation.study import Context, Seconds
 from lef._families import family_of
 from lef._fixing import Policy
+from lef._plan import Plan
 from lef._policies import load_policy
 from lef._problem import Problem
 from lef._solve import solve_with
@@ -63,19 +64,25 @@ def race(samples: Sequence[Sample], limits: Sequence[float], context: Context) -
 
 
 def _runs(sample: Sample, limits: Sequence[float], context: Context) -> Iterator[scores.Row]:
-    for number, instance in enumerate(sample.in_turn("Racing")):
-        problem = instance.load()
-        plans = {
+    def plans(problem: Problem) -> dict[str, Plan]:
+        return {
             arm: default_plan(problem, context, policy=policy, time_limit=limits[0])
             for arm, policy in _policies(problem, context).items()
         }
-        for plan in plans.values() if number == 0 else ():  # loads the kernels
+
+    def warm_up(problem: Problem) -> None:
+        for plan in plans(problem).values():
             solve_with(problem, plan)
-        runs = {
+
+    def measure(problem: Problem) -> dict[tuple[str, float], Run]:
+        chosen = plans(problem)
+        return {
             (arm, limit): replace(run(problem, replace(plan, time_limit=limit)), x=None)
             for limit in limits
-            for arm, plan in plans.items()
+            for arm, plan in chosen.items()
         }
+
+    for instance, problem, runs in sample.measured("Racing", context, measure, warm_up):
         found = [each.objective for each in runs.values() if each.feasible]
         best = min(found, key=lambda objective: problem._sign * objective, default=math.nan)
         for (arm, limit), each in runs.items():

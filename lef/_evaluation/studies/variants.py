@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 from lef._evaluation import scores
 from lef._evaluation.report import Series
-from lef._evaluation.runs import controls, run, warm_up
+from lef._evaluation.runs import Run, controls, run, warm_up
 from lef._evaluation.samples import Sample
 from lef._evaluation.study import Context
 from lef._plan import Plan
@@ -15,16 +15,16 @@ def compare(
     sample: Sample, plans: Callable[[Problem], Mapping[str, Plan]], context: Context
 ) -> list[scores.Row]:
     """A scored row for each instance and plan."""
-    records: list[scores.Row] = []
-    for instance in sample.in_turn("Comparing"):
-        problem = instance.load()
-        chosen = plans(problem)
-        if not records:
-            warm_up(problem, [p.policy for p in chosen.values() if p.policy], context.device)
-        answers = controls(problem, context)
-        answers |= {name: run(problem, plan) for name, plan in chosen.items()}
-        records += scores.score(sample, instance, problem, answers)
-    return records
+
+    def warm(problem: Problem) -> None:
+        warm_up(problem, [p.policy for p in plans(problem).values() if p.policy], context.device)
+
+    def answers(problem: Problem) -> dict[str, Run]:
+        own = {name: run(problem, plan) for name, plan in plans(problem).items()}
+        return controls(problem, context) | own
+
+    measured = sample.measured("Comparing", context, answers, warm)
+    return [row for each in measured for row in scores.score(sample, *each)]
 
 
 def by_size(rows: Sequence[scores.Row], column: str, scale: float = 1.0) -> list[Series]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from lef._evaluation.study import Context, log
 from lef._fixing import Policy
 from lef._tasks.attack.baselines import top_k_attack
 from lef._tasks.attack.instances import images_of, with_targets
+from lef._workers import succeeded
 
 _SAPF, _POLICY, DEFAULT = "SAPF", "SAPF + LEF, policy", "default attack"
 _NETWORKS = {
@@ -93,7 +95,8 @@ class Attack:
 
     def run(self, context: Context) -> Iterator[Block]:
         sample = self._sample(context)
-        results = self._lineup(sample, context)
+        lineup = context.workers.in_order(partial(self._lineup, context=context), [sample])
+        ((_, results),) = succeeded(lineup)
         note = f"{self._sample_note()} {self._schedule_note()}"
         yield self._distortions(sample, results, note)
         yield time_table(results, _SAPF, f"{note} {_EQUAL_TIME}")

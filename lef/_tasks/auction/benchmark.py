@@ -21,6 +21,7 @@ from lef._problem import Problem
 from lef._solve import solve
 from lef._tasks.auction.baselines import MEAN_PRODUCTS, Recorded, recorded_in
 from lef._tasks.auction.instances import LARGE_AUCTION, samples
+from lef._workers import INLINE
 
 _GENERATED = 5  # auctions a size
 _AUTHORS = {
@@ -85,10 +86,11 @@ def _against_authors(found: Sequence[Sample], context: Context) -> Iterator[tupl
     recorded, ratios = recorded_in(context.data), []
     for sample in found:
         measured = []
-        for instance in sample.in_turn("Solving"):
-            problem = instance.load()
+        # The authors' time is estimated on this machine, so ours has to be taken here too.
+        here = replace(context, workers=INLINE)
+        solves = sample.measured("Solving", here, lambda p: run(p, default_plan(p, context)))
+        for instance, problem, ours in solves:
             theirs = recorded.get(instance.name, Recorded(MEAN_PRODUCTS.get(sample.size, math.nan)))
-            ours = run(problem, default_plan(problem, context))
             measured.append((theirs.objective, ours.value, theirs.seconds(problem), ours.seconds))
         *objectives, their_seconds, seconds = map(fmean, zip(*measured, strict=True))
         ratios.append(their_seconds / seconds)

@@ -57,11 +57,13 @@ class Auctions(Sampled):
     def _score(self, sample: Sample, context: Context) -> Iterator[scores.Row]:
         policies = lineup.warm_policies(self, sample, context)
         timed = sample.size < LARGE_AUCTION and self.solvers
-        for instance in sample.in_turn("Solving"):
-            problem = instance.load()
-            answers = lineup.run_lineup(problem, policies, context)
-            answers |= self._under_the_limit(problem, context) if timed else {}
-            yield from scores.score(sample, instance, problem, answers)
+
+        def answers(problem: Problem) -> dict[str, Answer]:
+            found = lineup.run_lineup(problem, policies, context)
+            return found | (self._under_the_limit(problem, context) if timed else {})
+
+        for each in sample.measured("Solving", context, answers, lineup.warming(policies, context)):
+            yield from scores.score(sample, *each)
 
     def _under_the_limit(self, problem: Problem, context: Context) -> dict[str, Answer]:
         plan, limit = default_plan(problem, context), self.time_limit

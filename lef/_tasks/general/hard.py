@@ -11,11 +11,13 @@ from typing import Any, Literal
 from lef._evaluation.baselines import Answer
 from lef._evaluation.report import Block, Table
 from lef._evaluation.runs import default_plan
+from lef._evaluation.samples import Warmed
 from lef._evaluation.study import Context, Seconds, log
 from lef._result import Result, primal_gap
 from lef._solve import solve_with
 from lef._tasks.general.baselines import solve_by
 from lef._tasks.general.collection import Case, Half, cases_of, load_kernels
+from lef._workers import succeeded
 from lef.kernels.cpu.team import cores
 
 _OURS, _UNFIXED, _BEST_PEER = "LEF", "LEF, no policy", "Best of the others"
@@ -35,8 +37,8 @@ class PrimalGaps:
 
     def run(self, context: Context) -> Iterator[Block]:
         cases = cases_of(context, self.files, self.half)
-        load_kernels()
-        rows = [self._row(case, context) for case in cases]
+        measure = Warmed(partial(self._row, context=context), lambda _: load_kernels())
+        rows = [row for _, row in succeeded(context.workers.in_order(measure, cases))]
         solvers = _OURS, _UNFIXED, *self.peers, *[_BEST_PEER] * (len(self.peers) > 1)
         note = (
             "A gap is |found − best| over the larger of the two, at most 100%, which is also that "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -52,12 +53,8 @@ class Benchmark:
             raise InputError(f"PyMaxflow is {NOT_INSTALLED}")
         (sample,) = samples(context, [self.pixels], self.images)
         records: list[scores.Row] = []
-        for instance in sample.in_turn("Segmenting"):
-            problem = instance.load()
-            assert isinstance(problem, GridProblem)
-            if not records:
-                _answers(problem, context)  # loads the kernels
-            answers = _answers(problem, context)
+        measure: Any = partial(_answers, context=context)
+        for instance, problem, answers in sample.measured("Segmenting", context, measure, measure):
             for method, answer in answers.items():
                 gap = scores.gap(problem, answer.objective, answers[_CUT].objective)
                 row = {"Instance": instance.name, "Method": method}

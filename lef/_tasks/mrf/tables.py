@@ -16,8 +16,10 @@ from lef._evaluation.samples import Instance, Sample, Sampled
 from lef._evaluation.study import Context
 from lef._evaluation.timing import fastest
 from lef._families.image.problem import GridProblem
+from lef._fixing import Policy
 from lef._io.images import Pixels, resize_to
 from lef._policies.rule import BlurRule
+from lef._problem import Problem
 from lef._tasks.mrf.baselines import linear_relaxation, min_cut, spectral_relaxation
 
 _CUT = "min-cut"
@@ -43,13 +45,12 @@ class Segmentation(Sampled):
             policies = lineup.warm_policies(self, sample, context)
             masks = {}
             pictured = sample.instances[:_PICTURED] if sample in (samples[0], samples[-1]) else []
-            for instance in sample.in_turn("Segmenting"):
-                problem = instance.load()
+            measure = partial(self._answers, sample.size, policies, context)
+            warm_up = lineup.warming(policies, context)
+            for instance, problem, answers in sample.measured(
+                "Segmenting", context, measure, warm_up
+            ):
                 assert isinstance(problem, GridProblem)
-                answers = self._baselines(problem, sample)
-                answers |= lineup.run_lineup(problem, policies, context)
-                for name, policy in _UNLEARNED.items():
-                    answers[name] = run(problem, default_plan(problem, context, policy=policy))
                 records += _scored(sample, instance, problem, answers)
                 if instance in pictured:
                     masks[instance.name] = _masks(instance, problem, answers)
@@ -65,10 +66,17 @@ class Segmentation(Sampled):
         yield from figures
         yield Records("Runs", records)
 
-    def _baselines(self, problem: GridProblem, sample: Sample) -> dict[str, Answer]:
-        relaxed = self.relaxation_limit is None or sample.size <= self.relaxation_limit
+    def _answers(
+        self, size: int, policies: Mapping[str, Policy], context: Context, problem: Problem
+    ) -> dict[str, Answer]:
+        relaxed = self.relaxation_limit is None or size <= self.relaxation_limit
         methods = {_CUT: min_cut, **(_RELAXATIONS if relaxed else {})}
-        return {name: fastest(partial(method, problem)) for name, method in methods.items()}
+        assert isinstance(problem, GridProblem)
+        answers = {name: fastest(partial(method, problem)) for name, method in methods.items()}
+        answers |= lineup.run_lineup(problem, policies, context)
+        for name, policy in _UNLEARNED.items():
+            answers[name] = run(problem, default_plan(problem, context, policy=policy))
+        return answers
 
 
 def _scored(

@@ -1,0 +1,66 @@
+"""Worker processes on this machine. loky's need no `if __name__ == "__main__"` in a script."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from loky import ProcessPoolExecutor
+
+_IDLE_SECONDS = 10  # that workers wait for another batch, since starting one takes a second
+_WATCH_SECONDS = 0.5
+_THREAD_COUNTS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
+
+_idle: dict[tuple[int, int], ProcessPoolExecutor] = {}
+_busy: set[ProcessPoolExecutor] = set()
+
+
+@contextmanager
+def processes(count: int, threads: int) -> Iterator[ProcessPoolExecutor]:
+    """If the block ends early, they are killed, whatever they are doing."""
+    executor = _idle.pop((count, threads), None) or ProcessPoolExecutor(
+        count,
+        timeout=_IDLE_SECONDS,
+        initializer=_serve,
+        initargs=(os.getpid(),),
+        env=dict.fromkeys(_THREAD_COUNTS, str(threads)),
+    )
+    _busy.add(executor)
+    # Python would wait at its exit for the solves of a batch that was left unfinished. The hook
+    # has to be registered after loky's own, which the first call makes.
+    executor.submit(int)
+    threading._register_atexit(_kill_busy)  # type: ignore[attr-defined]
+    try:
+        yield executor
+    except BaseException:
+        executor.shutdown(kill_workers=True)
+        raise
+    finally:
+        _busy.discard(executor)
+    if _idle.setdefault((count, threads), executor) is not executor:
+        executor.shutdown()
+
+
+def _serve(parent: int) -> None:
+    """Ctrl-C is the parent's to handle, and a worker does not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _kill_busy() -> None:
+    for executor in list(_busy):
+        executor.shutdown(kill_workers=True)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_idle.clear)
+    os.register_at_fork(after_in_child=_busy.clear)
