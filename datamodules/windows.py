@@ -118,8 +118,8 @@ class WindowDataModule(LightningDataModule):
         reads = () if self.trainer is None else self._model.reads
         self._check_files(self._budget.part(_READING_SHARE))
         self.sets = self._labelled(reads) if reads else []
-        if self._files is not None and any(each.is_large for each in self.sets):
-            self.sources = []  # ADMM would take minutes on each, and no default solve uses windows
+        if self._files is not None and any(each.is_large or each.is_mixed for each in self.sets):
+            self.sources = []  # ADMM may take minutes on each, and no default solve uses windows
         recording = self._budget.part(_RECORDING_SHARE if self.sets else _LABEL_SHARE)
         self._shards = [
             source.generate(self.store, *self._place, recording.part(1 / left), self._solvers)
@@ -202,7 +202,9 @@ class WindowDataModule(LightningDataModule):
         On a model it only says where the search begins, which a small instance cannot show.
         """
         of_windows = None if self.sets else tolerance
-        trials = [Trial(source.task, source.solves, of_windows) for source in self.sources]
+        # Those solves have no time limit, so a budget allows them only if they set δ.
+        sources = [] if self.sets and self._budget.is_bounded else self.sources
+        trials = [Trial(source.task, source.solves, of_windows) for source in sources]
         for each in self.sets:
             is_bound = each.kind == "images" and tolerance is not None
             is_judged = not (each.is_mixed or each.is_large)

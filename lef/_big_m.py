@@ -53,7 +53,7 @@ def without_logic(model: Problem) -> tuple[Problem, Callable[[np.ndarray], np.nd
         ),
         tolerance=model.tolerance,
     )
-    return program, switches.values
+    return program._with_tolerances(model._tolerance[plain]), switches.values
 
 
 class _Switches:

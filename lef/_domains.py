@@ -11,6 +11,7 @@ from lef._arrays import Floats, as_floats
 from lef._errors import InputError
 
 _ROUNDING = 1e-9  # an integer's bound of 0.9999999999 means 1
+_RELATIVE = 1e-15  # the same, as a share of a large bound
 _INFINITE = 1e20  # as in HiGHS and SCIP
 
 
@@ -70,8 +71,9 @@ class Domains:
 
     @staticmethod
     def whole(low: Floats, high: Floats, integer: np.ndarray) -> "Domains":
-        low = np.where(integer, np.ceil(low - _ROUNDING), low) + 0.0
-        return Domains(low, np.where(integer, np.floor(high + _ROUNDING), high), integer)
+        below, above = ((_ROUNDING + _RELATIVE * abs(v)).clip(max=0.1) for v in (low, high))
+        low = np.where(integer, np.ceil(low - below), low) + 0.0
+        return Domains(low, np.where(integer, np.floor(high + above), high), integer)
 
     @cached_property
     def binary(self) -> np.ndarray:

@@ -66,6 +66,7 @@ def linearised(model: Problem) -> Form:
         bounds=(np.append(low, np.zeros(pairs.nnz)), np.append(high, np.ones(pairs.nnz))),
         tolerance=model.tolerance,
     )
+    program._with_tolerances(model._tolerance)
     return Form(
         program, lambda x: np.append(x, x[pairs.row] * x[pairs.col]), lambda x: x[: model.n]
     )
@@ -109,6 +110,7 @@ def _without_slacks(model: Problem) -> Form | None:
         bounds=(low[bits], high[bits]),
         tolerance=model.tolerance,
     )
+    program._with_tolerances(model._tolerance_beside(base))
 
     def decode(own: np.ndarray) -> Floats:
         x, activity = base.copy(), (rows @ own)[row]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from lef._logic import Logic
 
 TOLERANCE = 1e-6
+_ROUNDING = 1e-15  # of a row's activity, as a share of its terms
 
 
 class Problem:
@@ -206,7 +207,7 @@ class Problem:
             bounds=tuple(limit[free] for limit in self.bounds),
             tolerance=self.tolerance,
         )
-        return left._with_tolerances(self._tolerance) if self._domains is None else left
+        return left._with_tolerances(self._tolerance_beside(x))
 
     @cached_property
     def _form(self) -> "Form | None":
@@ -271,8 +272,14 @@ class Problem:
 
     def _with_tolerances(self, of_rows: Floats) -> "Problem":
         """For a problem that is made from another, and has to agree with it on what is feasible."""
-        self._tolerance = of_rows
+        self._tolerance = np.append(of_rows, self._tolerance[of_rows.size :])
         return self
+
+    def _tolerance_beside(self, x: np.ndarray) -> Floats:
+        """Once the terms of `x` are folded into the sides, which rounds those."""
+        return self._tolerance + (
+            0 if self._domains is None else _ROUNDING * (abs(self.C) @ abs(x))
+        )
 
     def _violated_rows(self, x: np.ndarray) -> int:
         return int(np.count_nonzero(self._misses(x))) if self.lower.size else 0
@@ -284,7 +291,7 @@ class Problem:
             return np.zeros(activity.size)
         excess = np.maximum(self.lower - activity, activity - self.upper)
         if self._domains is not None:
-            excess -= 1e-15 * (abs(self.C) @ abs(x))
+            excess -= _ROUNDING * (abs(self.C) @ abs(x))
         return np.where(excess > self._tolerance, excess, 0)
 
     def _point(self, x: Any) -> np.ndarray:

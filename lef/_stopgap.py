@@ -11,7 +11,8 @@ import numpy as np
 from lef._incumbent import Incumbent
 from lef._model.model import Model
 from lef._search.subsolvers import Request
-from lef._search.subsolvers.highs import HighsRun, is_proof
+from lef._search.subsolvers.highs import HighsRun
+from lef._search.subsolvers.trust import is_proof
 from lef.kernels.cpu import compilation
 
 _ENOUGH = 2.0  # seconds, after which any solution will do, and the core goes back to compiling
@@ -46,7 +47,8 @@ def _answer(model: Model, stopgap: Incumbent, on_proof: Callable[[], None] | Non
             if outcome.x is not None and model.is_feasible(x := model.rounded(outcome.x)):
                 stopgap.offer(x)
                 cost = model.cost_of(x)
-            if on_proof is not None and model.is_linear and is_proof(outcome, model, cost):
+            is_best = cost < math.inf and model.is_linear and is_proof(outcome, model, cost)
+            if on_proof is not None and is_best:
                 stopgap.prove()
                 on_proof()
             if stopgap.is_solved and perf_counter() > enough:

@@ -59,6 +59,8 @@ def main(arguments: list[str]) -> int:
 
     out = flags.out or (folders.latest_folder(task.stem) if flags.resume else None)
     resumed = flags.resume and (out / runs.CONFIG).is_file()  # type: ignore[operator]
+    if flags.resume and not resumed and flags.task is None and not flags.config:
+        raise InputError(f"{out} has no {runs.CONFIG}, so say with --task what to train there")
     if resumed:
         configs = [out / runs.CONFIG, *configs[2:]]  # type: ignore[operator]
     options = [f"--config={config}" for config in configs]

@@ -89,6 +89,11 @@ class Model:
         return self.integer_count < self.n
 
     @cached_property
+    def has_continuous_entries(self) -> np.ndarray:
+        """For each row."""
+        return np.bincount(self.row_of_entry, ~self.integer[self.rows.indices], self.m) > 0
+
+    @cached_property
     def is_binary(self) -> bool:
         return bool(self.binaries.all())
 
@@ -169,7 +174,10 @@ class Model:
         sizes = sizes[sizes > 0]
         if not sizes.size:
             return 1.0
-        noise = max(1e-9 * sizes.min(), 1e-14 * (sizes.sum() + abs(self.offset)))
+        total = sizes.sum() + abs(self.offset)
+        noise = float(np.clip(1e-14 * total, 1e-9 * sizes.min(), 1e-6 * sizes.min()))
+        if total < 2**53 and not (sizes % 1).any() and not self.offset % 1:  # so no sum is rounded
+            noise = min(noise, 0.5)
         for unit in () if self.cost[~self.integer].any() else (1.0, 0.01, sizes.min()):
             whole = np.round(sizes / unit)
             if 0 < whole.max() < 2**53 and np.abs(sizes - unit * whole).sum() <= noise:
@@ -269,6 +277,11 @@ class Model:
             cost = self.cost[kept]
             return cost, no_pairs(cost.size)
         return (self.cost + self.pairs @ held)[kept], self.pairs[kept][:, kept]
+
+    def widened(self, share: float) -> "Model":
+        """With so much of each row's tolerance moved into its sides."""
+        room = share * self.tolerance
+        return replace(self, lower=self.lower - room, upper=self.upper + room)
 
     def without_objective(self) -> "Model":
         return replace(self, cost=np.zeros(self.n), pairs=no_pairs(self.n), offset=0.0)

@@ -17,6 +17,7 @@ from lef.kernels.cpu import team
 
 _MOST_CREDIT = 0.2  # seconds that an operator may save up beyond its next step
 _NOISE = 1e-5  # the share of the cost up to which a gain does not count as a success
+_LEAST_WORK = 50_000  # of a step, for its lines of Python
 _UNUSED = OperatorStats()  # of an operator that has not run yet
 # In one pass, the share of the work that even a tiny model gets, and the size that would add all.
 _LEAST_REPAIR = 0.2
@@ -160,6 +161,7 @@ class Search:
         self, entry: _Entry, fractions: dict[_Entry, float], work: float, seconds: float
     ) -> None:
         params, gains, stats = self._params, self.best.take_gains(), entry.stats
+        work = max(work, _LEAST_WORK)
         entry.stats = OperatorStats(
             calls=stats.calls + 1,
             work=stats.work + int(work),

@@ -23,10 +23,12 @@ from lef._search.operators.flip_annealing import FlipAnnealing
 from lef._search.operators.mixed_fixing import MixedFixing
 from lef._search.operators.neighbourhood_search import NeighbourhoodSearch
 from lef._search.operators.packing_annealing import PackingAnnealing
+from lef._search.operators.rays import Rays
 from lef._search.operators.rebuilding import Rebuilding
 from lef._search.operators.relaxation import BoxRelaxation
 from lef._search.operators.rens import Rens
 from lef._search.operators.sphere import Sphere
+from lef._search.operators.splitting import Splitting
 from lef._search.operators.start_repair import StartRepair
 from lef._search.operators.wedelin import Wedelin
 from lef._search.operators.weighting import WeightingSearch
@@ -50,7 +52,7 @@ _BINARY: _Kinds = (
     Wedelin,
     BranchAndBound,
 )
-_MIXED: _Kinds = Completion, BoxRelaxation, HighsRelaxation, Sphere, Rens
+_MIXED: _Kinds = Completion, BoxRelaxation, HighsRelaxation, Sphere, Rens, Splitting, Rays
 
 
 def search_of(state: SearchState, params: SearchParams) -> Search:

@@ -42,6 +42,8 @@ _ADMM_BLOCK_WORK = 30  # with setting up
 _LEAST_PRESOLVED = 1000  # variables, rows and entries
 _HUGE_MIXED = 1_000_000  # in the same unit
 
+_EXACT = "highs", "splitting", "rays"  # the operators that may settle a small mixed model at once
+
 _log = logging.getLogger("lef")
 
 
@@ -109,14 +111,20 @@ class ModelStages(Stages):
     def _answer_first(self, state: SearchState, search: Search) -> bool:
         """What runs before ADMM. False if that was all."""
         model, deadline = state.model, self._deadline
+        if (model.low > model.high).any():
+            state.prove()
+            self.record("presolve")
+            return False
         if not (
             model.is_binary or model.binaries.any() or (model.integer_count and deadline.is_timed)
         ):
             if not self._plan.is_quiet:
                 _log.warning("lef: the model has no binary variables, so HiGHS solves it alone")
-            search.exhaust("highs")
+            for name in _EXACT:
+                search.exhaust(name)
             self.record("highs")
-            return False
+            if state.proved or state.is_solved or deadline.expired():
+                return False
         if deadline.is_timed and not state.is_solved:
             for name in ("cover annealing", "construction", "weighting", "feasibility jump"):
                 if not state.is_solved:
@@ -124,8 +132,9 @@ class ModelStages(Stages):
             self.record("construction")
         if self._plan.searches and not model.is_binary and model.size <= SMALL_MIXED:
             head_start = deadline.inner(_HEAD_START_SHARE * deadline.left())
-            while not head_start.expired() and search.step("highs"):
-                pass
+            for name in _EXACT:
+                while not head_start.expired() and search.step(name):
+                    pass
             self.record("highs")
         return not (state.proved or self._progress.stopped_by)
 

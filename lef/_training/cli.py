@@ -118,7 +118,7 @@ def train(
             with suppress(InputError):  # a network of other sizes starts afresh
                 cli.model.start_from("auction" if isinstance(data, AuctionDataModule) else "all")
         if first:
-            config = cli.parser.dump(cli.config)
+            config = cli.parser.dump(cli.config, skip_unset=False)
             write_text(folder / runs.CONFIG, config)
             dashboard = stack.enter_context(dashboard_for(folder, "train", yaml.safe_load(config)))
             dashboard.plot_against("step")

@@ -38,8 +38,10 @@ def claimed(folder: Path, *, resume: bool) -> Iterator[None]:
             raise InputError(f"{folder} already holds a run: pass --resume, or another --out")
         try:
             yield
-        except InputError:
-            if not (resume or (folder / STATE).exists()):  # so that the mended command may run
+        except InputError as error:
+            # Bad settings go, so that the mended command may run. A full disk is not their fault.
+            is_begun = any((folder / name).exists() for name in (STATE, POLICY))
+            if not (resume or is_begun or isinstance(error.__cause__, OSError)):
                 (folder / CONFIG).unlink(missing_ok=True)
             raise
 

@@ -85,13 +85,14 @@ def read(
         if kind == "lp":
             text = lp.without_comments(text)
         parsed = _PARSERS[kind](text)
-        problem = parsed if isinstance(parsed, Problem) else parsed.problem(sense)
+        problem = parsed if isinstance(parsed, Problem) else parsed.problem(sense, tolerance)
+        program = problem._program  # which may lack a bound that it needs
     except Fault as fault:
         raise InputError(f"{path}, {_located(fault, text)}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
-    problem.tolerance = problem._program.tolerance = tolerance
-    problem.sense = problem._program.sense = sense or problem.sense
+    problem.tolerance = program.tolerance = tolerance
+    problem.sense = program.sense = sense or problem.sense
     return problem
 
 

@@ -66,11 +66,11 @@ class Model:
         kinds, rows = np.zeros((3, n), bool), (sparse.csr_array((0, n)), *np.empty((2, 0)))
         return Model(names, sense, cost, lower, upper, *kinds, *rows)
 
-    def problem(self, sense: str | None) -> Problem:
+    def problem(self, sense: str | None, tolerance: float) -> Problem:
         if not self.names:
             raise InputError("the model is empty: it has no variables")
         if self.quadratic_rows:
-            return self._with_objective_from_row(sense or self.sense)
+            return self._with_objective_from_row(sense or self.sense, tolerance)
         return problem_with(
             Logic(tuple(self.indicators), tuple(self.sets)),
             self.cost,
@@ -87,9 +87,10 @@ class Model:
                 np.where(self.binary, self.lower.clip(0), self.lower),
                 np.where(self.binary, self.upper.clip(max=1), self.upper),
             ),
+            tolerance=tolerance,
         )
 
-    def _with_objective_from_row(self, sense: str) -> Problem:
+    def _with_objective_from_row(self, sense: str, tolerance: float) -> Problem:
         """SCIP writes a quadratic objective as a row that holds up a free variable."""
         (row, (products, at)), *others = self.quadratic_rows.items()
         refusal = Fault(
@@ -125,7 +126,7 @@ class Model:
             offset=self.offset + price * side,
             quadratic_rows={},
             **{name: getattr(self, name)[kept] for name in of_columns},
-        ).problem(sense)
+        ).problem(sense, tolerance)
         if inner._program._domains is not None:
             raise refusal
         value = _ObjectiveVariable(inner, t, line, products, side)

@@ -9,7 +9,7 @@ from scipy import sparse
 from lef._encoded import EncodedProblem
 from lef._errors import InputError
 from lef._io.readers.model import Entries
-from lef._problem import Problem
+from lef._problem import TOLERANCE, Problem
 
 OBJECTIVE = -1  # in place of a row
 
@@ -35,7 +35,7 @@ class Polynomials:
             product = self._products.setdefault(tuple(sorted(factors)), len(self._products))
             self._uses.add(row, product, value)
 
-    def problem(self, sense: str | None) -> Problem:
+    def problem(self, sense: str | None, tolerance: float = TOLERANCE) -> Problem:
         n, m, sense = len(self.names), len(self.lower), sense or self.sense
         if not n:
             raise InputError("the model is empty: it has no variables")

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -15,7 +14,8 @@ from lef._search.operator import WHOLE_CORE, ModelOperator
 from lef._search.params import WORK_PER_SECOND
 from lef._search.state import Relaxation
 from lef._search.subsolvers import Outcome, Request
-from lef._search.subsolvers.highs import HighsRun, is_proof, is_trusted_on, slack_of, solve_by_highs
+from lef._search.subsolvers.highs import HighsRun, solve_by_highs
+from lef._search.subsolvers.trust import is_proof, is_trusted_on, slack_of
 
 SMALL_MIXED = 60_000  # variables, rows and entries of a model that HiGHS often proves at once
 _SMALL_BINARY = 5500  # the same for a binary model
@@ -23,6 +23,7 @@ _STEP_SECONDS = 0.1
 _LEAST_SECONDS = 1.5  # of a time limit, for a process to be worth starting on a binary model
 _NEARLY_PROVED = 0.003  # a relative gap
 _FAR = 0.01  # a relative gap; within it, no solver can be much better
+_USABLE = 0.8  # of a row's tolerance, so that rounding does not take a solution beyond it
 _FEW = 0.1  # integers, as a share of the variables
 _ROOT_PACE = 15_000  # variables, rows and entries of the root node that it gets through in a second
 _WEAK_RELAXATION = 0.25  # a relative gap that calls for HiGHS's cuts
@@ -80,7 +81,7 @@ class _Background(ModelOperator):
 
     def _take_bound(self, bound: float) -> None:
         if abs(bound) < math.inf and self._is_trusted:
-            self.state.raise_bound(bound - slack_of(bound))
+            self.state.raise_bound(bound - slack_of(bound, self.model))
 
     @cached_property
     def _is_trusted(self) -> bool:
@@ -140,32 +141,39 @@ class BackgroundMip(_Background):
         if outcome.x is not None:
             state.offer_or_complete(outcome.x)
             self._known = min(self._known, model.cost_of(outcome.x))
-        if not model.is_linear:  # its bounds are those of another objective
-            if outcome.x is None and not state.is_solved and is_proof(outcome, model, math.inf):
-                state.prove()
+        if outcome.x is None and outcome.exhausted and not state.is_solved:
+            self._settle_infeasibility()
+        elif not model.is_linear:  # its bounds are those of another objective
+            return
         elif is_proof(outcome, model, state.cost):
             state.prove()
-        elif outcome.maybe_unbounded and self._is_trusted:
+        elif outcome.maybe_unbounded:
             self._settle_unboundedness()
         else:
             self._take_bound(outcome.bound)
 
+    def _settle_infeasibility(self) -> None:
+        """The rows cannot be met exactly, but a solution may use their tolerance."""
+        state, model = self.state, self.model.without_objective()
+        outcome = Outcome(exhausted=True)
+        if not (model.has_counting_rows and model.is_binary):  # such rows have no use for it
+            usable = (self.model if self.model.is_linear else model).widened(_USABLE)
+            outcome = solve_by_highs(usable, self._request())
+        if not state.offer(outcome.x) and outcome.x is None and is_proof(outcome, model, math.inf):
+            state.prove()
+
     def _settle_unboundedness(self) -> None:
-        """HiGHS often cannot tell it from infeasibility. A ray and one solution prove it."""
-        state, model, request = self.state, self.model, Request(10 * WORK_PER_SECOND, self.deadline)
+        """HiGHS often cannot tell it from infeasibility. With one solution, a ray proves it."""
+        state = self.state
+        state.maybe_unbounded = True
         if not state.is_solved:
-            outcome = solve_by_highs(model.without_objective(), request)
+            outcome = solve_by_highs(self.model.without_objective(), self._request())
             if not state.offer(outcome.x) and outcome.exhausted and outcome.x is None:
-                state.prove()
-        limits = model.lower, model.upper, model.low, model.high
-        lower, upper, low, high = (np.where(np.isfinite(limit), 0, limit) for limit in limits)
-        box = {"low": low.clip(-1), "high": high.clip(max=1)}
-        rays = replace(model.relaxed(), lower=lower, upper=upper, offset=0.0, **box)
-        if state.is_solved:
-            ray = solve_by_highs(rays, request)
-            if ray.x is not None and ray.bound < -1e-7 * abs(model.cost).max():
-                state.unbounded = True
-                state.prove()
+                self._settle_infeasibility()
+
+    def _request(self) -> Request:
+        work = math.inf if self.deadline.is_timed else _NEEDED_SECONDS * WORK_PER_SECOND
+        return Request(work, self.deadline)
 
 
 class HighsRelaxation(_Background):

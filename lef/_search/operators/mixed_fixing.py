@@ -13,7 +13,8 @@ from lef._search.operator import WHOLE_CORE, ModelOperator, restriction_work
 from lef._search.params import WORK_PER_SECOND, SearchParams
 from lef._search.state import SearchState
 from lef._search.subsolvers import Request
-from lef._search.subsolvers.highs import BRISK, HighsRun, slack_of
+from lef._search.subsolvers.highs import BRISK, HighsRun
+from lef._search.subsolvers.trust import slack_of
 from lef.kernels.cpu import team
 
 _SHARE = 10  # of the effort
@@ -91,6 +92,6 @@ class MixedFixing(ModelOperator):
             state.offer(None if part is None else part.lift(np.empty(0)))
             return None
         work = math.inf if self.deadline.is_timed else _PASS_SECONDS * WORK_PER_SECOND
-        cutoff = state.cost + slack_of(state.cost)
+        cutoff = state.cost + slack_of(state.cost, part.model)
         request = Request(work, self.deadline, self.new_seed(), cutoff, gap=_GAP)
         return part, HighsRun(part.model, request, BRISK)

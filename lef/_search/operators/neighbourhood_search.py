@@ -11,8 +11,9 @@ from lef._search.operator import ModelOperator, restriction_work
 from lef._search.params import SLICE
 from lef._search.state import SearchState
 from lef._search.subsolvers import Outcome, Request, SubSolver
-from lef._search.subsolvers.highs import slack_of, solve_by_highs
+from lef._search.subsolvers.highs import solve_by_highs
 from lef._search.subsolvers.tree import solve_by_tree
+from lef._search.subsolvers.trust import slack_of
 
 _UNGUIDED_SHARE = 0.3  # of the effort, in a binary model whose relaxation is not yet close
 _MANY_CONTINUOUS = 2000  # variables; with more, solving for all of them leaves no time to branch
@@ -96,7 +97,7 @@ class NeighbourhoodSearch(ModelOperator):
             cutoff, start = before - self.model.margin, None
             if self._subsolver is solve_by_highs and centre is not None:
                 start = part.project(centre) if self.rng.random() < _START_CHANCE else None
-                cutoff = before + slack_of(before) if start is None else np.inf
+                cutoff = before + slack_of(before, part.model) if start is None else np.inf
             request = Request(work, self.deadline, self.new_seed(), cutoff, start, gap)
             outcome = self._subsolver(part.model, request)
             state.maybe_unbounded |= outcome.maybe_unbounded

@@ -14,7 +14,8 @@ from lef._search.operator import WHOLE_CORE, ModelOperator, restriction_work
 from lef._search.params import WORK_PER_SECOND
 from lef._search.state import Relaxation
 from lef._search.subsolvers import Request
-from lef._search.subsolvers.highs import BRISK, HighsRun, slack_of
+from lef._search.subsolvers.highs import BRISK, HighsRun
+from lef._search.subsolvers.trust import slack_of
 
 # Shares of the effort.
 _URGENT_SHARE = 20  # for a new relaxation, and for as long as its searches end early
@@ -159,7 +160,7 @@ class Rens(ModelOperator):
             series.adapt(exhausted=True, has_gained=False)
             return None
         work = math.inf if deadline.is_timed else _PASS_SECONDS * WORK_PER_SECOND
-        cutoff = state.cost + slack_of(state.cost)
+        cutoff = state.cost + slack_of(state.cost, part.model)
         request = Request(work, deadline, self.new_seed(), cutoff, gap=_GAP)
         return _Run(series, part, HighsRun(part.model, request, BRISK), _TIME * deadline.left())
 

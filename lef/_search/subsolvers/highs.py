@@ -14,10 +14,10 @@ from lef._problem import TOLERANCE
 from lef._search.params import WORK_PER_SECOND
 from lef._search.subsolvers import Outcome, Request
 from lef._search.subsolvers.highs_process import Process
+from lef._search.subsolvers.trust import cost_factor, row_factors
 
 _POLL = 0.01  # seconds between looks at the deadline
-_SMALLEST = 1e-9  # HiGHS takes a smaller coefficient for zero
-_WIDEST = 1e6  # the ratio of two numbers, beyond which its tolerances may hide the smaller
+_TIGHTEST = 1e-10  # tolerance that HiGHS takes
 _NODE_WORK = 70  # of one node, for each variable, row and entry
 _SETUP_WORK = 1e6, 100  # of a run: a constant, and more for each variable, row and entry
 _PIVOT_WORK = 4000, 0.5  # of a simplex iteration, in the same way
@@ -41,31 +41,6 @@ def solve_by_highs(model: Model, request: Request) -> Outcome:
         return run.finish()
 
 
-def is_proof(outcome: Outcome, model: Model, cost: float) -> bool:
-    """Whether it shows that nothing beats our best cost, which has to bear HiGHS's own out."""
-    if outcome.x is None and cost == math.inf:
-        return outcome.exhausted and is_trusted_on(model)
-    agreed = abs(cost - outcome.bound) <= slack_of(outcome.bound) < math.inf
-    return outcome.exhausted and agreed and is_trusted_on(model)
-
-
-def slack_of(cost: float) -> float:
-    """What HiGHS's tolerances may account for."""
-    return TOLERANCE * max(abs(cost), 1)
-
-
-def is_trusted_on(model: Model) -> bool:
-    """Whether its bounds and proofs count. Our own tree proves binary models at any scale."""
-    entries = abs(model.rows.data / model.scale[model.row_of_entry])
-    if not model.is_binary:
-        return bool(entries.min(initial=1) > _SMALLEST)
-    sizes = np.append(entries, abs(model.cost[model.cost != 0]))
-    tolerance = model.tolerance / model.scale
-    return bool(
-        sizes.max(initial=1) <= _WIDEST * sizes.min(initial=1) and (tolerance <= TOLERANCE).all()
-    )
-
-
 class HighsRun:
     """It works only inside `advance`. With `trades`, it swaps solutions and bounds as it goes."""
 
@@ -75,15 +50,14 @@ class HighsRun:
         self._model, self._deadline = model, request.deadline
         self.has_ended = False
         self.reduced_costs: Floats | None = None  # of a model without integers, once it is solved
-        largest = abs(model.cost).max(initial=0)  # HiGHS's tolerances on costs are absolute
-        self._scale = 2.0 ** -math.floor(math.log2(largest)) if 0 < largest < 1 else 1.0
-        tolerance = _tolerance(model)
+        self._scale = cost_factor(model)
+        # The user's tolerance is not passed on to the tree, which would also prune by it.
+        tolerance = max(min(_tolerance(model), request.tolerance), _TIGHTEST)
         options = {**options, **_limits(model, request)}
         options |= {
             "random_seed": request.seed,
             "mip_rel_gap": request.gap,
-            "mip_feasibility_tolerance": tolerance,
-            "primal_feasibility_tolerance": min(tolerance, request.tolerance),
+            "primal_feasibility_tolerance": tolerance,
             "objective_bound": float(self._scale * (request.cutoff - model.offset)),
         }
         start = None if request.start is None else request.start.astype(np.float64)
@@ -128,10 +102,8 @@ class HighsRun:
             return outcome._replace(bound=value / self._scale + model.offset)
         self.has_ended, process, self._process = True, self._process, None
         assert process is not None
-        if kind == "ended":
+        if kind == "ended":  # by a crash or for lack of memory, which costs only this run
             process.kill()
-            if value > 0:  # by an error, which it has shown; a crash costs only this run
-                raise RuntimeError(f"HiGHS's process ended with exit code {value}")
             return outcome._replace(work=_per_size(_SETUP_WORK, model))
         process.release()
         status, x, bound, pivots, reduced = value
@@ -145,19 +117,21 @@ class HighsRun:
         )
 
     def _arrays(self) -> tuple:
-        """The arguments of `passModel`. Rows are in the user's units, as their tolerance is."""
-        model, rows = self._model, self._model.rows
+        """The arguments of `passModel`."""
+        model, rows, factors = self._model, self._model.rows, row_factors(self._model)
         shape = model.n, model.m, rows.nnz, 2, 1, 0.0  # by rows, minimised, no offset
-        sides = model.lower / model.scale, model.upper / model.scale
-        matrix = rows.indptr, rows.indices, rows.data / model.scale[model.row_of_entry]
+        # Rows of integers keep a tolerance that is wider than HiGHS's own.
+        loose = ~model.has_continuous_entries & (model.tolerance > 2 * TOLERANCE * model.scale)
+        room = np.where(loose, model.tolerance, 0)
+        sides = factors * (model.lower - room), factors * (model.upper + room)
+        matrix = rows.indptr, rows.indices, rows.data * factors[model.row_of_entry]
         bounds = self._scale * model.cost, model.low, model.high
         return *shape, *bounds, *sides, *matrix, model.integer.astype(np.int32)
 
 
 def _tolerance(model: Model) -> float:
     """A row with a continuous variable has the user's. Other points are rounded and checked."""
-    rows = model.row_of_entry[~model.integer[model.rows.indices]]
-    return float((model.tolerance / model.scale)[rows].min()) if rows.size else TOLERANCE
+    return float((model.tolerance / model.scale)[model.has_continuous_entries].min(initial=1))
 
 
 def _limits(model: Model, request: Request) -> dict[str, float]:

@@ -29,7 +29,11 @@ class Process:
         # If we are killed, the system ends a paused child only if it has a group of its own.
         pipe, group = subprocess.PIPE, 0 if _CAN_PAUSE else None
         self._child: Any = subprocess.Popen(
-            _COMMAND, stdin=pipe, stdout=pipe, env=settings, process_group=group
+            [*_COMMAND, str(os.getpid())],
+            stdin=pipe,
+            stdout=pipe,
+            env=settings,
+            process_group=group,
         )
         self.messages: queue.SimpleQueue[tuple[str, Any]] = queue.SimpleQueue()
         threading.Thread(target=self._read, daemon=True).start()

@@ -1,4 +1,4 @@
-"""The process that runs HiGHS. It imports nothing of LEF, and ends when its input does.
+"""The process that runs HiGHS. It imports nothing of LEF, and ends with its input or its parent.
 
 It reads pickled pairs: ("solve", job), and then any number of ("offer", x).
 It writes ("found", x), ("bound", value) if the job asks for bounds, and at last ("done", answer).
@@ -11,6 +11,7 @@ import queue
 import signal
 import sys
 import threading
+import time
 import traceback
 from typing import Any
 
@@ -18,6 +19,7 @@ import highspy
 import numpy as np
 
 _WITH_BOUND = "kTimeLimit", "kSolutionLimit"
+_WATCH_SECONDS = 0.5
 
 
 class Worker:
@@ -30,6 +32,7 @@ class Worker:
 
     def serve(self) -> None:
         threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
         while True:
             self._say("done", self._solved(**self._jobs.get()))
 
@@ -83,10 +86,20 @@ class Worker:
             event.data_in.setSolution(x)
 
 
+def _end_with(parent: int) -> None:
+    """Its input stays open for as long as any fork of the parent lives."""
+    while os.name != "posix" or os.getppid() == parent:
+        time.sleep(_WATCH_SECONDS)
+    os._exit(0)
+
+
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     try:
         Worker().serve()
+    except MemoryError:
+        print("lef: HiGHS ran out of memory, and the search goes on without it", file=sys.stderr)
+        os._exit(1)
     except Exception:
         traceback.print_exc()
         os._exit(1)  # an orderly exit would abort, on the input that the other thread is reading
