@@ -1,7 +1,7 @@
 """Array types, and the conversion of whatever users pass into checked float64 arrays."""
 
 import sys
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,14 +42,21 @@ def as_floats(value: Any, name: str) -> Floats:
         raise InputError(f"{name} must be an array of real numbers: {error}") from error
 
 
+class Owned(NamedTuple):
+    """A matrix that nobody else holds, and that a problem therefore need not copy."""
+
+    matrix: sparse.csr_array
+
+
 def as_matrix(value: Any, name: str) -> sparse.csr_array:
     """A finite float64 CSR copy of `value`, with sorted indices and no zeros or repeats."""
-    value = _unwrapped(value)
+    is_owned = isinstance(value, Owned)
+    value = value.matrix if is_owned else _unwrapped(value)
     if not sparse.issparse(value) or np.iscomplexobj(value):
         value = as_floats(value, name)
     if value.ndim != 2:
         raise InputError(f"{name} must be a matrix, but has shape {value.shape}")
-    matrix = sparse.csr_array(value, dtype=np.float64, copy=True)
+    matrix = sparse.csr_array(value, dtype=np.float64, copy=not is_owned)
     matrix.sum_duplicates()
     matrix.eliminate_zeros()
     require_finite(matrix.data, name)

@@ -62,6 +62,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print("lef: error:", " ".join(str(error).split()), file=sys.stderr)
         return 2
+    except MemoryError:
+        print("lef: error: there is not enough memory for this input", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print("lef: interrupted", file=sys.stderr)
         return 130

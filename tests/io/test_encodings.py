@@ -126,7 +126,7 @@ def test_a_graph_is_for_an_independent_set_or_a_clique(tmp_path):
         ("MARKOV\n3\n2 2 2\n1\n3 0 1 2\n8\n" + "1 " * 8, "line 5: .*only pairwise"),
         ("MARKOV\n1\n2\n1\n1 0\n2\n1 -1\n", "line 7: .*not negative"),
         ("p wcnf 2 1 9\n3 1 -4 0\n", "line 2: the literal '-4' is out of range"),
-        ("p wcnf 2 2 9\n3 1 2\n4 1 0\n", "cut short"),
+        ("p wcnf 2 2 9\n3 1 2\n4 1 0\n", "line 3: expected a line"),
         ("* #variable= 1 #constraint= 1\nmin: +1 x1;\n+1 x1 > 1;\n", "line 3: .*>="),
         ("* #variable= 1 #constraint= 1\nsoft: 6;\n[2] +1 x1 >= 1;\n", "WBO"),
         ("min: 2 x1 + 3 x2;\nx1 + x2 >= 1.5;\n", "lp_solve"),

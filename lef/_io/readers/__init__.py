@@ -10,6 +10,7 @@ from pathlib import Path
 
 from lef._errors import InputError
 from lef._io.files import PathLike
+from lef._io.memory import require_memory
 from lef._io.readers import dimacs, lists, lp, mps, opb, uai
 from lef._io.readers.fields import Fault, quoted, records
 from lef._io.readers.model import Model
@@ -38,6 +39,7 @@ _SUFFIXES = {kind: kind for kind in ("lp", "mps", "opb", "wcnf", "uai", "cats", 
     **dict.fromkeys(("mis", "col", "clq"), "independent-set"),
 }
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
+_BYTES_A_CHARACTER = 4  # that even a file of long names needs, beside its text
 _NUMBER = r"[-+]?\.?\d[^ ]*+"
 _FIRST_LINES = {
     "lp": f"{lp.OPENING.pattern}|{lp.NO_OBJECTIVE.pattern}",
@@ -82,13 +84,18 @@ def read(
         if next(records(text), None) is None:
             raise InputError("the file is empty" + (" but for comments" if text.strip() else ""))
         kind = format or _format_of(text, Path(path))
+        require_memory(_BYTES_A_CHARACTER * len(text), "reading it")
         if kind == "lp":
             text = lp.without_comments(text)
         parsed = _PARSERS[kind](text)
+        if not (isinstance(parsed, Model) and parsed.quadratic_rows):
+            text = ""  # no later fault has a line, and the memory is needed
         problem = parsed if isinstance(parsed, Problem) else parsed.problem(sense, tolerance)
         program = problem._program  # which may lack a bound that it needs
     except Fault as fault:
         raise InputError(f"{path}, {_located(fault, text)}") from None
+    except MemoryError:
+        raise InputError(f"{path}: there is not enough memory to read it") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
     problem.tolerance = program.tolerance = tolerance
@@ -109,7 +116,9 @@ def _format_of(text: str, path: Path) -> str:
     by_content = next((k for k, first in _FIRST_LINES.items() if re.match(first, line, re.I)), None)
     suffixes = [suffix[1:].lower() for suffix in path.suffixes]
     by_name = next((_SUFFIXES[suffix] for suffix in suffixes if suffix in _SUFFIXES), None)
-    if (by_name == "opb" and ";" in text) or opb.is_opb(text, line):
+    if (by_name == "opb" and (";" in text or ">=" in line or "min:" in line)) or opb.is_opb(
+        text, line
+    ):
         return "opb"
     if vartype := _VARTYPE.search(text, 0, at):
         return "ising" if vartype[1].upper() == "SPIN" else "qubo"

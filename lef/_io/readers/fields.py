@@ -6,7 +6,10 @@ from collections.abc import Iterator
 
 MAX_DECLARED = 10_000_000  # variables or rows that a header may announce
 INFINITE = 1e30  # how MPS and LP writers spell a missing bound
+EXACT = 2**53  # below it, every whole number is a float
+PIECE = 2**18  # characters that are split into words at a time
 
+_LINE_END = re.compile("\n")
 _LINE = re.compile(r"\S[^\n]*")
 COMMENT_INITIALS = "#%*\\/cC"
 COMMENT = re.compile(r"[#%*\\]|//|/\*|[cC](?!\w)")
@@ -23,6 +26,16 @@ class Fault(Exception):
 def lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line that is not blank, without its indentation, and where it starts."""
     return ((line.start(), line[0]) for line in _LINE.finditer(text))
+
+
+def pieces(
+    text: str, start: int, stop: int, boundary: re.Pattern[str] = _LINE_END
+) -> Iterator[tuple[int, int]]:
+    """Spans that end where a `boundary` does. A whole file's words would take too much memory."""
+    while start < stop:
+        found = boundary.search(text, min(start + PIECE, stop), stop)
+        yield start, (end := found.end() if found else stop)
+        start = end
 
 
 def records(text: str) -> Iterator[tuple[int, list[str]]]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 from lef._domains import Domains
 from lef._io.readers.fields import Fault, quoted
@@ -23,19 +24,22 @@ _HEADING = re.compile(
         |(?P<unsupported>general[^\S\n]++constraints?|genconstrs?|pwlobj|sos[12])
         |(?P<sets>sos)|(?P<semi>semi-continuous|semis?)
         |(?P<bounds>bounds?)|(?P<binary>binary|binaries|bin)
-        |(?P<integer>generals?|gen|integers?)|(?P<end>end)
+        |(?P<integer>generals?|gen|integers?|ints?)|(?P<end>end)
     )(?!\S)(?![^\S\n]*+(?:[:<>=*^]|free(?!\S)))""",
     re.IGNORECASE | re.VERBOSE,
 )
 _HEADING_IN_A_LINE = re.compile(
     r"""(?<![-+*:\[])[^\S\n](?=(?:subject\ to|such\ that|s\.t\.|st|bounds?|binary|binaries|bin
-        |generals?|gen|integers?|end|sos|semi-continuous):?(?!\S))""",
+        |generals?|gen|integers?|ints?|end|sos|semi-continuous):?(?!\S))""",
     re.IGNORECASE | re.VERBOSE,
 )
 NO_OBJECTIVE = re.compile(
     r"\s*+(?:subject\s++to|such\s++that|s\.t\.|st)(?![^\s:]):?", re.IGNORECASE
 )
-_SHORT, _KEYWORD = ("bin", "gen", "st"), "{} is a keyword, so rename any variable of that name"
+_SHORT, _KEYWORD = (
+    ("bin", "gen", "int", "st"),
+    "{} is a keyword, so rename any variable of that name",
+)
 _TERM_FOLLOWS = re.compile(r"[^\S\n]*+[+-]")
 _LABEL = re.compile(r"\s*+(?:([^\s:<>=]++)\s*+)?:")
 _CONDITION = re.compile(rf"\s*+({NAME})\s*+=\s*+([01])(?:\.0*+)?+\s*+->")
@@ -44,24 +48,33 @@ _COLON = re.compile(r"\s*+:")
 _NAME = re.compile(rf"\s*+({NAME})")
 _FREE = re.compile(r"[^\S\n]++free(?!\S)", re.IGNORECASE)
 _LINE_END = re.compile(r"[^\S\n]*+(?:\n|\Z)")
+_TWO_LINES = re.compile(r"\S[^\S\n]*+\n\s*+\S")
 _SIGN = re.compile(r"\s*+[+-]")
+_TAIL = 10_000  # characters at the end, in which lp_solve's last semicolon is sought
+# Where a long section may be cut.
+_ROW_END = re.compile(r"=[^\S\n]*+[+-]?[^\S\n]*+[\d.][\w.+-]*+[^\S\n]*+\n(?!\s*+(?:->|<-))")
+_BOUND_END = re.compile(r"(?:[<>=][^\S\n]*+[+-]?(?:[\d.]|inf)\S*+|\sfree)[^\S\n]*+\n(?!\s*+[<>=])")
+_NEWLINE = re.compile(r"\n")
 _FLIPPED = {"<": ">", ">": "<", "=": "="}
 
 
 def without_comments(text: str) -> str:
     """The text with the same line numbers, which is what `parse` takes."""
-    return _FOREIGN_COMMENT.sub("\n", "\n" + _COMMENT.sub("", text))[1:]
+    text = _COMMENT.sub("", text)
+    if first := _FOREIGN_COMMENT.match("\n" + text[: text.find("\n") + 1 or None]):
+        text = text[first.end() - 1 :]
+    return _FOREIGN_COMMENT.sub("\n", text)
 
 
 def parse(text: str) -> Model:
     opening = OPENING.match(text) or NO_OBJECTIVE.match(text)
     if opening is None:
         raise Cursor(text, 0, len(text)).expected("Minimize or Maximize")
-    if text.rstrip().endswith(";"):
+    if text[-_TAIL:].rstrip().endswith(";"):
         raise Fault(opening.end(), "this is lp_solve's LP dialect; export it as MPS or CPLEX LP")
     model = Draft(opening[1].lower() if opening.re is OPENING else "min")
     kind, heading = "objective" if opening.re is OPENING else "rows", opening
-    model.is_one_line = "\n" not in text.strip()
+    model.is_one_line = _TWO_LINES.search(text) is None
     if model.is_one_line:
         text = _HEADING_IN_A_LINE.sub("\n", text)  # every position stays as it was
     for following in _headings(text, opening.end(), model):
@@ -75,10 +88,11 @@ def parse(text: str) -> Model:
         ):
             raise Fault(heading.end(), _KEYWORD.format(quoted(heading[0].strip())))
         if kind in _READERS:
-            plainly, carefully = _READERS[kind]
-            if not plainly(model, cursor):
-                while cursor.more():
-                    carefully(cursor, model)
+            plainly, carefully, boundary = _READERS[kind]
+            for piece in [cursor] if boundary is None else cursor.pieces(boundary):
+                if not plainly(model, piece):
+                    while piece.more():
+                        carefully(piece, model)
         elif cursor.more():
             section = f"the section {quoted(heading[0].strip())} is not supported"
             late = f"text follows End; {_KEYWORD.format(quoted(heading[0].strip()))}"
@@ -205,9 +219,9 @@ def _bound(cursor: Cursor, model: Draft) -> None:
 
 def _limit(model: Draft, variable: int, relation: str, value: float) -> None:
     if relation != "<":
-        model.bounds["lower"][variable] = value
+        model.bounds["lower"].add(0, variable, value)
     if relation != ">":
-        model.bounds["upper"][variable] = value
+        model.bounds["upper"].add(0, variable, value)
 
 
 def _named(cursor: Cursor, model: Draft) -> int:
@@ -234,12 +248,18 @@ def _ordered_set(cursor: Cursor, model: Draft) -> None:
     model.sets.append(OrderedSet.of(name, int(opening[2]), members))
 
 
-_READERS: dict[str, tuple[Callable[[Draft, Cursor], bool], Callable[[Cursor, Draft], None]]] = {
-    "objective": (Draft.plain_objective, _objective),
-    "rows": (Draft.plain_rows, _row),
-    "bounds": (Draft.plain_bounds, _bound),
-    "binary": (Draft.plain_binaries, partial(_listed, "binary")),
-    "integer": (lambda *_: False, partial(_listed, "integer")),
-    "semi": (lambda *_: False, partial(_listed, "semi")),
-    "sets": (lambda *_: False, _ordered_set),
+class _Section(NamedTuple):
+    plainly: Callable[[Draft, Cursor], bool]
+    carefully: Callable[[Cursor, Draft], None]
+    boundary: re.Pattern[str] | None = None
+
+
+_READERS = {
+    "objective": _Section(Draft.plain_objective, _objective),
+    "rows": _Section(Draft.plain_rows, _row, _ROW_END),
+    "bounds": _Section(Draft.plain_bounds, _bound, _BOUND_END),
+    "sets": _Section(lambda *_: False, _ordered_set),
+} | {
+    kind: _Section(partial(Draft.plain_list, kind=kind), partial(_listed, kind), _NEWLINE)
+    for kind in ("binary", "integer", "semi")
 }

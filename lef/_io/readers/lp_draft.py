@@ -1,13 +1,13 @@
 """A model that an LP file builds up, and its usual spellings read many at a time."""
 
 import re
-from itertools import count, filterfalse
+from array import array
 
 import numpy as np
 
 from lef._io.readers.lp_terms import Cursor
 from lef._io.readers.lp_words import Words
-from lef._io.readers.model import Entries, Model
+from lef._io.readers.model import Entries, Model, extend
 from lef._logic import Indicator, OrderedSet
 
 _TERM, _NUMBER = rb"(?:s[nN]?v|Nv|V)", rb"(?:sn|[nN])"
@@ -16,21 +16,22 @@ _SUM = rb"(?:%s|%s)(?:%s|sn|N)*+" % (_FIRST, _NUMBER, _TERM)
 _BRACKET = rb"\[%s%s(?:%s%s)*+\](?:/n)?" % (_FIRST, _POWER, _TERM, _POWER)
 _OBJECTIVE = rb"L?(?:%s(?:s%s(?:sn|N)?)?|s?%s(?:sn|N)?)" % (_SUM, _BRACKET, _BRACKET)
 _ROWS = rb"(?:L?%s%s*+[<>=]%s)++" % (_FIRST, _TERM, _NUMBER)
+_BOUNDS = rb"(?:[nN][<>=]v(?:[<>=][nN])?+|v[<>=][nN]|vf)++"
 _UNENDED_ROW = re.compile(r"=\s*+(?:[+-]\s*+)?+\S++[^\S\n]++\S")
+_BEFORE_SIGN = re.compile(r"[\w)\]]\s(?=\s*+[+-])")
 
 
 class Draft:
-    """Each `plain_` method reads a whole section, or else reads nothing and returns False."""
+    """Each `plain_` method reads all that the cursor spans, or else nothing and returns False."""
 
     def __init__(self, sense: str) -> None:
         self.sense, self.offset, self.is_one_line = sense, 0.0, False
         self.variables: dict[str, int] = {}  # in order of first appearance
-        self.bounds: dict[str, dict[int, float]] = {"lower": {}, "upper": {}}
-        self.kinds: dict[str, list] = {"binary": [], "integer": [], "semi": []}
+        self.bounds = {"lower": Entries(), "upper": Entries()}  # by column; a later one counts
+        self.kinds = {kind: array("i") for kind in ("binary", "integer", "semi")}
         self.cost, self.quadratic, self.constraints = Entries(), Entries(), Entries()
         self.row_products: dict[int, tuple[Entries, int]] = {}  # and where they stand
-        self.lower: list[float] = []
-        self.upper: list[float] = []
+        self.lower, self.upper = array("d"), array("d")
         self.row_names: list[str | None] = []
         self.indicators: list[Indicator] = []
         self.sets: list[OrderedSet] = []
@@ -41,14 +42,16 @@ class Draft:
 
     def model(self) -> Model:
         model, n = Model.of_columns(list(self.variables), self.sense), len(self.variables)
-        for name, values in self.bounds.items():
-            getattr(model, name)[list(values)] = list(values.values())
+        self.variables.clear()
+        for name, given in self.bounds.items():
+            _, variables, values = given.taken()
+            getattr(model, name)[variables] = values
         for name, members in self.kinds.items():
-            getattr(model, name)[members] = True
+            getattr(model, name)[np.asarray(members)] = True
         model.offset, model.cost = self.offset, self.cost.matrix(1, n).toarray().ravel()
         model.quadratic = self.quadratic.matrix(n, n) if self.quadratic else None
         model.rows = self.constraints.matrix(len(self.lower), n)
-        model.row_lower, model.row_upper = np.array(self.lower), np.array(self.upper)
+        model.row_lower, model.row_upper = np.asarray(self.lower), np.asarray(self.upper)
         for row, (products, at) in self.row_products.items():
             model.quadratic_rows[row] = products.matrix(n, n), at
         if any(self.row_names):
@@ -57,61 +60,72 @@ class Draft:
         return model
 
     def plain_objective(self, cursor: Cursor) -> bool:
-        if (words := Words.of(cursor.rest(), _OBJECTIVE)) is None:
-            return False
-        signed, are = words.signed(), words.are
-        divisor = words.values[are(b"/", -1)].prod()
-        if not divisor or (words.values[are(b"^", -1)] != 2).any():
-            return False
-        variables = self._indices(words)
-        values = np.where(are(b"nN", -1) & are(b"v"), np.roll(signed, 1), signed)
-        left, right = np.flatnonzero(are(b"*^", 1)), are(b"*", -1)
-        linear = are(b"vV") & ~are(b"*^", 1) & ~right
-        self.cost.extend(0 * variables[linear], variables[linear], values[linear])
-        self.offset += signed[are(b"nN") & ~are(b"v", 1) & ~are(b"^/", -1)].sum()
-        others = variables[np.where(are(b"*", 1)[left], left + 2, left)]
-        factor = signed[are(b"[")].prod() / divisor
-        self.quadratic.extend(variables[left], others, factor * values[left])
+        """A bracket that spans several pieces is closed and opened again between them."""
+        cost, quadratic, offset, factors, is_inside = Entries(), Entries(), 0.0, [], False
+        for piece in cursor.pieces(_BEFORE_SIGN):
+            text, was_inside = "+ [ " * is_inside + piece.rest(), is_inside
+            is_inside = text.count("[") > text.count("]")
+            if (words := Words.of(text + " ]" * is_inside, _OBJECTIVE, self.variables)) is None:
+                return False
+            signed, are, variables = words.signed(), words.are, words.variables
+            divisor = words.values[are(b"/", -1)].prod()
+            if not divisor or (words.values[are(b"^", -1)] != 2).any():
+                return False
+            if are(b"[").any():
+                if factors and not was_inside:
+                    return False
+                factors.append(signed[are(b"[")].prod() / divisor)
+            values = np.where(are(b"nN", -1) & are(b"v"), np.roll(signed, 1), signed)
+            left, right = np.flatnonzero(are(b"*^", 1)), are(b"*", -1)
+            linear = are(b"vV") & ~are(b"*^", 1) & ~right
+            cost.extend(0, variables[linear], values[linear])
+            offset += signed[are(b"nN") & ~are(b"v", 1) & ~are(b"^/", -1)].sum()
+            others = variables[np.where(are(b"*", 1)[left], left + 2, left)]
+            quadratic.extend(variables[left], others, values[left])
+        np.asarray(quadratic.values)[:] *= np.prod(factors)
+        self.cost, self.quadratic, self.offset = cost, quadratic, offset
         return True
 
     def plain_rows(self, cursor: Cursor) -> bool:
         text = cursor.rest()
-        if _UNENDED_ROW.search(text) or (words := Words.of(text, _ROWS)) is None:
+        if _UNENDED_ROW.search(text) or (words := Words.of(text, _ROWS, self.variables)) is None:
             return False
         signed, are = words.signed(), words.are
-        marks = np.flatnonzero(are(b"<>="))
+        marks, row_of = np.flatnonzero(are(b"<>=")), np.cumsum(are(b"<>="))
         sides = marks + 1 + are(b"s")[marks + 1]
-        factors = are(b"nN")
+        factors = are(b"nN").copy()
         factors[sides] = False
         terms = np.flatnonzero(are(b"vV"))
-        rows = len(self.lower) + np.cumsum(are(b"<>="))[terms]
         values = signed[terms - (factors[terms - 1] & (terms > 0))]
-        self.constraints.extend(rows, self._indices(words)[terms], values)
-        names, labels = np.full(marks.size, None, object), are(b"L")
-        names[np.cumsum(are(b"<>="))[labels]] = words.labels
+        self.constraints.extend(len(self.lower) + row_of[terms], words.variables[terms], values)
+        names = np.full(marks.size, None, object)
+        names[row_of[are(b"L")]] = words.labels
         self.row_names += names.tolist()
-        self.lower += np.where(are(b"<")[marks], -np.inf, signed[sides]).tolist()
-        self.upper += np.where(are(b">")[marks], np.inf, signed[sides]).tolist()
+        extend(self.lower, np.where(are(b"<")[marks], -np.inf, signed[sides]))
+        extend(self.upper, np.where(are(b">")[marks], np.inf, signed[sides]))
         return True
 
     def plain_bounds(self, cursor: Cursor) -> bool:
-        if (words := Words.of(cursor.rest(), rb"(?:[nN]<v<[nN])++")) is None:
+        if (words := Words.of(cursor.rest(), _BOUNDS, self.variables, True)) is None:
             return False
-        variables = self._indices(words)[2::5].tolist()
-        self.bounds["lower"].update(zip(variables, words.values[::5].tolist(), strict=True))
-        self.bounds["upper"].update(zip(variables, words.values[4::5].tolist(), strict=True))
+        are, marks = words.are, np.flatnonzero(words.are(b"<>=f"))
+        follows = are(b"v", -1)[marks]  # its variable
+        variables = words.variables[np.where(follows, marks - 1, marks + 1)]
+        values = words.values[
+            np.where(follows, marks + 1, marks - 1).clip(max=words.values.size - 1)
+        ]
+        for side, far, own, other in (
+            ("lower", -np.inf, b">", b"<"),
+            ("upper", np.inf, b"<", b">"),
+        ):
+            is_free = are(b"f")[marks]
+            given = is_free | np.where(follows, are(own + b"=")[marks], are(other + b"=")[marks])
+            self.bounds[side].extend(0, variables[given], np.where(is_free, far, values)[given])
         return True
 
-    def plain_binaries(self, cursor: Cursor) -> bool:
+    def plain_list(self, cursor: Cursor, kind: str) -> bool:
         known = list(map(self.variables.get, cursor.rest().split()))
         if None in known:
             return False
-        self.kinds["binary"] += known
+        self.kinds[kind].extend(known)  # type: ignore[arg-type]
         return True
-
-    def _indices(self, words: Words) -> np.ndarray:
-        """Of each word that is a variable."""
-        known = self.variables
-        new = list(filterfalse(known.__contains__, dict.fromkeys(words.names)))
-        known.update(zip(new, count(len(known))))
-        return np.array([*map(known.__getitem__, words.names), 0])[words.variables]

@@ -6,7 +6,7 @@ Quantifiers are possessive throughout, so that no input makes a pattern backtrac
 import re
 from collections.abc import Iterator
 
-from lef._io.readers.fields import Fault, bound, coefficient, quoted
+from lef._io.readers.fields import Fault, bound, coefficient, pieces, quoted
 
 _WORD_END = r"(?![^\s+\-*^<>=:\]])"
 _NUMBER = rf"(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?\d++)?|(?i:inf(?:inity)?|nan){_WORD_END}"
@@ -46,6 +46,11 @@ class Cursor:
 
     def rest(self) -> str:
         return self.text[self.at : self.stop]
+
+    def pieces(self, boundary: re.Pattern[str]) -> Iterator["Cursor"]:
+        return (
+            Cursor(self.text, *span) for span in pieces(self.text, self.at, self.stop, boundary)
+        )
 
     def more(self) -> bool:
         return bool(self.upcoming()[1])

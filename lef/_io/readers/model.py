@@ -2,11 +2,12 @@
 
 from array import array
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import Floats
+from lef._arrays import Floats, Owned
 from lef._encoded import EncodedProblem
 from lef._errors import InputError
 from lef._io.readers.fields import Fault
@@ -14,11 +15,15 @@ from lef._logic import Indicator, Logic, OrderedSet, problem_with
 from lef._problem import Problem
 
 
+def extend(own: array, more: Any) -> None:
+    own.frombytes(np.asarray(more).astype(own.typecode, copy=False).tobytes())
+
+
 class Entries:
     """The entries of a sparse matrix. Repeats add up."""
 
     def __init__(self) -> None:
-        self.rows, self.columns, self.values = array("q"), array("q"), array("d")
+        self.rows, self.columns, self.values = array("i"), array("i"), array("d")
 
     def __len__(self) -> int:
         return len(self.values)
@@ -28,13 +33,21 @@ class Entries:
         self.columns.append(column)
         self.values.append(value)
 
-    def extend(self, rows: np.ndarray, columns: np.ndarray, values: Floats) -> None:
+    def extend(self, rows: Any, columns: np.ndarray, values: Any) -> None:
+        """`rows` and `values` may each be one number."""
         for own, more in ((self.rows, rows), (self.columns, columns), (self.values, values)):
-            own.frombytes(more.astype(own.typecode).tobytes())
+            extend(own, np.broadcast_to(more, columns.shape))
+
+    def taken(self) -> tuple[np.ndarray, np.ndarray, Floats]:
+        """It is empty afterwards, so that its memory goes as soon as these do."""
+        arrays = np.asarray(self.rows), np.asarray(self.columns), np.asarray(self.values)
+        self.rows, self.columns, self.values = array("i"), array("i"), array("d")
+        return arrays
 
     def matrix(self, rows: int, columns: int) -> sparse.csr_array:
-        places = np.asarray(self.rows, np.int32), np.asarray(self.columns, np.int32)
-        return sparse.csr_array((np.asarray(self.values), places), shape=(rows, columns))
+        """It is empty afterwards."""
+        i, j, values = self.taken()
+        return sparse.csr_array((values, (i, j)), shape=(rows, columns))
 
 
 @dataclass
@@ -74,8 +87,8 @@ class Model:
         return problem_with(
             Logic(tuple(self.indicators), tuple(self.sets)),
             self.cost,
-            self.quadratic,
-            self.rows,
+            None if self.quadratic is None else Owned(self.quadratic),
+            Owned(self.rows),
             self.row_lower,
             self.row_upper,
             sense or self.sense,

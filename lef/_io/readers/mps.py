@@ -2,42 +2,61 @@
 
 import re
 import warnings
-from collections.abc import Callable
+from array import array
+from bisect import bisect_left
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import compress, count
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lef._io.readers.fields import Fault, bound, quoted
-from lef._io.readers.model import Model
+from lef._io.readers.fields import Fault, bound, pieces, quoted
+from lef._io.readers.model import Entries, Model, extend
 from lef._io.readers.mps_logic import indicators, ordered_sets
-from lef._io.readers.table import Column, Table, is_first
+from lef._io.readers.table import Table, is_first
 
 _COMMENT = re.compile(r"\*|#++$")
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})\s*+")
 _SENSE = re.compile(r"(min|max)(?:imi[sz]e)?", re.IGNORECASE)
 _PULP_MAXIMISES = "*SENSE:Maximize"  # the only trace of the sense in PuLP's files
 _UNSUPPORTED = ["CSECTION", "GENCONS", "PWLOBJ"]
-_TAKES_A_NAME = {"OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX"}
+_TAKES_A_NAME = "OBJSENSE", "OBJSENS", "OBJNAME", "QSECTION", "QCMATRIX"
+_LATER = (  # sections that are read once all columns are known
+    *("BOUNDS", "QUADOBJ", "QSECTION", "QMATRIX", "QCMATRIX", "SOS", "SETS", "INDICATORS"),
+)
+_ALONE = "ENDATA", "ROWS", "LAZYCONS", "USERCUTS", "COLUMNS", "RHS", "RANGES"
+_HEADING = re.compile(
+    rf"\n[^\S\n]*+(?=[bceginopqrslu])((?:{'|'.join((*_ALONE, *_LATER, *_UNSUPPORTED))})"
+    rf"|(?:{'|'.join(_TAKES_A_NAME)})(?:[^\S\n]++\S++)?+|NAME(?!\S)[^\n]*+)[^\S\n]*+(?![^\n])",
+    re.IGNORECASE,
+)
 _ROW_KINDS = ["N", "L", "G", "E"]
 _FREE, _AT_MOST, _AT_LEAST, _EQUAL = range(4)
 _WITH_VALUE, _WITHOUT_VALUE = ["UP", "LO", "FX", "UI", "LI", "SC", "SI"], ["BV", "FR", "MI", "PL"]
+_NO_BOUNDS = np.empty(0, int), np.empty(0, int), np.empty(0)
+_TWICE = "this pair comes twice; QUADOBJ lists one triangle, QMATRIX both"
+_Span = tuple[int, int]
 
 
 def parse(text: str) -> Model:
     """Fields are split at blanks. If that fails, names may contain blanks: go by columns."""
-    table, sense = Table.of(text), "max" if text.startswith(_PULP_MAXIMISES) else "min"
-    table = table[~table.opening_with("*#", _COMMENT.match)]
     try:
-        model = _Reader(sense).read(table)
-    except Fault as free:
-        try:
-            model = _Reader(sense).read(_by_columns(table, text))
-        except Fault as fixed:
-            raise max(free, fixed, key=lambda fault: fault.position) from None
-    return model
+        return _Reader(text, is_fixed=False).read()
+    except Fault as fault:
+        free = fault.with_traceback(None)  # which would hold all that was read
+    try:
+        return _Reader(text, is_fixed=True).read()
+    except Fault as fixed:
+        raise max(free, fixed, key=lambda fault: fault.position) from None
+
+
+def _headings(text: str) -> Iterator[tuple[int, int, list[str]]]:
+    """By word and length, since indentation gets lost and a vector may be called RHS."""
+    if first := _HEADING.match("\n" + text[: text.find("\n") + 1 or None]):
+        yield first.start(1) - 1, first.end() - 1, first[1].split()
+    for found in _HEADING.finditer(text):
+        yield found.start(1), found.end(), found[1].split()
 
 
 def _by_columns(table: Table, text: str) -> Table:
@@ -54,80 +73,73 @@ def _by_columns(table: Table, text: str) -> Table:
 
 
 class _Reader:
-    def __init__(self, sense: str) -> None:
-        self.sense = sense
+    def __init__(self, text: str, is_fixed: bool) -> None:
+        self.text, self.is_fixed = text, is_fixed
+        self.sense = "max" if text.startswith(_PULP_MAXIMISES) else "min"
         self.objective: str | None = None
         self.rows: dict[str, int] = {}
-        self.kinds = np.empty(0, np.int64)  # of the rows
+        self.kinds = array("b")  # of the rows
         self.columns: dict[str, int] = {}
-        self.entries = sparse.coo_array((0, 0))
-        self.marked = np.empty(0, bool)  # of the columns
-        self.vectors: dict[str, dict[int, float]] = {"RHS": {}, "RANGES": {}}
-        self.bounds: list[Table] = []
-        self.products: list[tuple[Table, bool]] = []  # and whether they are one triangle
-        self.row_products: dict[str, Table] = {}
-        self.sets: list[Table] = []
-        self.indicators: list[Table] = []
-        self.subject = ""  # the name that follows the section's
+        self.entries = Entries()
+        self.marked = array("b")  # of the columns
+        self.is_inside = False  # between markers
+        self.vectors = {"RHS": np.empty(0), "RANGES": np.empty(0)}  # NaN where a row has none
+        self.first_sets: dict[str, tuple[str, bool]] = {}  # by section; and whether it has others
+        self.later: list[tuple[str, str, _Span]] = []  # each section, the name after it, its text
         self.sections: dict[str, Callable[[Table], None]] = {
             **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._rows),
             **dict.fromkeys(("OBJSENSE", "OBJSENS"), self._sense),
-            **dict.fromkeys(("QUADOBJ", "QSECTION"), lambda t: self.products.append((t, True))),
-            "QMATRIX": lambda lines: self.products.append((lines, False)),
-            "QCMATRIX": lambda lines: self.row_products.update({self.subject: lines}),
             "OBJNAME": self._objective,
             "COLUMNS": self._columns,
             "RHS": lambda lines: self._vector(lines, "RHS"),
             "RANGES": lambda lines: self._vector(lines, "RANGES"),
-            "BOUNDS": self.bounds.append,
-            **dict.fromkeys(("SOS", "SETS"), self.sets.append),
-            "INDICATORS": self.indicators.append,
         }
 
-    def read(self, table: Table) -> Model:
-        section, start = "", 0
-        for place in self._headings(table):
-            at, words = table.line(place)
+    def read(self) -> Model:
+        section, subject, start = "", "", 0
+        for at, end, words in _headings(self.text):
             word = words[0].upper()
             if word == "NAME" and (self.rows or section not in ("", "OBJSENSE", "OBJSENS")):
                 continue
-            self._section(section, table[start:place])
+            self._section(section, subject, (start, at))
             if word == "ENDATA":
                 return self._model(at, whole=True)
-            section, start, self.subject = word, place + 1, " ".join(words[1:])
+            section, subject, start = word, " ".join(words[1:]), end
             if word == "QSECTION" and words[1:] not in ([], [self.objective]):
                 raise Fault(at, "quadratic constraints are not supported")
             if word.startswith("OBJ") and words[1:]:
-                self.sections[word](table[place:start].spread(1)[0])
-        self._section(section, table[start:])
-        at = int(table.at[-1]) if len(table) else 0
+                self.sections[word](Table.of(self.text, at, end).spread(1)[0])
+        self._section(section, subject, (start, len(self.text)))
+        at = len(self.text.rstrip()) - 1
         if section != "BOUNDS":
             raise Fault(at, "the file is cut short: it ends here, without ENDATA")
         return self._model(at, whole=False)
 
-    def _headings(self, table: Table) -> list[int]:
-        """By word and length, since indentation gets lost and a vector may be called RHS."""
-        known = ["NAME", "ENDATA", *self.sections, *_UNSUPPORTED]
-        initials = [ord(letter) for word in _TAKES_A_NAME for letter in word[0] + word[0].lower()]
-        brief = (table.count == 1) | ((table.count == 2) & np.isin(table.initial, initials))
-        brief[:3] = True  # the model's name may be several words
-        places = np.flatnonzero(brief)
-        places = places[table[places].column(0).keywords(known) >= 0]
-        return [
-            place
-            for place, (_, words) in zip(places.tolist(), table[places], strict=True)
-            if len(words) == 1 or words[0].upper() in ("NAME", *_TAKES_A_NAME)
-        ]
+    def _table(self, span: _Span) -> Table:
+        table = Table.of(self.text, *span)
+        table = table[~table.opening_with("*#", _COMMENT.match)]
+        return _by_columns(table, self.text) if self.is_fixed else table
 
-    def _section(self, name: str, lines: Table) -> None:
-        if not len(lines):
+    def _tables(self, span: _Span) -> Iterator[Table]:
+        return filter(len, map(self._table, pieces(self.text, *span)))
+
+    def _section(self, name: str, subject: str, span: _Span) -> None:
+        if name in _LATER:
+            self.later.append((name, subject, span))
             return
-        at, words = lines.line(0)
-        if name in _UNSUPPORTED:
-            raise Fault(at, f"the section {name} is not supported")
-        if name not in self.sections:
-            raise Fault(at, f"expected a section such as ROWS, found {quoted(words[0])}")
-        self.sections[name](lines)
+        is_again = name == "COLUMNS" and bool(self.columns)
+        for lines in self._tables(span):
+            at, words = lines.line(0)
+            if name in _UNSUPPORTED:
+                raise Fault(at, f"the section {name} is not supported")
+            if name not in self.sections:
+                raise Fault(at, f"expected a section such as ROWS, found {quoted(words[0])}")
+            if is_again:
+                raise Fault(at, "COLUMNS comes a second time")
+            self.sections[name](lines)
+
+    def _spans(self, *names: str) -> list[_Span]:
+        return [span for name, _, span in self.later if name in names]
 
     def _sense(self, lines: Table) -> None:
         for at, words in lines:
@@ -160,7 +172,7 @@ class _Reader:
         self.rows.update(zip(names.words, count(before)))
         if len(self.rows) < before + len(lines):
             names.require(fresh & is_first(names.looked_up(self.rows)), "row {} is declared twice")
-        self.kinds = np.append(self.kinds, kinds)
+        extend(self.kinds, kinds)
         if self.objective is None and _FREE in kinds:
             self.objective = names.words[(kinds == _FREE).argmax()]
 
@@ -181,23 +193,23 @@ class _Reader:
         return lines, pairs, origin, rows
 
     def _columns(self, lines: Table) -> None:
-        lines.require(np.full(len(lines), not self.columns), "COLUMNS comes a second time")
+        """The first of these lines may go on with the last column before them."""
         lines, inside = self._between_markers(lines)
         lines, pairs, origin, rows = self._pairs(lines, named=True)
-        names = lines.words[lines.first]
-        opens = np.append(True, names[1:] != names[:-1])[: len(lines)]
+        names, before = lines.words[lines.first], len(self.columns)
+        opens = names != np.append(next(reversed(self.columns), None), names[:-1])[: len(lines)]
         heads = lines[opens].column(0)
-        self.columns = dict(zip(heads.words, count()))
-        if len(self.columns) < len(heads.words):
-            once = is_first(heads.looked_up(self.columns))
+        fresh = heads.looked_up(self.columns) < 0
+        self.columns.update(zip(heads.words, count(before)))
+        if len(self.columns) < before + len(heads.words):
+            once = fresh & is_first(heads.looked_up(self.columns))
             heads.require(once, "column {} comes again after other columns")
-        columns = (np.cumsum(opens) - 1)[origin]
-        shape = len(self.rows), len(self.columns)
-        self.entries = sparse.coo_array((pairs.column(1).numbers(), (rows, columns)), shape=shape)
-        if self.entries.tocsr().nnz < rows.size:
-            once = is_first(columns * len(self.rows) + rows)
-            pairs.require(once, "this column has two entries in row {}")
-        self.marked = inside[opens]
+        columns = (before + np.cumsum(opens) - 1)[origin]
+        earlier = np.array(self.entries.rows[bisect_left(self.entries.columns, before - 1) :], int)
+        keys = np.append((before - 1) * len(self.rows) + earlier, columns * len(self.rows) + rows)
+        pairs.require(is_first(keys)[earlier.size :], "this column has two entries in row {}")
+        self.entries.extend(rows, columns, pairs.column(1).numbers())
+        extend(self.marked, inside[opens])
 
     def _between_markers(self, lines: Table) -> tuple[Table, np.ndarray]:
         """The other lines, and which of them are of integer columns."""
@@ -207,61 +219,90 @@ class _Reader:
             q + word + q for q in ("'", '"', "") for word in ("MARKER", "Marker", "marker")
         ]
         markers = places[second.looked_up({w: 0 for w in spellings if w not in self.rows}) == 0]
-        inside = np.zeros(len(lines), bool)
+        inside = np.full(len(lines), self.is_inside)
         for place, end in zip(markers, [*markers[1:], None], strict=False):
             at, words = lines.line(place)
             if (marker := words[2].upper().strip("'\"")) not in ("INTORG", "INTEND"):
                 raise Fault(at, f"the marker {quoted(marker)} is not supported")
-            inside[place:end] = marker == "INTORG"
+            inside[place:end] = self.is_inside = marker == "INTORG"
         others = np.delete(np.arange(len(lines)), markers)
         return lines[others], inside[others]
 
     def _vector(self, lines: Table, section: str) -> None:
         lines, pairs, origin, rows = self._pairs(lines, named=False)
-        own = _of_first_set(lines, lines.count % 2 == 1, 0, section)[origin]
-        pairs, rows, known = pairs[own], rows[own], self.vectors[section]
-        once = is_first(np.append(list(known), rows))[len(known) :]
-        pairs.require(once, "row {} is given a second value")
+        own = self._of_first_set(lines, lines.count % 2 == 1, 0, section)[origin]
+        pairs, rows, known = pairs[own], rows[own], self._padded(section)
+        pairs.require(is_first(rows) & np.isnan(known[rows]), "row {} is given a second value")
         pairs[rows == self.rows.get(self.objective or "")].column(1).numbers()  # must be finite
-        known.update(zip(rows.tolist(), pairs.column(1).numbers(bound).tolist(), strict=True))
+        known[rows] = pairs.column(1).numbers(bound)
+
+    def _padded(self, section: str) -> np.ndarray:
+        if missing := len(self.rows) - self.vectors[section].size:
+            self.vectors[section] = np.append(self.vectors[section], np.full(missing, np.nan))
+        return self.vectors[section]
+
+    def _of_first_set(
+        self, lines: Table, named: np.ndarray, field: int, section: str
+    ) -> np.ndarray:
+        """Which lines count. A section may hold several sets of values, which are alternatives."""
+        names, own = lines[named].column(field), np.ones(len(lines), bool)
+        if names.words:
+            first, has_warned = self.first_sets.setdefault(section, (names.words[0], False))
+            own[named] = names.looked_up({first: 0}) == 0
+            if not (has_warned or own.all()):
+                self.first_sets[section] = first, True
+                remark = (
+                    f"{section} holds several sets, and only the first, {quoted(first)}, counts"
+                )
+                warnings.warn(remark, stacklevel=1)
+        return own
 
     def _model(self, at: int, whole: bool) -> Model:
-        objective = self.rows.get(self.objective or "", -1)
-        if self.objective is not None and (objective < 0 or self.kinds[objective] != _FREE):
+        objective, kinds = self.rows.get(self.objective or "", -1), np.asarray(self.kinds)
+        if self.objective is not None and (objective < 0 or kinds[objective] != _FREE):
             raise Fault(at, f"the objective {quoted(self.objective)} is not a row of type N")
-        bounds = [self._bounds(lines) for lines in self.bounds]
-        self.entries.resize((len(self.rows), len(self.columns)))
-        entries, kept = self.entries.tocsr(), self.kinds != _FREE
-        model = Model.of_columns(list(self.columns), self.sense)
+        bounds = [self._bounds(own) for span in self._spans("BOUNDS") for own in self._tables(span)]
+        model, kept = Model.of_columns(list(self.columns), self.sense), kinds != _FREE
         # By the format's convention, a marked column with no bounds is binary.
-        model.integer[: self.marked.size] = model.binary[: self.marked.size] = self.marked
-        bounded = np.zeros(len(self.columns), bool)
-        for records in bounds:
-            bounded[records[0]] = True
-            _apply(model, *records)
+        model.integer[: len(self.marked)] = model.binary[: len(self.marked)] = self.marked
+        bounded = _apply(model, *map(np.concatenate, zip(_NO_BOUNDS, *bounds, strict=True)))
         if not (whole or bounded.all()):  # only a bound on every column shows that it is whole
             raise Fault(at, "the file is cut short: it ends here, without ENDATA")
+        model.row_names = list(compress(self.rows, kept.tolist()))
+        model.row_lower, model.row_upper = (side[kept] for side in self._limits(kinds))
+        self._add_quadratic(model, kept)
+        for span in self._spans("SOS", "SETS"):
+            model.sets += ordered_sets(self._table(span), self.columns)
+        for span in self._spans("INDICATORS"):
+            model.indicators += indicators(self._table(span), model.row_names, self.columns)
+        if objective >= 0:
+            model.offset -= np.nan_to_num(self._padded("RHS")[objective])
+        self.rows.clear()  # before the matrix needs the memory
+        self.columns.clear()
+        entries = self.entries.matrix(kept.size, len(model.names))
         if objective >= 0:
             model.cost = entries[[objective]].toarray().ravel()
-        model.offset -= self.vectors["RHS"].get(objective, 0.0)
-        model.rows, model.quadratic = entries[kept], self._quadratic(self.products)
-        for name, lines in self.row_products.items():
-            if name not in self.rows or not kept[self.rows[name]]:
-                raise Fault(int(lines.at[0]), f"row {quoted(name)} is not declared in ROWS")
-            row, products = int(kept[: self.rows[name]].sum()), self._quadratic([(lines, False)])
-            model.quadratic_rows[row] = 2 * products, int(lines.at[0])  # these are not halved
-        model.row_lower, model.row_upper = (side[kept] for side in self._limits())
-        model.row_names = list(compress(self.rows, kept.tolist()))
-        for lines in self.sets:
-            model.sets += ordered_sets(lines, self.columns)
-        for lines in self.indicators:
-            model.indicators += indicators(lines, model.row_names, self.columns)
+        model.rows = entries[kept]
         return model
 
-    def _limits(self) -> tuple[np.ndarray, np.ndarray]:
-        side, span, kinds = np.zeros(len(self.rows)), np.full(len(self.rows), np.nan), self.kinds
-        for values, given in zip((side, span), self.vectors.values(), strict=True):
-            values[list(given)] = list(given.values())
+    def _add_quadratic(self, model: Model, kept: np.ndarray) -> None:
+        for section, name, span in self.later:
+            if section[0] != "Q" or (first := next(self._tables(span), None)) is None:
+                continue
+            at = int(first.at[0])
+            if section != "QCMATRIX":
+                if model.quadratic is not None:
+                    raise Fault(at, _TWICE)
+                model.quadratic = self._quadratic(span, section)
+            elif name in self.rows and kept[self.rows[name]]:
+                row = int(kept[: self.rows[name]].sum())
+                model.quadratic_rows[row] = 2 * self._quadratic(span, section), at  # not halved
+            else:
+                raise Fault(at, f"row {quoted(name)} is not declared in ROWS")
+
+    def _limits(self, kinds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        side, span = self._padded("RHS"), self._padded("RANGES")
+        side = np.where(np.isnan(side), 0, side)
         ranged = ~np.isnan(span) & np.isfinite(side)
         downwards = (kinds == _AT_MOST) | ((kinds == _EQUAL) & (span < 0))
         width = np.where(ranged, abs(span), np.where(kinds == _EQUAL, 0, np.inf))
@@ -281,7 +322,7 @@ class _Reader:
         named[unsure] = lines[unsure].column(1).looked_up(self.columns) < 0
         unsure &= ~named
         named[unsure] = lines[unsure].column(2).looked_up(self.columns) >= 0
-        own = _of_first_set(lines, named, 1, "BOUNDS")
+        own = self._of_first_set(lines, named, 1, "BOUNDS")
         lines, kinds, valued, named = lines[own], kinds[own], valued[own], named[own]
         names = lines.column(1 + named)
         columns, values = names.looked_up(self.columns), np.zeros(len(lines))
@@ -290,32 +331,23 @@ class _Reader:
         values[valued] = lines[valued].column(2 + named[valued]).numbers(bound)
         return columns, kinds, values
 
-    def _quadratic(self, sections: list[tuple[Table, bool]]) -> Any:
+    def _quadratic(self, span: _Span, section: str) -> sparse.csr_array:
         """The entries are of Q in ½xᵀQx; in a triangle, each stands for its mirror image too."""
-        total, n = None, len(self.columns)
-        for lines, triangular in sections:
+        n, entries, places = len(self.columns), Entries(), array("i")
+        is_triangle = section in ("QUADOBJ", "QSECTION")
+        for lines in self._tables(span):
             lines.require(lines.count == 3, "expected two columns and a number")
             complaint = "column {} is not declared in COLUMNS"
             i, j = (lines.column(k).looked_up(self.columns, complaint) for k in (0, 1))
-            pair = np.minimum(i, j) * n + np.maximum(i, j) if triangular else i * n + j
-            twice = "this pair comes twice; QUADOBJ lists one triangle, QMATRIX both"
-            lines.require(is_first(pair) & (total is None), twice)
-            values = lines.column(2).numbers() * np.where(triangular & (i != j), 1, 0.5)
-            total = sparse.csr_array((values, (i, j)), shape=(n, n))
-        return total
-
-
-def _of_first_set(lines: Table, named: np.ndarray, field: int, section: str) -> np.ndarray:
-    """Which lines count. A section may hold several sets of values, and they are alternatives."""
-    names: Column = lines[named].column(field)
-    own = np.ones(len(lines), bool)
-    if len(set(names.words)) > 1:
-        own[named] = names.looked_up({names.words[0]: 0}) == 0
-        remark = (
-            f"{section} holds several sets, and only the first, {quoted(names.words[0])}, counts"
-        )
-        warnings.warn(remark, stacklevel=1)
-    return own
+            entries.extend(
+                i, j, lines.column(2).numbers() * np.where(is_triangle & (i != j), 1, 0.5)
+            )
+            extend(places, lines.at)
+        i, j = np.asarray(entries.rows, np.int64), np.asarray(entries.columns)
+        once = is_first(np.minimum(i, j) * n + np.maximum(i, j) if is_triangle else i * n + j)
+        if not (once := once | ((i == j) & (not is_triangle))).all():  # SCIP halves the diagonal
+            raise Fault(places[int(once.argmin())], _TWICE)
+        return entries.matrix(n, n)
 
 
 def _apply(
@@ -323,8 +355,11 @@ def _apply(
     columns: np.ndarray,
     kinds: np.ndarray,
     values: np.ndarray,
-) -> None:
-    """A later bound replaces an earlier one. BV only narrows: Gurobi writes it after a fixing."""
+) -> np.ndarray:
+    """Gives the columns that have a bound. A later one replaces an earlier one.
+
+    BV only narrows: Gurobi writes it after a fixing.
+    """
 
     def among(*words: str) -> np.ndarray:
         return np.isin(kinds, [(_WITH_VALUE + _WITHOUT_VALUE).index(word) for word in words])
@@ -340,3 +375,13 @@ def _apply(
         side[columns[given | opened]] = np.where(given, values, far)[given | opened]
     unlimited = columns[among("SC", "SI") & (values == 0) & (model.lower[columns] >= 0)]
     model.upper[unlimited] = np.inf  # as lp_solve writes it
+    bounded, floored = np.zeros((2, len(model.names)), bool)
+    bounded[columns] = floored[columns[among("LO", "LI", "FX", "FR", "MI", "BV")]] = True
+    if (negative := np.flatnonzero((model.upper < 0) & ~floored)).size:
+        model.lower[negative] = -np.inf
+        warnings.warn(
+            f"{quoted(model.names[negative[0]])} has a negative upper bound and no lower one, "
+            "so it gets no lower limit; some solvers take 0, and find no solution",
+            stacklevel=1,
+        )
+    return bounded

@@ -2,27 +2,45 @@
 
 import math
 import re
+from collections.abc import Iterator
+from itertools import chain
 
-from lef._io.readers.fields import Fault, coefficient, declared, quoted, require_count
+import numpy as np
+
+from lef._io.readers.fields import EXACT, Fault, coefficient, declared, quoted, require_count
 from lef._io.readers.polynomial import OBJECTIVE, Polynomials
 
 _COMMENT = re.compile(r"^[^\S\n]*+[*#%][^\n]*+", re.MULTILINE)
 _COUNTS = re.compile(r"#variable=\s*+(\S++)\s++#constraint=\s*+(\S++)", re.IGNORECASE)
-_OBJECTIVE = re.compile(r"(min|max)\s*+:", re.IGNORECASE)
-_NAME = re.compile(r"[^\W\d][^\s;<>=+~*-]*+")
-_WORD = re.compile(rf"[<>]?=|[+-]|[\d.]++(?:[eE][+-]?\d++)?|~?{_NAME.pattern}|[^\s*]")
+_HEAD = re.compile(r"(min|max|preserved?|soft)\s*+:", re.IGNORECASE)
+_LABEL = re.compile(r"@(\S++)\s*+")
+# A hyphen within a name is part of it, unless a whole number follows: "x1-2 x2" is a difference.
+_NAME = r"[^\W\d](?:[^\s;<>=+~*\[-]|\[[^\s\];]*+\]|\[|-(?!\d*+(?:[\s*~]++[^\W\d]|\s*$)))*+"
+_WORD = re.compile(rf"[<>]?=|[+-]|[\d.]++(?:[eE][+-]?\d++)?|~?{_NAME}|[^\s*]")
+_IS_NAME = re.compile(r"~?[^\W\d]")
+_DIFFERENCE = re.compile(r"[xX]\d++(?:-\d*+[xX]\d++)++")
 _NUMBERED = re.compile(r"[xX]([1-9]\d{0,6})", re.ASCII)
-_OPENING = re.compile(r"((min|max) ?: ?)?([+-] ?)?\d++[ *]++~?x\d|(min|max) ?: ?;", re.IGNORECASE)
+_OPENING = re.compile(
+    r"(@\S++ )?((min|max) ?: ?)?([+-] ?)?\d++[ *]++~?x\d|(min|max) ?: ?;|preserved?:", re.IGNORECASE
+)
 _LP_SOLVE = re.compile(r"(?im)^[^\S\n]*+(int|bin|sec|free)\s|/\*|:|[+-] |; *+\n? *+[a-z]")
+_STATEMENT = {
+    True: re.compile(r"[^;]*+;|[^;]++"),
+    False: re.compile(r"[^\n]++"),
+}  # by whether ; ends it
+_SAMPLE = 100_000  # characters that tell it from lp_solve's dialect
 
 
 def is_opb(text: str, first_line: str) -> bool:
     """By its header, or else as statements that lack lp_solve's labels and loose terms."""
     if _COUNTS.search(text, 0, 1000):
         return True
-    if not (_OPENING.match(first_line) and ";" in text):
+    if not _OPENING.match(first_line):
         return False
-    return not _LP_SOLVE.search(";" + _COMMENT.sub("", text).partition(";")[2])
+    sample = _COMMENT.sub("", text[:_SAMPLE])
+    if ";" not in text:
+        return ">=" in first_line and ":" not in first_line
+    return not _LP_SOLVE.search(";" + sample.partition(";")[2])
 
 
 def parse(text: str) -> Polynomials:
@@ -31,63 +49,98 @@ def parse(text: str) -> Polynomials:
     if header:
         variables = declared(header[1], header.start(), "variables")
         rows = declared(header[2], header.start(), "constraints", math.inf)
-    text = _COMMENT.sub(lambda comment: " " * len(comment[0]), text)
-    numbers = _numbers(text, variables)
-    model, at = Polynomials(list(numbers)), 0
-    numbers |= {f"~{name}": -number for name, number in numbers.items()}
-    *statements, rest = text.split(";")
-    for place, statement in enumerate(statements):
-        start = at + len(statement) - len(statement.lstrip())
-        at += len(statement) + 1
-        if place == 0 and (opening := _OBJECTIVE.match(text, start)):
-            model.sense = opening[1].lower()
-            _add_sum(model, OBJECTIVE, _WORD.findall(text, opening.end(), at - 1), numbers, start)
-        else:
-            _add_row(model, _WORD.findall(statement), numbers, start)
-    if rest.strip():
-        raise Fault(len(text.rstrip()), "the file is cut short: the last statement has no ';'")
+    reader, at = _Reader(), 0
+    for at, statement in _statements(_COMMENT.sub(lambda found: " " * len(found[0]), text)):
+        reader.read(statement, at)
     if rows is not None:
-        require_count(len(model.lower), rows, len(text.rstrip()), "constraints")
-    return model
+        require_count(len(reader.model.lower), rows, at, "constraints")
+    return reader.finished(variables)
 
 
-def _numbers(text: str, variables: int) -> dict[str, int]:
-    if soft := re.search(r"^[^\S\n]*+soft\s*+:", text[:10_000], re.MULTILINE | re.IGNORECASE):
-        raise Fault(soft.end(), "soft constraints (WBO) are not supported")
-    words = dict.fromkeys(_WORD.findall(_OBJECTIVE.sub(" ", text, count=1)))
-    names = list(dict.fromkeys(w.lstrip("~") for w in words if _NAME.fullmatch(w.lstrip("~"))))
-    numbered = [_NUMBERED.fullmatch(name) for name in names]
-    if all(numbered) and len({name[0] for name in names}) < 2:
-        last = max([variables, *(int(match[1]) for match in numbered if match)])
-        names = [f"{names[0][0] if names else 'x'}{k}" for k in range(1, last + 1)]
-    return {name: number for number, name in enumerate(names, 1)}
+def _statements(text: str) -> Iterator[tuple[int, str]]:
+    """Each ends with a semicolon, or with its line if the file has none."""
+    has_ends = ";" in text
+    for found in _STATEMENT[has_ends].finditer(text):
+        if statement := found[0].lstrip():
+            if has_ends and statement[-1] != ";":
+                at = found.start() + len(found[0].rstrip())
+                raise Fault(at, "the file is cut short: the last statement has no ';'")
+            yield found.end() - len(statement), statement.removesuffix(";")
 
 
-def _add_row(model: Polynomials, words: list[str], numbers: dict[str, int], at: int) -> None:
-    split = len(words) - 2 - (words[-2:-1] in (["+"], ["-"]))
-    if split < 0 or words[split] not in (">=", "<=", "="):
-        raise Fault(at, "expected a constraint that ends in >=, <= or = and a number")
-    side = coefficient("".join(words[split + 1 :]), at)
-    _add_sum(model, len(model.lower), words[:split], numbers, at)
-    model.lower.append(-math.inf if words[split] == "<=" else side)
-    model.upper.append(math.inf if words[split] == ">=" else side)
+class _Reader:
+    def __init__(self) -> None:
+        self.model, self._numbers = Polynomials([]), dict[str, int]()
+        self._labels: dict[int, str] = {}
+        self._has_objective = False
+
+    def read(self, statement: str, at: int) -> None:
+        model, head = self.model, _HEAD.match(statement)
+        kind = head[1].lower() if head else ""
+        if kind == "soft":
+            raise Fault(at, "soft constraints (WBO) are not supported")
+        if head and kind.startswith("preserve"):  # it matters only to the counting of solutions
+            for word in filter(_IS_NAME.match, statement[head.end() :].split()):
+                self._literal(word)
+        elif head and not (self._has_objective or model.lower):
+            model.sense, self._has_objective = kind, True
+            self._add_sum(OBJECTIVE, _words(statement[head.end() :]), 0, at)
+        else:
+            if label := _LABEL.match(statement):
+                self._labels[len(model.lower)] = label[1]
+            self._add_row(list(_words(statement[label.end() if label else 0 :])), at)
+
+    def finished(self, variables: int) -> Polynomials:
+        model, names = self.model, list(self._numbers)
+        numbers = [int(match[1]) for match in map(_NUMBERED.fullmatch, names) if match]
+        if len(numbers) == len(names) and len({name[0] for name in names}) < 2:
+            model.renumber(np.array([0, *numbers], np.int32))
+            letter, last = names[0][0] if names else "x", max([variables, *numbers])
+            self._numbers.clear()
+            names = [f"{letter}{k}" for k in range(1, last + 1)]
+        model.names = names
+        if self._labels:
+            model.row_names = [self._labels.get(i, f"r{i}") for i in range(len(model.lower))]
+        return model
+
+    def _literal(self, word: str) -> int:
+        number = self._numbers.setdefault(word.lstrip("~"), len(self._numbers) + 1)
+        return -number if word[0] == "~" else number
+
+    def _add_row(self, words: list[str], at: int) -> None:
+        model, split = self.model, len(words) - 2 - (words[-2:-1] in (["+"], ["-"]))
+        if split < 0 or words[split] not in (">=", "<=", "="):
+            raise Fault(at, "expected a constraint that ends in >=, <= or = and a number")
+        side = coefficient("".join(words[split + 1 :]), at)
+        self._add_sum(len(model.lower), iter(words[:split]), side, at)
+        model.lower.append(-math.inf if words[split] == "<=" else side)
+        model.upper.append(math.inf if words[split] == ">=" else side)
+
+    def _add_sum(self, row: int, words: Iterator[str], side: float, at: int) -> None:
+        """A term is a sign, a number and literals. It needs a number or a literal."""
+        sign, number, literals, total = 1.0, None, [], 0.0
+        for word in chain(words, "+"):
+            if word in self._numbers or _IS_NAME.match(word):
+                literals.append(self._literal(word))
+                continue
+            if word not in "+-" and (word[0] not in "0123456789." or (number and not literals)):
+                raise Fault(at, f"expected a term such as '+2 x1', found {quoted(word)}")
+            if literals or number:
+                self.model.add(
+                    row, sign * (value := coefficient(number, at) if number else 1.0), literals
+                )
+                sign, number, literals, total = 1.0, None, [], total + value
+            if word == "-":
+                sign = -sign
+            elif word != "+":
+                number = word
+        if max(total, abs(side)) >= EXACT:
+            raise Fault(at, "these numbers reach 2^53 together, beyond which sums are not exact")
 
 
-def _add_sum(
-    model: Polynomials, row: int, words: list[str], numbers: dict[str, int], at: int
-) -> None:
-    """Terms are a sign, a number and literals. Any may be missing, but not the last two both."""
-    sign, number, literals = 1.0, None, []
-    for word in [*words, "+"]:
-        if (literal := numbers.get(word)) is not None:
-            literals.append(literal)
-            continue
-        if word not in "+-" and (word[0] not in "0123456789." or (number and not literals)):
-            raise Fault(at, f"expected a term such as '+2 x1', found {quoted(word)}")
-        if literals or number:
-            model.add(row, sign * (coefficient(number, at) if number else 1.0), literals)
-            sign, number, literals = 1.0, None, []
-        if word == "-":
-            sign = -sign
-        elif word != "+":
-            number = word
+def _words(statement: str) -> Iterator[str]:
+    for found in _WORD.finditer(statement):
+        if "-" in (word := found[0]) and _DIFFERENCE.fullmatch(word.lstrip("~")):
+            yield from re.findall(r"-|~?[xX]\d+|\d+", word)
+        else:
+            yield word

@@ -1,17 +1,43 @@
 """Sums of products of literals, as a 0/1 program with a variable for each longer product."""
 
+from array import array
 from collections.abc import Iterable, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from lef._arrays import Floats, Owned
 from lef._encoded import EncodedProblem
 from lef._errors import InputError
-from lef._io.readers.model import Entries
+from lef._io.readers.model import Entries, extend
 from lef._problem import TOLERANCE, Problem
 
 OBJECTIVE = -1  # in place of a row
+
+
+class _Products(NamedTuple):
+    literals: np.ndarray  # of one product after another
+    sizes: np.ndarray
+
+    def among(self, kept: np.ndarray) -> "_Products":
+        return _Products(self.literals[np.repeat(kept, self.sizes)], self.sizes[kept])
+
+    def owners(self) -> np.ndarray:
+        return np.repeat(np.arange(self.sizes.size, dtype=np.int32), self.sizes)
+
+    def firsts(self) -> np.ndarray:
+        """For each product, the first that has the same literals."""
+        firsts = np.arange(self.sizes.size, dtype=np.int32)
+        for size in np.unique(self.sizes).tolist():
+            is_own = self.sizes == size
+            table = self.literals[np.repeat(is_own, self.sizes)].reshape(-1, size)
+            order = np.lexsort(table.T).astype(np.int32)
+            table, own = table[order], firsts[is_own][order]
+            is_new = np.append(True, (table[1:] != table[:-1]).any(axis=1))
+            firsts[own] = own[is_new][np.cumsum(is_new, dtype=np.int32) - 1]
+        return firsts
 
 
 class Polynomials:
@@ -19,87 +45,131 @@ class Polynomials:
 
     def __init__(self, names: Sequence[str], sense: str = "min", quadratic: bool = True) -> None:
         """`quadratic` keeps the objective's products of two, unless it also has longer ones."""
-        self.names, self.sense, self._quadratic = names, sense, quadratic
-        self.lower: list[float] = []
-        self.upper: list[float] = []
-        self.linear = Entries()  # by row and literal, where 0 is the constant one
-        self._products: dict[tuple[int, ...], int] = {}
-        self._uses = Entries()  # by row and product
+        self.names, self.sense, self.quadratic = names, sense, quadratic
+        self.row_names: list[str] | None = None
+        self.lower, self.upper = array("d"), array("d")
+        self.linear, self._costs = Entries(), Entries()  # by row and literal; 0 is the constant one
+        self._terms, self._literals = Entries(), array("i")  # each product's row, size and value
 
     def add(self, row: int, value: float, literals: Iterable[int]) -> None:
         """Add to a row, or to the objective, the product of these literals times `value`."""
         factors = set(literals)
         if len(factors) < 2:
-            self.linear.add(row, sum(factors), value)
+            (self._costs if row == OBJECTIVE else self.linear).add(row, sum(factors), value)
         elif len(set(map(abs, factors))) == len(factors):  # else it is zero
-            product = self._products.setdefault(tuple(sorted(factors)), len(self._products))
-            self._uses.add(row, product, value)
+            self._terms.add(row, len(factors), value)
+            self._literals.extend(sorted(factors, key=abs))
+
+    def add_costs(self, values: Floats, owners: np.ndarray, literals: np.ndarray) -> None:
+        """`add` to the objective, for many products. `owners` says whose each literal is."""
+        order = np.lexsort((literals, abs(literals), owners))
+        owners, literals = owners[order], literals[order]
+        is_again = (np.diff(owners, prepend=-1) == 0) & (np.diff(abs(literals), prepend=0) == 0)
+        is_zero = np.zeros(values.size, bool)
+        is_zero[owners[is_again & (np.diff(literals, prepend=0) != 0)]] = True
+        owners, literals = owners[~is_again], literals[~is_again]
+        sizes = np.bincount(owners, minlength=values.size)
+        is_short, is_long = (sizes < 2) & ~is_zero, (sizes > 1) & ~is_zero
+        single = np.bincount(owners, literals, values.size)
+        self._costs.extend(OBJECTIVE, single[is_short], values[is_short])
+        self._terms.extend(OBJECTIVE, sizes[is_long], values[is_long])
+        extend(self._literals, literals[is_long[owners]])
+
+    def renumber(self, numbers: np.ndarray) -> None:
+        """Variable k becomes `numbers[k]`."""
+        for own in (self.linear.columns, self._costs.columns, self._literals):
+            literals = np.asarray(own)
+            literals[:] = numbers[abs(literals)] * np.sign(literals)
 
     def problem(self, sense: str | None, tolerance: float = TOLERANCE) -> Problem:
+        """Only once, since it uses the terms up."""
         n, m, sense = len(self.names), len(self.lower), sense or self.sense
         if not n:
             raise InputError("the model is empty: it has no variables")
-        # Column 0 is the constant, and the last row the objective.
-        rows, literals = np.asarray(self.linear.rows) % (m + 1), np.asarray(self.linear.columns)
-        sums = _affine(rows, literals, np.asarray(self.linear.values), m + 1, n)
-        places = np.asarray(self._uses.rows) % (m + 1), np.asarray(self._uses.columns)
-        uses = sparse.csc_array((self._uses.values, places), shape=(m + 1, len(self._products)))
-        products = list(self._products)
-        sizes = np.array(list(map(len, products)), int)
-        gain = uses[[m]].toarray().ravel()
-        in_rows, objective, A = np.diff(uses[:m].indptr) > 0, sums[[m]].toarray().ravel(), None
-        if self._quadratic and (sizes[gain != 0] == 2).all() and gain.any():
-            kept = np.flatnonzero(gain)
-            pairs = np.array([products[k] for k in kept])
-            left, right = (
-                _affine(np.arange(kept.size), pairs[:, side], value, kept.size, n)
-                for side, value in enumerate((gain[kept], np.ones(kept.size)))
-            )
-            square = sparse.csr_array(left.T @ right)
-            objective += (square[[0]] + square[:, [0]].T).toarray().ravel()
-            objective[0] -= square[0, 0]
-            A, gain = square[1:, 1:], 0 * gain
-
-        needed = np.flatnonzero(in_rows | (gain != 0))
-        literals = np.array([literal for k in needed for literal in products[k]], int)
-        costly = gain[needed] * (1 if sense == "min" else -1) > 0
-        held_up, held_down = in_rows[needed] | costly, in_rows[needed] | ~costly
-        owner, sizes = np.repeat(np.arange(needed.size), sizes[needed]), sizes[needed]
-        each = _affine(np.arange(owner.size), literals, np.ones(owner.size), owner.size, n)
-        owned = sparse.eye_array(needed.size, format="csr")
-        counted = sparse.csr_array(owned[owner].T @ each)
-        whole = sparse.block_array(
-            [
-                [sums[:m], uses[:m][:, needed]],
-                [-counted[held_up], owned[held_up]],  # a product is one if all its literals are,
-                [each[held_down[owner]], -owned[owner[held_down[owner]]]],  # and only then
-            ],
-            format="csr",
+        products, pairs = self._lifted(n, 1 if sense == "min" else -1)
+        total = n + products.sizes.size
+        if pairs is not None:
+            pairs.resize((total, total))
+        _, literals, values = self._costs.taken()
+        costs, offset = _affine(np.zeros(literals.size, np.int32), literals, values, 1, total)
+        rows, constants = _affine(*self.linear.taken(), len(self.lower), total)
+        program = Problem(
+            *(costs.toarray().ravel(), None if pairs is None else Owned(pairs), Owned(rows)),
+            *(self.lower - constants, self.upper - constants, sense, offset[0]),
+            names=self.names if total == n else None,
+            row_names=self.row_names
+            and [*self.row_names, *(f"r{i}" for i in range(m, len(self.lower)))],
+            tolerance=tolerance,
         )
-        lower = np.concatenate([self.lower, 1 - sizes[held_up], np.zeros(sizes[held_down].sum())])
-        upper = np.concatenate([self.upper, np.full(lower.size - m, np.inf)])
-        constant = whole[:, [0]].toarray().ravel()
-        if A is not None:
-            A.resize((n + needed.size,) * 2)
-        b, bounds = np.append(objective[1:], gain[needed]), (lower - constant, upper - constant)
-        if not needed.size:
-            return Problem(b, A, whole[:, 1:], *bounds, sense, objective[0], names=self.names)
-        return EncodedProblem(
-            Problem(b, A, whole[:, 1:], *bounds, sense, objective[0]),
-            self.names,
-            partial(_with_products, counted, sizes),
-        )
+        if total == n:
+            return program
+        return EncodedProblem(program, self.names, partial(_with_products, products))
+
+    def _lifted(self, n: int, sign: int) -> tuple[_Products, sparse.csr_array | None]:
+        """The products that become variables, whose terms and rows it adds; and the others."""
+        rows, sizes, values = self._terms.taken()
+        products, self._literals = _Products(np.asarray(self._literals), sizes), array("i")
+        firsts, is_cost, pairs = products.firsts(), rows == OBJECTIVE, None
+        gain = np.bincount(firsts[is_cost], values[is_cost], sizes.size)
+        rows, firsts, values = rows[~is_cost], firsts[~is_cost], values[~is_cost]
+        if self.quadratic and (sizes[gain != 0] == 2).all() and gain.any():
+            pairs = self._pairs(products.among(gain != 0), gain[gain != 0], n)
+            gain[:] = 0
+        in_rows = np.zeros(sizes.size, bool)
+        in_rows[firsts] = True
+        needed = in_rows | (gain != 0)
+        self.linear.extend(rows, n + np.cumsum(needed, dtype=np.int32)[firsts], values)
+        products, gain, in_rows = products.among(needed), gain[needed], in_rows[needed]
+        numbers = np.arange(n + 1, n + 1 + gain.size, dtype=np.int32)
+        self._costs.extend(OBJECTIVE, numbers, gain)
+        held_up, held_down = in_rows | (sign * gain > 0), in_rows | (sign * gain <= 0)
+        self._hold_up(products.among(held_up), numbers[held_up])
+        self._hold_down(products.among(held_down), numbers[held_down])
+        return products, pairs
+
+    def _pairs(self, products: _Products, gain: Floats, n: int) -> sparse.csr_array:
+        """With l = [l < 0] + sign(l)·x, each has a constant, two linear terms and a product."""
+        left, right = products.literals.reshape(-1, 2).T
+        self._costs.add(OBJECTIVE, 0, -gain[(left < 0) & (right < 0)].sum())
+        for own, other in ((left, right), (right, left)):
+            self._costs.extend(OBJECTIVE, own[other < 0], gain[other < 0])
+        values = gain * np.sign(left) * np.sign(right)
+        return sparse.csr_array((values, (abs(left) - 1, abs(right) - 1)), (n, n))
+
+    def _hold_up(self, products: _Products, numbers: np.ndarray) -> None:
+        """A product is one if all of its literals are."""
+        first = len(self.lower)
+        self.linear.extend(first + products.owners(), products.literals, -1.0)
+        self.linear.extend(first + np.arange(numbers.size, dtype=np.int32), numbers, 1.0)
+        self.add_floors(1 - products.sizes)
+
+    def _hold_down(self, products: _Products, numbers: np.ndarray) -> None:
+        """And only then."""
+        rows = len(self.lower) + np.arange(products.literals.size, dtype=np.int32)
+        self.linear.extend(rows, products.literals, 1.0)
+        self.linear.extend(rows, numbers[products.owners()], -1.0)
+        self.add_floors(np.zeros(rows.size))
+
+    def add_floors(self, lower: np.ndarray) -> None:
+        """The sides of more rows, which have no upper one."""
+        extend(self.lower, lower)
+        extend(self.upper, np.broadcast_to(np.inf, lower.shape))
 
 
-def _with_products(counted: sparse.csr_array, sizes: np.ndarray, x: np.ndarray) -> np.ndarray:
-    return np.append(x, counted @ np.append(1.0, x) == sizes)
+def _with_products(products: _Products, x: np.ndarray) -> np.ndarray:
+    values = x[abs(products.literals) - 1]
+    is_true = values == (products.literals > 0)
+    starts = np.cumsum(products.sizes) - products.sizes
+    return np.append(x, np.logical_and.reduceat(is_true, starts))
 
 
 def _affine(
-    rows: np.ndarray, literals: np.ndarray, values: np.ndarray, m: int, n: int
-) -> sparse.csr_array:
-    """Sums of literals as sums of the constant, in column 0, and of variables."""
-    negated = literals < 0
-    data = np.append(np.where(negated, -values, values), values[negated])
-    places = np.append(rows, rows[negated]), np.append(abs(literals), 0 * literals[negated])
-    return sparse.csr_array((data, np.array(places, np.int32)), shape=(m, n + 1))
+    rows: np.ndarray, literals: np.ndarray, values: Floats, m: int, n: int
+) -> tuple[sparse.csr_array, Floats]:
+    """Sums of literals as sums of variables, and constants. It overwrites its arguments."""
+    constants, has_constant = np.zeros(m), literals <= 0
+    np.add.at(constants, rows[has_constant], values[has_constant])
+    values *= np.sign(literals).astype(np.int8)
+    np.maximum(np.abs(literals, out=literals), 1, out=literals)
+    literals -= 1
+    return sparse.csr_array((values, (rows, literals)), shape=(m, n)), constants

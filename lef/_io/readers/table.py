@@ -66,14 +66,15 @@ class Column:
 class Table:
     """Lines that are not blank. All but `words` have an element for each."""
 
-    words: np.ndarray  # of the whole text
+    words: np.ndarray  # of all lines
     first: np.ndarray
     count: np.ndarray
     at: np.ndarray
     initial: np.ndarray  # the first character's code
 
     @staticmethod
-    def of(text: str) -> "Table":
+    def of(whole: str, start: int = 0, stop: int | None = None) -> "Table":
+        text = whole[start:stop]
         if text.isascii():
             codes = np.frombuffer(text.encode("ascii"), np.uint8)
             solid = (codes > 32) | (codes < 9) | (codes - np.uint8(14) < 14)
@@ -86,12 +87,12 @@ class Table:
         opening = np.flatnonzero(is_word & ~np.concatenate([[False], is_word])[:-1])
         first, at, split = np.cumsum(is_word)[opening] - 1, marks[opening], text.split()
         words = np.fromiter(split, object, len(split))
-        return Table(words, first, np.diff(first, append=words.size), at, codes[at])
+        return Table(words, first, np.diff(first, append=words.size), start + at, codes[at])
 
     @staticmethod
-    def records(text: str) -> "Table":
+    def records(text: str, start: int = 0, stop: int | None = None) -> "Table":
         """The lines that are no comments."""
-        table = Table.of(text)
+        table = Table.of(text, start, stop)
         return table[~table.opening_with(fields.COMMENT_INITIALS, fields.COMMENT.match)]
 
     def __len__(self) -> int:

@@ -1,6 +1,7 @@
 """The UAI competitions' graphical models, with factors of one or two variables."""
 
 import math
+import re
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,8 @@ from lef._io.readers.lists import numbered
 from lef._io.readers.polynomial import OBJECTIVE, Polynomials
 from lef._io.readers.table import Column, Table
 from lef._problem import Problem
+
+_REMARK = re.compile(r"(?:#|//|%)[^\n]*+")
 
 
 class _Stream:
@@ -31,7 +34,9 @@ class _Stream:
 
 def parse(text: str) -> Problem:
     """The most probable states, by log₁₀ of the factors' product. A zero rules its states out."""
-    fields = Table.records(text).spread()[0].column(0)
+    fields = (
+        Table.records(_REMARK.sub(lambda found: " " * len(found[0]), text)).spread()[0].column(0)
+    )
     if fields.words[0].upper() not in ("MARKOV", "BAYES"):
         raise Fault(int(fields.at[0]), "expected MARKOV or BAYES")
     stream, values = (
