@@ -7,10 +7,14 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import torch
+from PIL import Image
 from torch import Tensor, nn
 
 from lef import kernels
 from lef._errors import InputError
+
+_PROBE = 40, 120, 200  # a colour on which the wrapper is compared with the model's own processor
 
 
 class Parts(NamedTuple):
@@ -23,12 +27,14 @@ class Parts(NamedTuple):
 
 
 class _Logits(nn.Module):
-    def __init__(self, network: nn.Module) -> None:
+    def __init__(self, network: nn.Module, order: list[int]) -> None:
         super().__init__()
-        self.network = network
+        self.network, self._order = network, order
 
     def forward(self, images: Tensor) -> Tensor:
-        return self.network(pixel_values=images).logits
+        return self.network(
+            pixel_values=images if self._order == [0, 1, 2] else images[:, self._order]
+        ).logits
 
 
 def in_timm(name: str) -> bool:
@@ -86,13 +92,37 @@ def _from_transformers(name: str) -> Parts:
         raise InputError(
             f"{name} is not a trained classifier: it lacks {min(report['missing_keys'])}"
         )
-    steps = library.AutoImageProcessor.from_pretrained(name, trust_remote_code=False).to_dict()
+    processor = library.AutoImageProcessor.from_pretrained(name, trust_remote_code=False)
+    steps = processor.to_dict()
     sides = steps["crop_size"] if steps.get("do_center_crop") else steps["size"]
     size = sides.get("height") or sides["shortest_edge"]
-    mean, deviation = (
-        (steps["image_mean"], steps["image_std"]) if steps.get("do_normalize") else ([0], [1])
-    )
+    order, mean, deviation = _colour_map(processor, size, name)
     labels = network.config.id2label
-    return Parts(
-        _Logits(network), mean, deviation, size, tuple(labels[i] for i in range(len(labels)))
+    classes = tuple(labels[i] for i in range(len(labels)))
+    return Parts(_Logits(network, order), mean, deviation, size, classes)
+
+
+def _colour_map(processor: Any, size: int, name: str) -> tuple[list[int], list[float], list[float]]:
+    """The order of the channels, and each colour's mean and deviation, as the processor has them.
+
+    Its settings do not tell them all, so they are read from what it makes of plain pictures.
+    """
+
+    def processed(colour: Sequence[int]) -> Tensor:
+        probe = Image.new("RGB", (size, size), tuple(colour))
+        pixels = processor(probe, return_tensors="pt")["pixel_values"][0]
+        return pixels[:, pixels.shape[1] // 2, pixels.shape[2] // 2].double()
+
+    black = processed((0, 0, 0))
+    slopes = torch.stack(
+        [processed(colour) - black for colour in (255 * torch.eye(3)).int().tolist()]
     )
+    order = slopes.abs().argmax(dim=0)  # for each channel of the model, the colour that it shows
+    slope = slopes[order, range(len(order))]
+    expected = black + slope * torch.tensor(_PROBE)[order] / 255
+    if sorted(order.tolist()) != [0, 1, 2] or not torch.allclose(
+        processed(_PROBE), expected, atol=1e-3
+    ):
+        raise InputError(f"{name} prepares colours in a way that cannot be attacked through")
+    channel = order.argsort()
+    return order.tolist(), (-black / slope)[channel].tolist(), (1 / slope)[channel].tolist()

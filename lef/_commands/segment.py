@@ -71,7 +71,7 @@ def _parser() -> Parser:
 
 def _segment(image: str | Path, flags: Namespace) -> tuple[Any, Any]:
     """The problem and its result, once the pictures are written."""
-    from lef._io.images import load_image, save_cutout, save_mask
+    from lef._io.images import colour_profile, load_image, save_cutout, save_mask
 
     picture = load_image(image)
     with _solving.loading():
@@ -100,5 +100,5 @@ def _segment(image: str | Path, flags: Namespace) -> tuple[Any, Any]:
     if flags.out is not None:
         save_mask(flags.out, mask, labels)
     if flags.cutout is not None:
-        save_cutout(flags.cutout, picture, mask)
+        save_cutout(flags.cutout, picture, mask, colour_profile(image))
     return problem, result

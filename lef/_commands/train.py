@@ -59,7 +59,8 @@ def main(arguments: list[str]) -> int:
 
     out = flags.out or (folders.latest_folder(task.stem) if flags.resume else None)
     resumed = flags.resume and (out / runs.CONFIG).is_file()  # type: ignore[operator]
-    if flags.resume and not resumed and flags.task is None and not flags.config:
+    is_begun = out is not None and any((out / name).exists() for name in (runs.STATE, runs.LOG))
+    if flags.resume and is_begun and not (resumed or flags.task or flags.config):
         raise InputError(f"{out} has no {runs.CONFIG}, so say with --task what to train there")
     if resumed:
         configs = [out / runs.CONFIG, *configs[2:]]  # type: ignore[operator]

@@ -6,7 +6,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +27,7 @@ _MASK_FORMATS = {".png": "PNG", ".bmp": "BMP", ".pgm": "PPM", ".tif": "TIFF", ".
 _CUTOUT_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF"}
 _GREY_MODES = {"1", "L", "LA", "La"}
 _KIND_OF_PAGE, _PHOTOMETRIC = 254, 262  # TIFF tags
+_COLOUR_SPACE = slice(16, 20)  # in an ICC profile's header
 _log = logging.getLogger("lef")
 
 
@@ -46,8 +47,27 @@ def pixels_of(image: Any) -> Pixels:
     if isinstance(image, str | os.PathLike):
         return load_image(image)
     if isinstance(image, Image.Image):
-        return _shown(image if image.getexif().get(ORIENTATION, 1) == 1 else _upright(image.copy()))
+        return _shown(as_viewed(image))
     return as_pixels(np.asarray(image))
+
+
+def as_viewed(image: Image.Image) -> Image.Image:
+    """Turned as its EXIF data says. The image itself stays as it is."""
+    return image if image.getexif().get(ORIENTATION, 1) == 1 else _upright(image.copy())
+
+
+def colour_profile(path: PathLike) -> bytes | None:
+    """The ICC profile that the pixels of `load_image` are in, if the file has one."""
+    with suppress(Exception), warnings.catch_warnings(action="ignore"):  # as in `_reading`
+        with Image.open(path, formats=_formats()) as image:
+            profile = image.info.get("icc_profile")
+        return profile if profile and profile[_COLOUR_SPACE] in (b"RGB ", b"GRAY") else None
+    return None
+
+
+def _formats() -> list[str]:
+    """Only raster ones: Pillow would hand PostScript to an outside interpreter."""
+    return sorted({kind for s, kind in Image.registered_extensions().items() if s in _SUFFIXES})
 
 
 def _shown(image: Any) -> Pixels:
@@ -68,11 +88,9 @@ def _shown(image: Any) -> Pixels:
 
 def open_image(path: PathLike) -> Image.Image:
     """Decoded and upright, in the file's own mode."""
-    # Only raster formats: Pillow would hand PostScript to an outside interpreter.
-    formats = sorted({kind for s, kind in Image.registered_extensions().items() if s in _SUFFIXES})
     with _reading(path), Path(path).open("rb") as file:
         with warnings.catch_warnings(action="ignore"):
-            image = Image.open(file, formats=formats)
+            image = Image.open(file, formats=_formats())
         require_size(image.width * image.height)
         _require_one_page(image, path)
         with warnings.catch_warnings(action="ignore"):
@@ -179,8 +197,10 @@ def cutout_format(path: PathLike) -> str:
     return kind
 
 
-def save_cutout(path: PathLike, image: Pixels, mask: np.ndarray) -> None:
+def save_cutout(
+    path: PathLike, image: Pixels, mask: np.ndarray, profile: bytes | None = None
+) -> None:
     """The picture where the mask is not zero. The rest is transparent, and keeps no colour."""
     layers = np.dstack([image, np.full(mask.shape, 255, np.uint8)]) * (mask > 0)[..., None]
     with atomic_path(path) as draft:
-        Image.fromarray(layers).save(draft, cutout_format(path))
+        Image.fromarray(layers).save(draft, cutout_format(path), icc_profile=profile)

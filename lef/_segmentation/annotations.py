@@ -8,7 +8,7 @@ from PIL import Image
 
 from lef._arrays import as_floats
 from lef._errors import InputError
-from lef._io.images import Pixels, open_image
+from lef._io.images import Pixels, as_viewed, open_image
 from lef._segmentation.strokes import painted
 
 
@@ -29,8 +29,10 @@ def user_marks(scribbles: Any, picture: Pixels, labels: int | None) -> np.ndarra
     """H×W integers: 0 where unmarked, else the label plus one."""
     if isinstance(scribbles, str | os.PathLike):
         return painted(open_image(scribbles), picture, labels, scribbles)
-    if isinstance(scribbles, Image.Image) and len(scribbles.getbands()) > 1:
-        return painted(scribbles, picture, labels, "scribbles")
+    if isinstance(scribbles, Image.Image):
+        scribbles = as_viewed(scribbles)
+        if len(scribbles.getbands()) > 1:
+            return painted(scribbles, picture, labels, "scribbles")
     marks = np.asarray(scribbles)
     if marks.shape != picture.shape[:2]:
         raise InputError(f"scribbles has shape {marks.shape}, but the picture {picture.shape[:2]}")

@@ -2,16 +2,25 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from lef._arrays import on_host
 from lef._families.image.layout import READ_AFTER, image_window
 from lef._families.image.problem import GridProblem
+from lef._families.labels.problem import LabelProblem
 from lef._fixing import checked
 from lef._search.engine import OnePass, Search
+from lef._search.params import WORK_PER_SECOND
 from lef._search.state import Guide
 from lef._stages.base import Stages
+
+# Work for each variable.
+_BLOCK_WORK = 12  # with the memory that it touches first
+_LABEL_BLOCK_WORK = 36  # the same with more than two labels
+_POLICY_WORK = 30  # between two blocks, with the fixing
+_OVERRUN = 0.3  # seconds by which either may pass the time limit
 
 
 class ImageStages(Stages):
@@ -23,14 +32,29 @@ class ImageStages(Stages):
             self._nearest = x.copy
             self._incumbent.offer(x)
 
-        seconds = self._admm_seconds()
-        guide = self._read_image(offer) if plan.in_rounds else self._relax(problem, offer, seconds)
+        guide = self._advice(offer)
         if guide is not None and problem.lower.size:
             self.record("repair")  # ADMM gives each pixel one label, so there is nothing to do
         if guide is not None and plan.searches:
             operators = [operator_for(problem, guide, self._incumbent, plan.seed)]
             self._search = Search(self._incumbent, operators, plan.params)
             self._improve(self._search, OnePass(self._search, problem.n, plan.params))
+
+    def _advice(self, offer: Callable[[np.ndarray], None]) -> Guide | None:
+        """A block of ADMM and the policy cannot be interrupted, so each runs only if it fits."""
+        problem, seconds = self._problem, self._admm_seconds()
+        work = _BLOCK_WORK if isinstance(problem, GridProblem) else _LABEL_BLOCK_WORK
+        if work * problem.n > (self._deadline.left() + _OVERRUN) * WORK_PER_SECOND:
+            assert isinstance(problem, GridProblem | LabelProblem)
+            offer(x := problem._cheapest())
+            self.record("construction")
+            leaning = np.float32(0.25) + np.float32(0.5) * x
+            return None if self._deadline.expired() else Guide(x, np.empty(0), leaning)
+        if self._plan.in_rounds:
+            return self._read_image(offer)
+        if _POLICY_WORK * problem.n > (seconds + _OVERRUN) * WORK_PER_SECOND:
+            self._plan = replace(self._plan, policy=None)
+        return self._relax(problem, offer, seconds)
 
     def _read_image(self, offer: Callable[[np.ndarray], None]) -> Guide:
         """One round, since the exact cut of what it leaves is quicker than a second."""

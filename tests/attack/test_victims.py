@@ -78,3 +78,23 @@ def test_a_missing_extra_is_named(monkeypatch, tmp_path):
     for name in ("resnet50", "timm/resnet18.a1_in1k", "google/vit-base-patch16-224"):
         with pytest.raises(lef.InputError, match="extra `models`"):
             load_classifier(name)
+
+
+@pytest.mark.parametrize("kind", ["MobileViT", "EfficientNet"])
+def test_the_wrapper_agrees_with_an_unusual_processor(tmp_path, kind):
+    """MobileViT's swaps red and blue, and EfficientNet's normalises twice."""
+    transformers = import_transformers()
+    sizes = {"hidden_size": 8, "intermediate_size": 8, "num_attention_heads": 2}
+    config = transformers.ViTConfig(image_size=32, num_hidden_layers=1, **sizes)
+    network, square = (
+        transformers.ViTForImageClassification(config).eval(),
+        {"height": 32, "width": 32},
+    )
+    size = {"shortest_edge": 32} if kind == "MobileViT" else square
+    options = {"size": size, "crop_size": square, "image_std": [0.2, 0.3, 0.4]}
+    steps = getattr(transformers, f"{kind}ImageProcessor")(**options)
+    for part in (network, steps):
+        part.save_pretrained(tmp_path)
+    pixels = torch.randint(256, (3, 32, 32)).byte()
+    expected = network(**steps(pixels, return_tensors="pt")).logits
+    torch.testing.assert_close(load_classifier(str(tmp_path)).model(pixels[None] / 255), expected)

@@ -48,6 +48,10 @@ class GridProblem(Problem):
     def _entries(self) -> int:
         return 0
 
+    def _cheapest(self) -> np.ndarray:
+        """Each pixel's label if it had no links."""
+        return (self.unary.ravel() < 0).view(np.uint8)
+
     def weights(self) -> dict[tuple[int, int], np.ndarray]:
         """Each pair once: by (rows down, columns right), every pixel's weight to that neighbour."""
         return {

@@ -48,6 +48,10 @@ class LabelProblem(Problem):
     def _violated_rows(self, x: np.ndarray) -> int:
         return int(np.count_nonzero(x.reshape(self.shape).sum(axis=0, dtype=np.uint16) != 1))
 
+    def _cheapest(self) -> Bits:
+        """Each pixel's label if it had no links."""
+        return self.one_hot(largest(-self.stacked.unary.reshape(self.shape)))
+
     def one_hot(self, labels: np.ndarray) -> Bits:
         """The x that gives each pixel its label."""
         every = np.arange(self.shape[0], dtype=np.uint8)[:, None]

@@ -14,11 +14,10 @@ _COMMENT = re.compile(r"^[^\S\n]*+[*#%][^\n]*+", re.MULTILINE)
 _COUNTS = re.compile(r"#variable=\s*+(\S++)\s++#constraint=\s*+(\S++)", re.IGNORECASE)
 _HEAD = re.compile(r"(min|max|preserved?|soft)\s*+:", re.IGNORECASE)
 _LABEL = re.compile(r"@(\S++)\s*+")
-# A hyphen within a name is part of it, unless a whole number follows: "x1-2 x2" is a difference.
-_NAME = r"[^\W\d](?:[^\s;<>=+~*\[-]|\[[^\s\];]*+\]|\[|-(?!\d*+(?:[\s*~]++[^\W\d]|\s*$)))*+"
-_WORD = re.compile(rf"[<>]?=|[+-]|[\d.]++(?:[eE][+-]?\d++)?|~?{_NAME}|[^\s*]")
+# A hyphen is part of a name, but for the minus in "x1-x2" and "x1-3 x2".
+_NAME = r"[xX]\d++(?=-\d*+[\s*]*+~?[xX]\d)|[^\W\d](?:[^\s;<>=+~*\[]|\[[^\s\];]*+\]|\[)*+"
+_WORD = re.compile(rf"[<>]?=|[+-]|[\d.]++(?:[eE][+-]?\d++)?|~?(?:{_NAME})|[^\s*]")
 _IS_NAME = re.compile(r"~?[^\W\d]")
-_DIFFERENCE = re.compile(r"[xX]\d++(?:-\d*+[xX]\d++)++")
 _NUMBERED = re.compile(r"[xX]([1-9]\d{0,6})", re.ASCII)
 _OPENING = re.compile(
     r"(@\S++ )?((min|max) ?: ?)?([+-] ?)?\d++[ *]++~?x\d|(min|max) ?: ?;|preserved?:", re.IGNORECASE
@@ -139,8 +138,4 @@ class _Reader:
 
 
 def _words(statement: str) -> Iterator[str]:
-    for found in _WORD.finditer(statement):
-        if "-" in (word := found[0]) and _DIFFERENCE.fullmatch(word.lstrip("~")):
-            yield from re.findall(r"-|~?[xX]\d+|\d+", word)
-        else:
-            yield word
+    return (found[0] for found in _WORD.finditer(statement))

@@ -180,7 +180,11 @@ class Attack:
                 verdict = "result" if results[name].success[pair] else "failed"
                 pictures[f"{name}: {verdict}"] = results[name].adversarial[pair]
             before, after = sample.classifier.predict(clean[None]), sample.targets[pair]
-            title = f"image {index + 1}: {names[int(before)]} to {names[int(after)]}"
+            # The victim's classes say what it sees, which a photograph need not show.
+            change_of_class = f"taken for {names[int(before)]}, target {names[int(after)]}"
+            if sample.context.data is None:
+                change_of_class = f"class {int(before)} to class {int(after)}"
+            title = f"image {index + 1}: {change_of_class}"
             rows[title] = {caption: _enlarged(picture) for caption, picture in pictures.items()}
         return Gallery("Perturbations", rows, "Grey is no change; each is scaled to full contrast.")
 
