@@ -130,7 +130,7 @@ def test_products_of_binaries_beside_a_continuous_variable():
     ("arguments", "message"),
     [
         ({"A": [[0, 1], [0, 0]], "names": "ab"}, "'b' is continuous.*quadratic"),
-        ({"integrality": [1, 2]}, r"x\[1\] is semi-continuous"),
+        ({"integrality": [1, 5]}, r"x\[1\] is of kind 5"),
         ({"bounds": (0, [1, 1, 1])}, "bounds"),
         ({"bounds": (np.nan, 1)}, "bounds"),
         ({"tolerance": -1}, "tolerance"),
