@@ -183,3 +183,5 @@ def test_the_command(tmp_path, capsys):
     assert saved == result["solutions"]
     assert main(["solve", str(model), "--time-limit", str(NEVER), "--target", "9", "--quiet"]) == 0
     assert "stopped at the target" in capsys.readouterr().out
+    before = model.read_bytes()
+    assert main(["solve", "--log", str(model), str(model)]) == 2 and model.read_bytes() == before

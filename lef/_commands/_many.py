@@ -187,6 +187,8 @@ def _for_workers(flags: Namespace) -> Namespace:
     names = "policy", "threshold", "time_limit", "seed", "device"
     options = {name: getattr(flags, name) for name in names} | _solving.controls_of(flags)
     check_options(options)
+    if isinstance(flags.log, str):
+        raise InputError("--log FILE is for one input; with --out, results.csv has a row for each")
     own = with_loaded_policy(options) | {"log": False, "inputs": None}
     if getattr(flags, "start", None) is not None:
         own["start"] = Carried.of(flags.start, travels=True)

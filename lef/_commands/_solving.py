@@ -57,6 +57,10 @@ def is_batch(flags: argparse.Namespace) -> bool:
 
 
 def controls_of(flags: argparse.Namespace) -> dict[str, Any]:
+    from lef._io.readers import is_named_as_model
+
+    if isinstance(flags.log, str) and is_named_as_model(Path(flags.log)):
+        raise InputError(f"--log would write to {flags.log}, which is named like a model")
     names = "gap", "absolute_gap", "target", "threads", "log", "solutions"
     return {name: getattr(flags, name) for name in names if name in flags}
 

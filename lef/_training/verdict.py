@@ -41,6 +41,9 @@ class Race:
         if len(self.losses[NEW]) < 2:
             return f"No verdict on {path}: the budget left no time to race it, so raise --minutes."
         mean = dict(self.rows())
+        if min(mean[method] for method in (NEW, SHIPPED, NONE)) == 1:
+            cause = f"nothing found a solution in {self.seconds:g} s"
+            return f"No verdict on {path}: {cause}, so raise --race-seconds and --minutes."
         figures = (
             f"in {self.seconds:g} s on {self.models} held-back model{'s' * (self.models > 1)} it "
             f"ends {mean[NEW]:.2%} from the best known, against {mean[SHIPPED]:.2%} with the "

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from loky import ProcessPoolExecutor
 
@@ -28,10 +29,8 @@ def processes(count: int, threads: int) -> Iterator[ProcessPoolExecutor]:
         env=dict.fromkeys(_THREAD_COUNTS, str(threads)),
     )
     _busy.add(executor)
-    # Python would wait at its exit for the solves of a batch that was left unfinished. The hook
-    # has to be registered after loky's own, which the first call makes.
-    executor.submit(int)
-    threading._register_atexit(_kill_busy)  # type: ignore[attr-defined]
+    executor.submit(int)  # which starts the processes, and registers loky's own hook for the exit
+    _kill_busy_at_exit()
     try:
         yield executor
     except BaseException:
@@ -56,9 +55,15 @@ def _serve(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _kill_busy() -> None:
-    for executor in list(_busy):
-        executor.shutdown(kill_workers=True)
+@cache
+def _kill_busy_at_exit() -> None:
+    """Else loky would wait for the solves of an unfinished batch. A later hook runs earlier."""
+
+    def kill() -> None:
+        for executor in list(_busy):
+            executor.shutdown(kill_workers=True)
+
+    threading._register_atexit(kill)  # type: ignore[attr-defined]
 
 
 if hasattr(os, "register_at_fork"):

@@ -21,6 +21,7 @@ GOOD, POOR = [0.001, 0.002, 0.0, 0.001], [0.02, 0.03, 0.02, 0.025]
         (GOOD, [1, 0, 0, 0], [1, 0, 0, 0], "gains nothing"),  # one lucky trial
         ([0] * 4, [1e-6] * 4, [1e-6] * 4, "gains nothing"),
         (GOOD[:1], POOR[:1], POOR[:1], "No verdict"),
+        ([1] * 4, [1] * 4, [1] * 4, "nothing found a solution in 3 s"),
     ],
 )
 def test_only_a_gain_over_both_rivals_beyond_noise_counts(new, shipped, none, said):
