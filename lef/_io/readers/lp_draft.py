@@ -61,7 +61,8 @@ class Draft:
 
     def plain_objective(self, cursor: Cursor) -> bool:
         """A bracket that spans several pieces is closed and opened again between them."""
-        cost, quadratic, offset, factors, is_inside = Entries(), Entries(), 0.0, [], False
+        cost, quadratic, offset, is_inside = Entries(), Entries(), 0.0, False
+        factors: list[float] = []  # of the bracket, from each of its pieces
         for piece in cursor.pieces(_BEFORE_SIGN):
             text, was_inside = "+ [ " * is_inside + piece.rest(), is_inside
             is_inside = text.count("[") > text.count("]")

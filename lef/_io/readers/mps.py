@@ -197,7 +197,7 @@ class _Reader:
         lines, inside = self._between_markers(lines)
         lines, pairs, origin, rows = self._pairs(lines, named=True)
         names, before = lines.words[lines.first], len(self.columns)
-        opens = names != np.append(next(reversed(self.columns), None), names[:-1])[: len(lines)]
+        opens = names != np.append(next(reversed(self.columns), ""), names[:-1])[: len(lines)]
         heads = lines[opens].column(0)
         fresh = heads.looked_up(self.columns) < 0
         self.columns.update(zip(heads.words, count(before)))

@@ -78,7 +78,7 @@ class Polynomials:
     def renumber(self, numbers: np.ndarray) -> None:
         """Variable k becomes `numbers[k]`."""
         for own in (self.linear.columns, self._costs.columns, self._literals):
-            literals = np.asarray(own)
+            literals = np.asarray(own, np.int32)
             literals[:] = numbers[abs(literals)] * np.sign(literals)
 
     def problem(self, sense: str | None, tolerance: float = TOLERANCE) -> Problem:
@@ -94,8 +94,13 @@ class Polynomials:
         costs, offset = _affine(np.zeros(literals.size, np.int32), literals, values, 1, total)
         rows, constants = _affine(*self.linear.taken(), len(self.lower), total)
         program = Problem(
-            *(costs.toarray().ravel(), None if pairs is None else Owned(pairs), Owned(rows)),
-            *(self.lower - constants, self.upper - constants, sense, offset[0]),
+            costs.toarray().ravel(),
+            None if pairs is None else Owned(pairs),
+            Owned(rows),
+            self.lower - constants,
+            self.upper - constants,
+            sense,
+            offset[0],
             names=self.names if total == n else None,
             row_names=self.row_names
             and [*self.row_names, *(f"r{i}" for i in range(m, len(self.lower)))],
