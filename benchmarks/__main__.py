@@ -3,7 +3,7 @@
 Kernels, scale, rounds, large sparse models, unit commitment, series and GPU are measured here.
 `against` compares the working tree with earlier commits, and `operators` switches each operator of
 the search off. `ablation` trains the policy without each of its parts, `own` trains one on a folder
-of models, and `signatures` lists what `lef compile` compiles. The others are studies of `lef eval`.
+of models, and `signatures` lists what the build compiles. The others are studies of `lef eval`.
 """
 
 import argparse

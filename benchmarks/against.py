@@ -18,11 +18,11 @@ from platformdirs import user_cache_path
 
 from benchmarks.release import Release, Run
 from benchmarks.sample import Case, cases
+from benchmarks.studies.general.collection import matches
 from lef._errors import InputError
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._io.files import write_text
-from lef._tasks.general.collection import matches
 
 ROOT = Path(__file__).parents[1]
 

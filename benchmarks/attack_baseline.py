@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from lef._tasks.attack.published import VICTIMS, benchmark_pairs, published
+from benchmarks.studies.attack.published import VICTIMS, benchmark_pairs, published
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser("python -m benchmarks.attack_baseline", description=__doc__)

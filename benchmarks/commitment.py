@@ -12,12 +12,12 @@ import numpy as np
 
 import lef
 from benchmarks.large import timed_solve
+from benchmarks.studies.general.collection import matches
 from lef._admm.relaxer import Relaxer
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._families.mixed.commitment import Day, Plant, commitment_of, unit_commitment
 from lef._model.model import Model
-from lef._tasks.general.collection import matches
 
 _LARGE = 100_000  # variables
 _SECONDS = {False: 10.0, True: 60.0}  # by whether the day is large

@@ -9,10 +9,10 @@ import numpy as np
 from skimage import data
 
 import lef
+from benchmarks.timing import typical_seconds
 from lef._admm.devices import backend_for, working_on
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
-from lef._evaluation.timing import typical_seconds
 from lef._families import admm_for, family_of
 from lef._io.images import resize_to
 from lef._plan import Plan

@@ -13,10 +13,10 @@ import numba
 import numpy as np
 
 import lef
+from benchmarks.timing import typical_seconds
 from lef._admm.box import BoxAdmm, BoxPoint
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
-from lef._evaluation.timing import typical_seconds
 from lef._families import admm_for, family_of
 from lef._families.mixed.commitment import unit_commitment
 from lef._model.model import Model

@@ -9,11 +9,11 @@ from time import perf_counter
 
 import lef
 from benchmarks.models import cardinality_qubo, complement, cover_with_penalty
+from benchmarks.studies.general.collection import load_kernels, matches
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._families.mixed.generators import facility_location
 from lef._families.rows.generators import random_cover, sparse_covering
-from lef._tasks.general.collection import load_kernels, matches
 
 _VERTEX_COVER = partial(random_cover, 100_000, 300_000, 2)
 # Each model's maker, which takes a seed, and its time limit in seconds.

@@ -15,11 +15,11 @@ from pathlib import Path
 from statistics import fmean
 
 from benchmarks.sample import GENERATED
+from benchmarks.studies.general.collection import Case, listed_cases, load_kernels, matches
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._result import Result, primal_gap
 from lef._solve import plan_for, solve_with
-from lef._tasks.general.collection import Case, listed_cases, load_kernels, matches
 
 _COLUMNS = {
     "Operator": "{}",

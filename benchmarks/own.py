@@ -11,12 +11,12 @@ from time import perf_counter
 from typing import Any
 
 import lef
+from benchmarks.studies.general.collection import load_kernels
 from lef._evaluation.baselines.mip import solve_mip
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._result import primal_gap
 from lef._tasks.files import in_split
-from lef._tasks.general.collection import load_kernels
 from lef._training.verdict import LONGER
 from lef.kernels.cpu.team import cores
 
@@ -64,7 +64,7 @@ def _train(files: list[Path], run: Path, flags: argparse.Namespace) -> float:
     for file in files:
         (run / "models" / file.name).symlink_to(file.resolve())
     options = {"task": "general", "data": run / "models", "out": run / "policy"}
-    options |= {"minutes": flags.minutes, "race-seconds": flags.time_limit}
+    options |= {"minutes": flags.minutes, "verdict-seconds": flags.time_limit}
     command = [sys.executable, "-m", "lef", "train", f"--data.cache={run / 'cache'}"]
     started = perf_counter()
     subprocess.run([*command, *(f"--{key}={value}" for key, value in options.items())], check=False)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import lef
 from benchmarks.models import random_packing
+from benchmarks.studies.general.collection import load_kernels, matches
 from lef._arrays import DeviceArray
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
@@ -19,7 +20,6 @@ from lef._families.quadratic.generators import max_cut, sparse_qubo
 from lef._families.rows.generators import random_cover
 from lef._io.files import write_text
 from lef._solve import plan_for, solve_with
-from lef._tasks.general.collection import load_kernels, matches
 from lef._tasks.problems import TEST_SEED
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import lef
+from benchmarks.studies.general.collection import load_kernels
 from lef._evaluation.baselines.mip import solve_mip
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._families.mixed.commitment import unit_commitment
-from lef._tasks.general.collection import load_kernels
 from lef.kernels.cpu.team import cores
 
 _PEERS = "HiGHS", "Local-MIP"

@@ -1,7 +1,7 @@
 """Solve a problem of every kind, and list the types that the kernels were called with.
 
 Run it after a kernel's arguments change, once the kernels are compiled: one that another has just
-compiled goes unnoticed. `lef compile` and a first run's helpers read the list.
+compiled goes unnoticed. The build and `lef compile` read the list.
 """
 
 import argparse

@@ -3,7 +3,7 @@ data:
   class_path: lef.datamodules.general.GeneralDataModule
   init_args: {polished_labels: true, blocks: 10, windows: 1000, network_windows: 1000, batch_size: 256, solves: 6}
 eval:
-  study: lef._evaluation.studies.race.Race
+  study: lef._evaluation.studies.anytime.Anytime
   problems: lef._tasks.general.instances.samples
   folder: models
   sizes: null  # any under --data; without it, 50,000 variables

@@ -12,20 +12,14 @@ from typing import Any
 import numpy as np
 
 from lef._problem import Problem
-from lef.kernels.cpu import compilation
 
 Clock = Callable[[], float]
-
-
-def solving_time() -> float:
-    """Seconds from an arbitrary origin, without those that a first run spends compiling."""
-    return perf_counter() - compilation.seconds()
 
 
 class Deadline:
     """When to stop. The search reads no other clock, so a test can give it one of its own."""
 
-    def __init__(self, at: float = math.inf, clock: Clock = solving_time) -> None:
+    def __init__(self, at: float = math.inf, clock: Clock = perf_counter) -> None:
         self.at, self.now = at, clock
         self.interrupted = False  # by Ctrl-C
         self._cancelled = False

@@ -1,12 +1,13 @@
 """Every setting of one solve."""
 
 from dataclasses import dataclass, field, replace
+from time import perf_counter
 from typing import Any
 
 from lef._admm.schedule import Schedule
 from lef._controls import Controls
 from lef._fixing import Policy
-from lef._incumbent import Clock, solving_time
+from lef._incumbent import Clock
 from lef._search.params import SearchParams
 
 
@@ -22,7 +23,7 @@ class Plan:
     repair: bool = False  # even plain ADMM's answer; any other is always repaired
     start: Any = None  # anything that `checked_start` takes
     params: SearchParams = field(default_factory=SearchParams)
-    clock: Clock = solving_time
+    clock: Clock = perf_counter
     box_iterations: int = 0  # at most, on the box alone, before the sphere takes over
     in_rounds: bool = False  # whether the policy reads the problem, and not only ADMM's windows
     is_quiet: bool = False  # for a solve that the user has not asked for

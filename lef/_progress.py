@@ -32,7 +32,6 @@ class Progress:
         self._stated, self._program, self._controls = stated, program, controls
         self._sign, self._deadline, self.started = program._sign, deadline, started
         self.incumbent = Incumbent(program, deadline, self._take)
-        self.stopgap = Incumbent(program, on_improvement=self._take)  # shown, but never searched
         self.searched: Best = self.incumbent  # which holds the bound and the proofs
         self.best: Solution | None = None
         self.stopped_by: str | None = None
@@ -45,7 +44,7 @@ class Progress:
 
     def close(self) -> None:
         """Break the circles of references, so that a large model is freed at once."""
-        self.incumbent.on_improvement = self.stopgap.on_improvement = None
+        self.incumbent.on_improvement = None
         self.searched.on_bound = lambda: None
 
     def standing(self) -> tuple[float | None, float | None]:
@@ -147,8 +146,6 @@ class Progress:
     def _is_proved(self) -> bool:
         """A proof about the model holds only if the problem itself took the model's solution."""
         searched, offset = self.searched, self._sign * self._program.offset
-        if self.stopgap.proved:
-            searched = self.stopgap
         if not (searched.proved and searched.is_solved):
             return searched.proved and self.best is None
         offset *= not isinstance(searched, Incumbent)  # a model leaves the constant out

@@ -10,14 +10,14 @@ import pytest
 import sympy
 
 import lef
-from lef.kernels.cpu import compilation, quota, team
+from lef.kernels.cpu import quota, team
 
 
-def test_the_users_own_numba_code_compiles_unnoticed():
+def test_the_users_own_numba_code_compiles_unnoticed(capsys):
     lef.solve(lef.auction(20, 5))
-    x, before = sympy.Symbol("x"), compilation.seconds()
+    x = sympy.Symbol("x")
     assert numba.njit(sympy.lambdify(x, x**2 + 1, "math"))(3.0) == 10
-    assert compilation.seconds() == before
+    assert capsys.readouterr().err == ""
 
 
 @pytest.mark.parametrize(

@@ -39,5 +39,5 @@ eval:
       network_limit: null
       solvers: [SCIP]
       time_limit: 3600
-      arms: false
+      controls: false
       limits: []

@@ -1,6 +1,6 @@
 # The README's figures: the default solve beside other people's solvers.
 tasks:
-  mrf: {study: lef._tasks.mrf.benchmark.Benchmark}
-  auction: {study: lef._tasks.auction.benchmark.Benchmark}
-  attack: {study: lef._tasks.attack.benchmark.Benchmark}
-  general: {study: lef._tasks.general.benchmark.Benchmark, folder: instances}
+  mrf: {study: benchmarks.studies.mrf.benchmark.Benchmark}
+  auction: {study: benchmarks.studies.auction.benchmark.Benchmark}
+  attack: {study: benchmarks.studies.attack.benchmark.Benchmark}
+  general: {study: benchmarks.studies.general.benchmark.Benchmark, folder: instances}

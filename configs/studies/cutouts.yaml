@@ -1,2 +1,2 @@
 tasks:
-  mrf: {study: lef._tasks.mrf.cutouts.Cutouts, folder: grabcut}
+  mrf: {study: benchmarks.studies.mrf.cutouts.Cutouts, folder: grabcut}

@@ -1,2 +1,2 @@
 tasks:
-  general: {study: lef._tasks.general.hard.PrimalGaps, folder: hard}
+  general: {study: benchmarks.studies.general.hard.PrimalGaps, folder: hard}

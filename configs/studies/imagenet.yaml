@@ -1,7 +1,7 @@
 # The paper's ImageNet table, at the paper's ℓ0.
 tasks:
   attack:
-    study: lef._tasks.attack.rivals.Photographs
+    study: benchmarks.studies.attack.rivals.Photographs
     folder: imagenet
     victim: timm/resnet18.a1_in1k
     count: 10

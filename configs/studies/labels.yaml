@@ -1,2 +1,2 @@
 tasks:
-  mrf: {study: lef._tasks.mrf.labels.Labels}
+  mrf: {study: benchmarks.studies.mrf.labels.Labels}

@@ -1,2 +1,2 @@
 tasks:
-  attack: {study: lef._tasks.attack.rivals.LeastK, folder: cifar10, count: 100}
+  attack: {study: benchmarks.studies.attack.rivals.LeastK, folder: cifar10, count: 100}

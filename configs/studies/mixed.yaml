@@ -1,2 +1,2 @@
 tasks:
-  general: {study: lef._tasks.general.mixed.BesideHighs, count: 3}
+  general: {study: benchmarks.studies.general.mixed.BesideHighs, count: 3}

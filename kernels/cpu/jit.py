@@ -1,14 +1,15 @@
-"""The options that every Numba kernel is compiled with."""
+"""The options that every Numba kernel is compiled with.
+
+Importing this makes sure that the kernels are compiled, before any clock has started.
+"""
 
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
 from functools import partial
 from typing import Any
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
 
-from lef.kernels.cpu import compilation
+from lef.kernels.cpu import build
 from lef.kernels.cpu.store import Store
 
 # The liberties that a kernel may take with arithmetic. Infinite bounds keep their meaning in all.
@@ -53,23 +54,14 @@ def _compile(function: Kernel, **options: Any) -> Kernel:
     options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     dispatcher: Any = numba.njit(**options)(function)
     if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
-        with suppress(RuntimeError):  # neither the install nor the home folder can hold a cache
-            dispatcher._cache = Store(function)
-        dispatcher.compile = partial(_accounted, dispatcher, dispatcher.compile)
+        dispatcher._cache = Store(function)
         dispatcher.get_call_template = partial(_without_literals, dispatcher.get_call_template)
     return dispatcher
-
-
-def _accounted(dispatcher: Any, compile_or_load: Kernel, signature: tuple) -> Any:
-    store, context = dispatcher._cache, dispatcher.targetctx
-    stored = isinstance(store, Store)
-    if signature in dispatcher.overloads or (stored and store.holds(signature, context)):
-        return compile_or_load(signature)
-    claim = store.claimed(signature, context) if stored else nullcontext()
-    with global_compiler_lock, compilation.of_a_kernel(), claim:
-        return compile_or_load(signature)
 
 
 def _without_literals(template: Kernel, arguments: Any, keywords: Any) -> Any:
     """Numba would compile a callee again for each constant that it is given."""
     return template(tuple(map(numba.types.unliteral, arguments)), keywords)
+
+
+build.ensure_kernels()

@@ -1,10 +1,19 @@
-"""A container's CPU quota, which the count of cores does not show."""
+"""The cores that a process may use. A container's CPU quota does not show in their count."""
 
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+
+import numba
+
+
+def usable_cores() -> int:
+    """Within the process's affinity, its quota and `NUMBA_NUM_THREADS`."""
+    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return min(allowed, cores(), numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 @cache

@@ -5,7 +5,6 @@
 
 import json
 import re
-from collections.abc import Iterator
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any
@@ -18,11 +17,20 @@ LIST = Path(__file__).with_suffix(".jsonl")
 PACKAGE = "lef.kernels.cpu."
 
 
-def listed(prefix: str = "") -> Iterator[tuple[Any, tuple]]:
-    """The kernels whose names, such as `search.walk:advance`, start so, each with a signature."""
-    for name, *arguments in map(json.loads, LIST.read_text(encoding="utf-8").splitlines()):
-        if name.startswith(prefix):
-            yield resolve_name(PACKAGE + name), tuple(map(_parsed, arguments))
+def lines() -> list[str]:
+    """Each names a kernel, such as `search.walk:advance`, and then its arguments' types."""
+    return LIST.read_text(encoding="utf-8").splitlines()
+
+
+def names_in(line: str) -> list[str]:
+    """The kernel's module and function."""
+    return line.split('"', 2)[1].split(":")
+
+
+def parsed(line: str) -> tuple[Any, tuple]:
+    """The kernel and its signature."""
+    name, *arguments = json.loads(line)
+    return resolve_name(PACKAGE + name), tuple(map(_parsed, arguments))
 
 
 def line(kernel: Any, signature: tuple) -> str:
@@ -32,9 +40,8 @@ def line(kernel: Any, signature: tuple) -> str:
 
 def _written(kind: Any) -> Any:
     if isinstance(kind, types.Array):
-        return f"{_written(kind.dtype)} {kind.ndim} {kind.layout}" + " constant" * (
-            not kind.mutable
-        )
+        traits = " constant" * (not kind.mutable) + " unaligned" * (not kind.aligned)
+        return f"{_written(kind.dtype)} {kind.ndim} {kind.layout}{traits}"
     if isinstance(kind, types.Record):
         return ("|" if kind.aligned else ",").join(f"{name}:{of}" for name, of in kind.members)
     if hasattr(kind, "types"):  # a tuple
@@ -52,4 +59,7 @@ def _parsed(text: Any) -> Any:
     name, *shape = text.split()
     fields = [tuple(field.split(":")) for field in re.split("[,|]", name)]
     kind = numba.from_dtype(np.dtype(fields if ":" in name else name, align="|" in name))
-    return types.Array(kind, int(shape[0]), shape[1], readonly=len(shape) > 2) if shape else kind
+    if not shape:
+        return kind
+    traits = {"readonly": "constant" in shape, "aligned": "unaligned" not in shape}
+    return types.Array(kind, int(shape[0]), shape[1], **traits)

@@ -1,97 +1,77 @@
-"""Compiled kernels on disk, in the folder that Numba chooses.
+"""Compiled kernels on disk, with a file for each signature.
 
-Numba's own cache watches only a kernel's file and not what that imports, and its index can be
-corrupted by two processes that compile at once. Here each signature has a file of its own.
+Numba's own cache cannot be shipped, since it belongs to one path, one file time and one model of
+CPU. It also misses a change in what a kernel imports. Here a file is named by its sources' content.
 """
 
-import hashlib
 import pickle
 import re
 import sys
-import uuid
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numba
-from numba.core import caching, serialize
+from numba.core import compiler, serialize
 from numba.core.runtime import rtsys
+
+from lef.kernels.cpu import signatures
+from lef.kernels.cpu.folders import FOLDERS, digest, write_atomically
 
 _KERNELS = Path(__file__).resolve().parents[1]
 _IMPORT = re.compile(r"^from lef\.kernels\.?([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
-_LONGEST_WAIT = 120  # seconds, for another process that may have been stopped
+_OPTIONS = _KERNELS / "cpu" / "jit.py"  # what it imports has no effect on the machine code
 
 
 class Store:
-    """One kernel's. It takes the place of the dispatcher's cache."""
+    """One kernel's files. It takes the place of the Numba dispatcher's cache."""
+
+    cache_path = None  # Numba shows it in a dispatcher's statistics
+    has_announced = False
 
     def __init__(self, function: Any) -> None:
-        """Raises RuntimeError if no folder can hold a cache."""
-        self._numbas = caching.CompileResultCacheImpl(function)
-        self.cache_path: str = self._numbas.locator.get_cache_path()
-        self._source = Path(function.__code__.co_filename)
-        self._name = f"{self._source.stem}.{function.__name__}.{sys.implementation.cache_tag}"
-
-    def holds(self, signature: Any, context: Any) -> bool:
-        return self._path(signature, context.codegen()).exists()
+        self._function = function
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            payload = pickle.loads(self._path(signature, context.codegen()).read_bytes())
-        except (OSError, EOFError, pickle.UnpicklingError):
-            return None
-        rtsys.initialize(context)  # all that loading needs of a refresh, which takes half a second
-        return self._numbas.rebuild(context, payload)
+        name = file_name(signatures.line(self._function, signature))
+        for folder in FOLDERS.readable:
+            try:
+                payload = pickle.loads((folder / name).read_bytes())
+            except (OSError, EOFError, pickle.UnpicklingError):
+                continue
+            rtsys.initialize(context)  # a full refresh of the context would take half a second
+            return compiler.CompileResult._rebuild(context, *payload)
+        if not Store.has_announced:
+            Store.has_announced = True
+            print("lef: compiling a missing kernel, which later runs reuse", file=sys.stderr)
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        if not self._numbas.check_cachable(result):
+        if result.library.has_dynamic_globals or (folder := FOLDERS.writable()) is None:
             return
-        path = self._path(signature, result.codegen)
+        name = file_name(signatures.line(self._function, signature))
+        kernel, sources, _ = name.split("-")
         with suppress(OSError):  # a full disk costs only the next run's time
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft = path.with_suffix(f".{uuid.uuid4().hex[:8]}")
-            draft.write_bytes(serialize.dumps(self._numbas.reduce(result)))
-            draft.replace(path)
-            for other in path.parent.glob(f"{self._name}.*"):
-                if not other.name.startswith(self._version()):
+            write_atomically(folder / name, serialize.dumps(result._reduce()))
+            for other in folder.glob(f"{kernel}-*"):
+                if other.name.split("-")[1] != sources:
                     other.unlink()
 
-    @contextmanager
-    def claimed(self, signature: Any, context: Any, wait: bool = True) -> Iterator[bool]:
-        """Whether no other process is compiling the same, after waiting for that if asked to."""
-        from filelock import FileLock, Timeout
 
-        path, alone = self._path(signature, context.codegen()).with_suffix(".lock"), True
-        with ExitStack() as held:
-            try:
-                held.enter_context(FileLock(path).acquire(_LONGEST_WAIT * wait))
-            except Timeout:
-                alone = False
-            except (OSError, NotImplementedError):  # without locks, work is merely done twice
-                pass
-            yield alone
-
-    def _version(self) -> str:
-        return f"{self._name}.{_digest(source_stamp(self._source), numba.__version__)}"
-
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        variant = _digest(*map(str, signature), str(codegen.magic_tuple()))
-        return Path(self.cache_path, f"{self._version()}.{variant}.nbc")
-
-
-def _digest(*parts: str) -> str:
-    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:16]
+def file_name(line: str) -> str:
+    """For a line of the list of signatures. It needs no import of the kernel."""
+    module, function = signatures.names_in(line)
+    source = _KERNELS.joinpath("cpu", *module.split(".")).with_suffix(".py")
+    return f"{module}.{function}-{source_stamp(source)}-{digest(line)}.nbc"
 
 
 @cache
 def source_stamp(file: Path) -> str:
     """A digest of a kernel's file and of all the kernels' files that it imports."""
     parts = [file.read_text(encoding="utf-8")]
-    for module, names in _IMPORT.findall(parts[0]):
+    for module, names in () if file == _OPTIONS else _IMPORT.findall(parts[0]):
         path = _KERNELS.joinpath(*module.split("."))
         for imported in (path, *(path / name for name in re.findall(r"\w+", names))):
             if imported.with_suffix(".py").is_file():
                 parts.append(source_stamp(imported.with_suffix(".py")))
-    return _digest(*parts)
+    return digest(*parts)

@@ -5,7 +5,6 @@ platform. These threads live for one call, so they are safe under both, and a ke
 them in step can run a whole block of iterations between barriers without returning to Python.
 """
 
-import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
@@ -13,7 +12,6 @@ from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar, copy_context
 from typing import Any
 
-import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -32,9 +30,7 @@ _most = ContextVar("most cores", default=sys.maxsize)
 
 def cores() -> int:
     """The cores that this process may use, within its quota, `NUMBA_NUM_THREADS` and `at_most`."""
-    allowed = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    configured = numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
-    return min(allowed, quota.cores(), configured, _most.get())
+    return min(quota.usable_cores(), _most.get())
 
 
 def at_most(count: int | None) -> AbstractContextManager[None]:

@@ -5,9 +5,8 @@ from functools import partial
 import cupy
 
 from lef.kernels.backend import Backend
-from lef.kernels.cpu import compilation
 from lef.kernels.cuda import admm, box, compaction
-from lef.kernels.cuda.launch import kernel
+from lef.kernels.cuda.launch import compile_all
 
 
 def count() -> int:
@@ -20,9 +19,9 @@ def current() -> int:
 
 def opened(index: int) -> Backend:
     """Raises whatever CuPy does if the device cannot compile and run a kernel."""
-    with cupy.cuda.Device(index), compilation.elsewhere():
+    with cupy.cuda.Device(index):
         int(cupy.arange(2).sum())  # CuPy's own kernels need headers that ours do not
-        kernel("stencil", "advance")
+        compile_all()
     kernels = admm.advance, admm.advance, compaction.compact_grid, compaction.compact_sparse
     return Backend(f"cuda:{index}", cupy, *kernels, box.advance, partial(cupy.cuda.Device, index))
 

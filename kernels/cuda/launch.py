@@ -4,8 +4,7 @@ from functools import cache
 
 import cupy
 
-from lef.kernels.cpu import compilation
-from lef.kernels.cuda.sources import OPTIONS, source
+from lef.kernels.cuda.sources import FOLDER, OPTIONS, source
 
 THREADS = 256  # as in common.cuh
 WARP = 32
@@ -19,8 +18,13 @@ def _module(name: str) -> cupy.RawModule:
 
 @cache
 def _kernel(module: str, name: str, device: int) -> cupy.RawKernel:
-    with compilation.elsewhere():
-        return _module(module).get_function(name)
+    return _module(module).get_function(name)
+
+
+def compile_all() -> None:
+    """For the current device. CuPy keeps the result on disk."""
+    for file in FOLDER.glob("*.cu"):
+        _module(file.stem).compile()
 
 
 def kernel(module: str, name: str) -> cupy.RawKernel:

@@ -13,7 +13,6 @@ from lef._admm.schedule import Schedule
 from lef._errors import InputError
 from lef.kernels import gathering
 from lef.kernels.backend import CPU, Backend
-from lef.kernels.cpu import compilation
 
 # Variables plus matrix entries. Below this, a CPU ends a block of iterations in about the time
 # that a GPU's launches and waits take. It is an estimate: `python -m benchmarks gpu` tests it.
@@ -102,8 +101,7 @@ def _has_driver() -> bool:
 def _opened(number: str) -> Backend | str:
     """The numbered GPU, by default the one that is current now, or why it does not work."""
     try:
-        with compilation.elsewhere():
-            from lef.kernels.cuda import backend
+        from lef.kernels.cuda import backend
 
         count = backend.count()
         if int(number or 0) >= count:

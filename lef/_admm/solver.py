@@ -14,7 +14,6 @@ from lef.kernels.backend import Backend
 from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block
 
 FIXED_BEYOND = 0.75
-_TINY = 1000  # variables, rows and entries
 
 
 class Admm:
@@ -161,9 +160,7 @@ class SparseAdmm(Admm):
         self._duals = np.zeros(model.m)
         fixing = SafeFixing(model)
         self.fixing = fixing if safe and model.m else None
-        # A packing's rows force nothing. A tiny one is propagated all the same: in a first run,
-        # that lets the stopgap prove it before ADMM's kernels compile.
-        if model.m and (model.size <= _TINY or not model.is_packing):
+        if model.m and not model.is_packing:  # a packing's rows force nothing
             self._ended = not fixing.start()
             if ((forced := fixing.decision(np.s_[:])) != FREE).any():
                 self.restrict(backend.xp.asarray(forced))

@@ -16,7 +16,7 @@ _COMMANDS = {
     "solve": "solve the 0/1 or mixed program in an LP, MPS or other model file",
     "segment": "segment a photograph",
     "attack": "change a few values of an image so that a classifier errs",
-    "compile": "compile the kernels now, instead of in the first solve",
+    "compile": "compile the kernels for this machine, if they were built for another",
     "train": "train a fixing policy",
     "eval": "compare policies and baselines, and write a report",
 }

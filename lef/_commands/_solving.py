@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import asdict, replace
 from pathlib import Path
-from time import perf_counter
+from time import perf_counter, thread_time
 from typing import TYPE_CHECKING, Any
 
 from lef._errors import InputError
@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from lef._progress import Progress
     from lef._result import Result
 
-_SAVING_PAUSE = 0.25  # seconds
+_SAVING_PAUSE = 0.25  # seconds between two looks for a better solution to save
 _SAVING_SHARE = 0.05  # of the time, at most
-_GRACE = 0.4  # seconds
+_FREE_LOADING = 0.4  # seconds of importing that the time limit does not count
 _SOLVED = "feasible", "optimal"
 _MEANINGS = {
     "feasible": "a solution; a better one may exist",
@@ -123,21 +123,21 @@ def solve(
     keep: Callable[[Any], None] | None = None,
 ) -> "Result":
     """`keep` is given the best solution from time to time, so that a kill loses little."""
-    read_at = perf_counter()
+    before = thread_time()
     with loading():  # only now, so that a refusal does not wait for it
         from lef._controls import Controls
         from lef._log import repeating
         from lef._solve import plan_for
         from lef._stages import Solve
 
-    # The limit counts from the reading, but for a moment's grace, and half of it is the solve's.
-    late = min(max(perf_counter() - read_at - _GRACE, 0), (flags.time_limit or math.inf) / 2)
+    # Slow imports count towards the limit, but at least half of it is left for the solve.
+    late = min(max(thread_time() - before - _FREE_LOADING, 0), (flags.time_limit or math.inf) / 2)
     options = flags.time_limit, flags.seed, flags.device, flags.threshold
     plan = plan_for(problem, flags.policy, True, *options)
     plan = replace(plan, start=start, controls=Controls(**controls_of(flags)))
     run = Solve(problem, plan, perf_counter() - late)
     with repeating(_Saving(run.progress, keep), _SAVING_PAUSE) if keep else nullcontext():
-        return run.run(stopgap_may_end=True)
+        return run.run()
 
 
 class _Saving:

@@ -100,7 +100,12 @@ def _parser() -> Parser:
     add("--overwrite", action="store_true", help="replace the report that DIR holds")
     add("--config", metavar="F", action="append", default=[], help="a file, or one of those below")
     add("--device", default="cpu", help="where ADMM runs: cpu, cuda, cuda:N or auto (default: cpu)")
-    add("--threshold", metavar="DELTA", type=float, help="δ, in place of the checkpoint's own")
+    add(
+        "--threshold",
+        metavar="DELTA",
+        type=float,
+        help="δ, the probability from which a variable is fixed",
+    )
     add("--seed", type=int, default=0, help="of the solver and of generated problems")
     add("--cluster", choices=["ray"], help="give each instance to one node of the running Ray")
     add("--print_config", action="store_true", help="print the settings as a config, and stop")
@@ -114,7 +119,9 @@ def _path(text: str) -> Path:
 def _overrides(words: list[str], recipes: Sequence[configs.Recipe]) -> dict[str, list[str]]:
     parser = Parser(prog="lef eval", allow_abbrev=False, argument_default=SUPPRESS)
     for key in {key for recipe in recipes for key in recipe.field_types()}:
-        parser.add_argument(*{f"--{key}", f"--{key.replace('_', '-')}"}, dest=key, nargs="*")
+        earlier = [old for old, new in configs.RENAMED_SETTINGS.items() if new == key]
+        names = {key, key.replace("_", "-"), *earlier}
+        parser.add_argument(*(f"--{name}" for name in names), dest=key, nargs="*")
     return vars(parser.parse_args(words))
 
 

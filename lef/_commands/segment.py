@@ -75,26 +75,20 @@ def _segment(image: str | Path, flags: Namespace) -> tuple[Any, Any]:
 
     picture = load_image(image)
     with _solving.loading():
-        from lef._families.image.family import IMAGE
         from lef._families.labels.problem import largest
         from lef._segmentation import segmentation
-        from lef.kernels.cpu import ahead
 
-    # A cut-out's energy takes cuts to build, so it needs the image's kernels in the other order.
-    later = ["admm.stencil", "search.min_cut", "networks.image"]
-    later = later if flags.scribbles or flags.box else [*IMAGE.kernels]
-    with ahead.helped(later if (flags.labels or 2) == 2 else []):
-        problem = segmentation(
-            picture,
-            labels=flags.labels,
-            colour=flags.colour,
-            scribbles=flags.scribbles,
-            unary=flags.unary,
-            box=flags.box,
-            smoothness=flags.smoothness,
-            links=flags.links,
-        )
-        result = _solving.solve(problem, flags)
+    problem = segmentation(
+        picture,
+        labels=flags.labels,
+        colour=flags.colour,
+        scribbles=flags.scribbles,
+        unary=flags.unary,
+        box=flags.box,
+        smoothness=flags.smoothness,
+        links=flags.links,
+    )
+    result = _solving.solve(problem, flags)
     masks = result.x.reshape(problem.shape)
     mask, labels = (masks, 2) if masks.ndim == 2 else (largest(masks), len(masks))
     if flags.out is not None:

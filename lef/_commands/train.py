@@ -33,7 +33,7 @@ def main(arguments: list[str]) -> int:
     add("--init-from", metavar="CKPT", help="a file, a shipped policy, wandb:ARTIFACT, or none")
     minutes = "a bound on the whole run (default: 10 for a folder of models, else none)"
     add("--minutes", type=float, metavar="N", help=minutes)
-    add("--race-seconds", type=float, metavar="S", help="the time limit that the verdict is for")
+    add("--verdict-seconds", type=float, metavar="S", help="the time limit that the verdict is for")
     add("--resume", action="store_true", help="carry on the run in DIR (default: the last one)")
     add("--device", help="where the solver runs: cpu, cuda or auto (default: cpu)")
     add("--workers", type=int, metavar="N", help="label and record so many at once (default: 1)")
@@ -77,7 +77,7 @@ def _options(flags: Namespace) -> list[str]:
         options.append(f"--data.path={Path(flags.data).resolve()}")
     if flags.device is not None:
         options.append(f"--data.device={flags.device}")
-    for name in ("minutes", "race_seconds"):
+    for name in ("minutes", "verdict_seconds"):
         if (value := getattr(flags, name)) is not None:
             options.append(f"--{name}={'.inf' if value == math.inf else value}")
     if flags.init_from == "none":

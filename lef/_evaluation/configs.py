@@ -1,11 +1,16 @@
 """From configs and flags to studies. A config that also trains has its part under `eval`."""
 
+import json
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
+from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, get_origin
+from urllib.parse import urlparse
+from urllib.request import url2pathname
 
 from lef._errors import InputError
 from lef._runs.configs import FOLDER, config_names, parsed, read_config
@@ -20,7 +25,21 @@ _MOVED = {
     ),
     "lef._evaluation.samples.photographs": "lef._tasks.mrf.instances.samples",
     "lef._evaluation.samples.auctions": "lef._tasks.auction.instances.samples",
+    "lef._evaluation.studies.worth.Worth": "lef._evaluation.studies.controls.Controls",
+    "lef._evaluation.studies.race.Race": "lef._evaluation.studies.anytime.Anytime",
+    **{
+        f"lef._tasks.{study}": f"benchmarks.studies.{study}"
+        for study in (
+            *(f"{task}.benchmark.Benchmark" for task in ("mrf", "auction", "attack", "general")),
+            *("mrf.cutouts.Cutouts", "mrf.labels.Labels"),
+            *("attack.rivals.LeastK", "attack.rivals.Photographs"),
+            *("general.hard.PrimalGaps", "general.mixed.BesideHighs"),
+        )
+    },
 }
+_RENAMED_CONFIGS = {"arms": "controls", "race": "anytime"}
+RENAMED_SETTINGS = {"arms": "controls"}
+_FIRST_TASKS = ("mrf", "auction", "general")  # in a report; the others follow by name
 
 
 @dataclass(frozen=True)
@@ -53,7 +72,8 @@ class Recipe:
 
 
 def task_names() -> list[str]:
-    return [name for name in config_names() if "eval" in read_config(FOLDER / f"{name}.yaml")]
+    names = dict.fromkeys([*_FIRST_TASKS, *config_names()])
+    return [name for name in names if "eval" in read_config(FOLDER / f"{name}.yaml")]
 
 
 def recipes(task: str | None, configs: Sequence[str], trained_on: Sequence[str]) -> list[Recipe]:
@@ -88,6 +108,7 @@ def _recipe(task: str, layers: Sequence[tuple[str, dict[str, Any]]]) -> Recipe:
         if study is None:
             raise InputError(f"{name} names no study, so it is not a config for evaluation")
         known = [field.name for field in fields(study)]
+        own = {RENAMED_SETTINGS.get(k, k) if k not in known else k: v for k, v in own.items()}
         if unknown := [key for key in own if key not in known]:
             raise InputError(f"{name} sets {unknown[0]}, but the settings are {', '.join(known)}")
         # A study that replaces another inherits the settings that they share.
@@ -96,6 +117,7 @@ def _recipe(task: str, layers: Sequence[tuple[str, dict[str, Any]]]) -> Recipe:
 
 
 def _find(name: str) -> Path:
+    name = _RENAMED_CONFIGS.get(name, name)
     shipped = {
         *task_names(),
         *config_names("studies"),
@@ -125,6 +147,8 @@ def _read(path: Path) -> dict[str, Any]:
 
 
 def _study(path: Any, config: str) -> Any:
+    if str(path).startswith("benchmarks.studies."):
+        _reach_benchmarks(config)
     try:
         study = resolve_name(str(path))
     except (ImportError, AttributeError, ValueError) as error:
@@ -132,6 +156,19 @@ def _study(path: Any, config: str) -> Any:
     if not (is_dataclass(study) and hasattr(study, "run") and hasattr(study, "title")):
         raise InputError(f"{config}: {path} is no study, a dataclass with `title` and `run`")
     return study
+
+
+def _reach_benchmarks(config: str) -> None:
+    """They are not installed, so they are imported from a checkout of LEF."""
+    candidates = [Path(__file__).resolve().parents[2], Path.cwd()]
+    with suppress(PackageNotFoundError, KeyError):  # pip records the folder that it installed from
+        url = json.loads(distribution("lef-admm").read_text("direct_url.json") or "{}")["url"]
+        candidates.append(Path(url2pathname(urlparse(url).path)))
+    for checkout in candidates:
+        if (checkout / "benchmarks" / "studies").is_dir() and (checkout / "lef").is_dir():
+            sys.path.append(str(checkout))
+            return
+    raise InputError(f"{config} is a benchmark: run this command in a clone of LEF's repository")
 
 
 def _flag(key: str, words: Sequence[str], kind: Any) -> Any:

@@ -41,6 +41,7 @@ def evaluate(jobs: Sequence[Job], out: Path | None, *, overwrite: bool) -> None:
             raise
         outputs.write(folder, sections, complete=True)
         outputs.publish(folder, sections)
+    terminal.conclude(sections)
     written = (printable(str(folder / name)) for name in (outputs.RESULTS, outputs.REPORT))
     print("\nWrote", " and ".join(written))
 

@@ -19,7 +19,7 @@ NETWORKS = {"mlp": "LEF, no attention", "attention": "LEF, attention", "compact"
 _EQUAL_TIME = {POLICY: "plain, equal time", NETWORKS["attention"]: "plain, attention's time"}
 NOTE = (
     "The rows from plain ADMM to LEF's policy use the published schedule and no polish. "
-    "Equal time is that policy's."
+    "Equal time means that plain ADMM is stopped after the time that the policy took."
 )
 
 

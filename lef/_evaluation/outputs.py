@@ -15,11 +15,12 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from lef import __version__
-from lef._evaluation.drawing import chart_file
+from lef._evaluation import summary, terms
+from lef._evaluation.drawing import chart_file, looks_in, summary_file
 from lef._evaluation.page import render
-from lef._evaluation.report import Chart, Gallery, Records, Section, Table, printable
+from lef._evaluation.report import Chart, Finding, Gallery, Records, Section, Table, printable
 from lef._io.files import write_text
-from lef._runs.dashboard import dashboard_for
+from lef._runs.dashboard import Dashboard, dashboard_for
 from lef.kernels.cpu import team
 
 RESULTS, REPORT = "results.json", "report.html"
@@ -37,7 +38,8 @@ def write(folder: Path, sections: Sequence[Section], *, complete: bool) -> None:
         "cores": team.cores(),
         "complete": complete,
     }
-    results = _plain({**about, "sections": [_stored(section) for section in sections]})
+    stored = [_stored(section) for section in sections]
+    results = _plain({**about, "summary": summary.sentences(sections), "sections": stored})
     write_text(folder / RESULTS, json.dumps(results, indent=1, allow_nan=False) + "\n")
     write_text(folder / REPORT, render(sections, about))
 
@@ -46,20 +48,41 @@ def publish(folder: Path, sections: Sequence[Section]) -> None:
     """After the timing, so that the client's own work disturbs none of it."""
     config = {section.name: {**section.origin, **section.settings} for section in sections}
     with dashboard_for(folder, "eval", _plain(config)) as dashboard:
+        _publish_summary(dashboard, sections)
+        looks = looks_in(sections)
         for section in sections:
             for block in section.blocks:
+                if isinstance(block, Finding | Records):
+                    continue
                 key = f"{_slug(section.name)}/{_slug(block.title)}"
                 if isinstance(block, Table):
-                    columns = block.shown_columns()
-                    rows = [[row.get(name) for name in columns] for row in block.rows]
-                    dashboard.table(key, columns, _plain(rows))
-                elif isinstance(block, Chart):
-                    drawn = Image.open(io.BytesIO(chart_file(block, "png")))
+                    _publish_table(dashboard, key, block)
+                elif isinstance(block, Chart) and block.shown_panels():
+                    drawn = Image.open(io.BytesIO(chart_file(block, looks, "png")))
                     dashboard.images(f"{key}-chart", {printable(block.title): drawn})
                 elif isinstance(block, Gallery):
                     dashboard.images(key, _by_caption(block))
         dashboard.html("report", (folder / REPORT).read_text(encoding="utf-8"))
         dashboard.artifact(folder / RESULTS, "results", "evaluation")
+
+
+def _publish_summary(dashboard: Dashboard, sections: Sequence[Section]) -> None:
+    """The sentences are the run's notes, and the figures are columns of the table of runs."""
+    dashboard.describe(printable(" ".join(summary.sentences(sections))))
+    if findings := summary.findings_in(sections):
+        drawn = Image.open(io.BytesIO(summary_file(findings, "png")))
+        dashboard.images("summary/chart", {"Against the best method that learns nothing": drawn})
+        _publish_table(dashboard, "summary/table", summary.table(findings))
+    for finding in findings:
+        key = f"summary/{_slug(finding.subject)}"
+        dashboard.log({f"{key}-speed-up": finding.speed_up, f"{key}-loss": finding.loss})
+    if (explained := terms.table(sections)).rows:
+        _publish_table(dashboard, "summary/terms", explained)
+
+
+def _publish_table(dashboard: Dashboard, key: str, table: Table) -> None:
+    columns = table.shown_columns()
+    dashboard.table(key, columns, _plain([[row.get(c) for c in columns] for row in table.rows]))
 
 
 def _stored(section: Section) -> dict[str, Any]:
@@ -68,6 +91,7 @@ def _stored(section: Section) -> dict[str, Any]:
         "title": section.title,
         **section.origin,
         "settings": section.settings,
+        "findings": [asdict(block) for block in blocks if isinstance(block, Finding)],
         "tables": [
             {
                 "title": table.title,

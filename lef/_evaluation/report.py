@@ -51,7 +51,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Series:
-    label: str  # has one colour throughout a chart
+    label: str  # has one colour throughout a report
     x: Sequence[float]
     y: Sequence[float]
 
@@ -67,12 +67,20 @@ class Panel:
     log_y: bool = False
     y_range: tuple[float, float] | None = None
 
+    def is_flat(self) -> bool:
+        """Whether all its lines lie at one height, so that drawing it would tell nothing."""
+        heights = {y for series in self.series for y in series.y if not math.isnan(y)}
+        return len(heights) <= 1 and self.style != "bars"
+
 
 @dataclass(frozen=True)
 class Chart:
     title: str
     panels: Sequence[Panel]
     note: str = ""
+
+    def shown_panels(self) -> list[Panel]:
+        return [panel for panel in self.panels if not panel.is_flat()]
 
 
 @dataclass(frozen=True)
@@ -91,7 +99,23 @@ class Records:
     rows: Sequence[Mapping[str, Cell]]
 
 
-Block = Table | Chart | Gallery | Records
+@dataclass(frozen=True)
+class Finding:
+    """The policy against the best method that learns nothing. The report opens with these."""
+
+    subject: str  # such as "segmentation"
+    problems: str  # such as "4 instances of 1,000,000 pixels"
+    rival: str
+    seconds: float  # the policy's; NaN if it found no solution
+    rival_seconds: float  # NaN if no unlearned method found one
+    loss: float  # the share of the objective that the policy loses against the rival
+
+    @property
+    def speed_up(self) -> float:
+        return self.rival_seconds / self.seconds
+
+
+Block = Table | Chart | Gallery | Records | Finding
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def stopped_after(seconds: float, problem: Problem, plan: Plan) -> Run:
 
 
 def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
-    """Compile or load every kernel that `problem`'s family uses, before anything is timed."""
+    """Load every kernel that `problem`'s family uses, before anything is timed."""
     policies = list(policies)
     for each in (*policies, *family_of(problem).rules[:1]):
         if family_of(problem).is_read_by(each):

@@ -35,6 +35,9 @@ class Sample:
     def __str__(self) -> str:
         return f"{self.size:,} {self.unit}"
 
+    def described(self) -> str:
+        return f"{len(self.instances)} instance{'s' * (len(self.instances) != 1)} of {self}"
+
     def measured(
         self,
         doing: str,

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from lef._evaluation.baselines import Answer
-from lef._evaluation.report import Table
+from lef._evaluation.report import Finding, Table
 from lef._evaluation.runs import PLAIN, Run
 from lef._evaluation.samples import Instance, Sample
+from lef._evaluation.summary import Measured, against_best
 from lef._problem import Problem
 
 Row = dict[str, Any]
@@ -85,6 +86,20 @@ def means(records: Iterable[Row]) -> list[Row]:
     for record in records:
         groups.setdefault((record["Size"], record["Method"]), []).append(record)
     return [_mean_row(group) for group in groups.values()]
+
+
+def finding(
+    subject: str, sample: Sample, records: Sequence[Row], own: str, unlearned: Iterable[str]
+) -> Finding:
+    """A method that fails on any instance of the sample has no loss to compare."""
+    rows = {row["Method"]: row for row in means(records) if row["Size"] == sample.size}
+
+    def measured(row: Row) -> Measured:
+        loss = row.get("Gap", math.nan) if row["Feasible"] == 1 else math.nan
+        return Measured(row.get("Seconds", math.nan), loss)
+
+    rivals = {method: measured(rows[method]) for method in unlearned if method in rows}
+    return against_best(subject, sample.described(), measured(rows[own]), rivals)
 
 
 def table(title: str, rows: Sequence[Row], columns: Sequence[str], note: str) -> Table:

@@ -23,8 +23,6 @@ class Family:
     holds: Callable[[Problem], bool]
     shipped_for: Callable[[Problem], str]  # the name of the policy that "auto" takes
     schedules: Mapping[str, Schedule]
-    # What helpers compile in a first run, while the solve itself starts on ADMM. Longest first.
-    kernels: Sequence[str]
     # Its last argument is always None for an image, which has no box phase.
     solver: Callable[[Any, Schedule, int, Backend, bool, WarmStart | None], Admm] = SparseAdmm
     has_gpu_kernels: bool = True

@@ -37,6 +37,10 @@ class Dashboard:
     def log(self, values: Mapping[str, Any]) -> None:
         self._attempt(lambda _: self._run.log(dict(values)))
 
+    def describe(self, text: str) -> None:
+        """W&B shows it on the run's overview, and in the table of runs."""
+        self._attempt(lambda _: setattr(self._run, "notes", text))
+
     def plot_against(self, axis: str) -> None:
         self._attempt(lambda _: self._run.define_metric("*", step_metric=axis))
 

@@ -1,7 +1,6 @@
 """A solve from its plan to its result. An image and a model each have their own stages."""
 
 import math
-from collections.abc import Callable
 from contextlib import ExitStack
 from copy import copy
 from time import perf_counter
@@ -21,8 +20,7 @@ from lef._stages.base import Stages
 from lef._stages.image import ImageStages
 from lef._stages.model import ModelStages
 from lef._start import checked_start
-from lef._stopgap import while_compiling
-from lef.kernels.cpu import ahead, team
+from lef.kernels.cpu import team
 
 _ALTERNATIVES_SHARE = 0.1  # of the time limit, if several solutions are wanted
 
@@ -37,37 +35,27 @@ class Solve:
         self._plan, self._observe, self._family = plan, observe, family_of(problem)
         self._start = None if plan.start is None else checked_start(stated, plan.start)
         left = (plan.time_limit or math.inf) - (perf_counter() - started)
+        # Opening a GPU takes seconds, so the time limit does not count it.
+        self._backend = self._family.backend(problem, plan.schedule, plan.device)
         self._deadline = Deadline(plan.clock() + left, plan.clock)
         self.progress = Progress(stated, problem, plan.controls, self._deadline, started)
 
-    def run(self, stopgap_may_end: bool = False) -> Result:
-        """With `stopgap_may_end`, a first run ends if HiGHS proves it while kernels compile."""
+    def run(self) -> Result:
         plan, progress, deadline = self._plan, self.progress, self._deadline
         kind = ModelStages if self._family.image_operator is None else ImageStages
-        stages = kind(self._problem, plan, progress, self._start, self._observe)
+        stages = kind(self._problem, plan, progress, self._start, self._observe, self._backend)
         wants_more = plan.controls.solutions > 1
         with ExitStack() as during:
             during.callback(progress.close)
             during.enter_context(team.at_most(plan.controls.threads))
             during.enter_context(logged(progress, plan.controls.log))
             during.enter_context(stopping_on_interrupt(deadline))
-            during.enter_context(ahead.helped(self._family.kernels))
             during.enter_context(working_on(stages.backend))
             with deadline.keeping(wants_more * _ALTERNATIVES_SHARE * (plan.time_limit or 0)):
-                self._find_best(stages, deadline.cancel if stopgap_may_end else None)
+                stages.run()
             if wants_more and progress.incumbent.is_solved and progress.stopped_by != "callback":
                 self._find_alternatives(stages)
         return stages.result()
-
-    def _find_best(self, stages: Stages, on_proof: Callable[[], None] | None) -> None:
-        progress = self.progress
-        with ExitStack() as during:
-            if isinstance(stages, ModelStages) and (self._plan.time_limit or on_proof):
-                during.enter_context(while_compiling(stages.model, progress.stopgap, on_proof))
-            stages.run()
-        if progress.stopgap.cost < progress.incumbent.cost:
-            progress.incumbent.offer(progress.stopgap.x)
-            stages.record("stopgap")
 
     def _find_alternatives(self, stages: Stages) -> None:
         plan, progress = self._plan, self.progress

@@ -23,6 +23,7 @@ from lef._result import Result, Stage
 from lef._search.engine import OnePass, Search
 from lef._search.state import Guide
 from lef._start import Start
+from lef.kernels.backend import Backend
 
 # Shares of the time limit, at most.
 _ADMM_SHARE = 0.3
@@ -39,11 +40,12 @@ class Stages(ABC):
         progress: Progress,
         start: Start | None,
         observe: Observer | None,
+        backend: Backend,
     ) -> None:
         self._problem, self._plan, self._start, self._observe = problem, plan, start, observe
         self._progress, self._incumbent = progress, progress.incumbent
         self._deadline, self._family = progress.incumbent.deadline, family_of(problem)
-        self.backend = self._family.backend(problem, plan.schedule, plan.device)
+        self.backend = backend
         self._search: Search | None = None
         self._nearest: Callable[[], Any] = lambda: None  # the answer if none is feasible
         self._stages: dict[str, Stage] = {}
@@ -126,7 +128,7 @@ class Stages(ABC):
             nonlocal last
             before, last = last, deadline.now()
             if not admm.iterations:  # a search needs a point to start from
-                return deadline.interrupted or self._progress.stopgap.proved
+                return deadline.interrupted
             return deadline.expired() or 2 * last - before > end
 
         if policy is not None and self._plan.safe and schedule.unsettled:

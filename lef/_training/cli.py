@@ -28,7 +28,7 @@ from lef._training import runs
 from lef._training.export import Export
 from lef._training.module import PolicyModule
 from lef._training.pacing import Pacing
-from lef._training.verdict import race
+from lef._training.verdict import compare
 from lef._workers import Workers
 from lef.datamodules import WindowDataModule
 from lef.datamodules.auction import AuctionDataModule
@@ -79,7 +79,7 @@ class _Cli(LightningCLI):
         parser.add_argument("--neighbours", type=NeighbourOptions | None, help="of older configs")
         add = parser.add_argument
         add("--minutes", type=float | None, help="for the whole run; ten for a folder of models")
-        add("--race_seconds", type=float | None, help="the time limit that the verdict is for")
+        add("--verdict_seconds", type=float | None, help="the time limit that the verdict is for")
         add("--from_shipped", type=bool, default=True, help="on a folder of models, if it fits")
         parser.add_argument("--eval", type=dict[str, Any] | None, help="read by `lef eval` alone")
 
@@ -131,7 +131,7 @@ def train(
 
 
 def _budget(cli: _Cli, began: float) -> Budget:
-    for name in ("minutes", "race_seconds"):
+    for name in ("minutes", "verdict_seconds"):
         if (value := cli.config[name]) is not None and not value > 0:
             raise InputError(f"{name} must be positive, not {value}")
     usual = math.inf if cli.datamodule._files is None else _OWN_MINUTES
@@ -142,8 +142,8 @@ def _budget(cli: _Cli, began: float) -> Budget:
 def _give_verdict(cli: _Cli, folder: Path, budget: Budget, dashboard: Dashboard) -> None:
     data, path = cli.datamodule, folder / runs.POLICY
     labels = Labels(data.store, data._files, data._label_seconds)
-    outcome = race(path, labels, data._files.held_back(), cli.config["race_seconds"], budget)
-    dashboard.table("race", ("method", "gap to the best known"), outcome.rows())
+    outcome = compare(path, labels, data._files.held_back(), cli.config["verdict_seconds"], budget)
+    dashboard.table("verdict", ("method", "gap to the best known"), outcome.rows())
     print(verdict := outcome.verdict(path))
     with (folder / runs.LOG).open("a", encoding="utf-8", errors="backslashreplace") as log:
         print(verdict, file=log)

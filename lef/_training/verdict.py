@@ -1,4 +1,4 @@
-"""Racing a new policy against the shipped one and no policy, to say whether it is worth using."""
+"""Comparing a new policy with the shipped one and no policy, to say whether it is worth using."""
 
 import math
 from collections.abc import Sequence
@@ -28,7 +28,7 @@ _NEGLIGIBLE = 1e-4  # a share of the objective
 
 
 @dataclass(frozen=True)
-class Race:
+class Comparison:
     seconds: float
     models: int
     losses: dict[str, list[float]]  # by method and trial: the gap to the best known, at most 1
@@ -39,11 +39,11 @@ class Race:
     def verdict(self, path: Path) -> str:
         """One sentence."""
         if len(self.losses[NEW]) < 2:
-            return f"No verdict on {path}: the budget left no time to race it, so raise --minutes."
+            return f"No verdict on {path}: the budget left no time to test it, so raise --minutes."
         mean = dict(self.rows())
         if min(mean[method] for method in (NEW, SHIPPED, NONE)) == 1:
             cause = f"nothing found a solution in {self.seconds:g} s"
-            return f"No verdict on {path}: {cause}, so raise --race-seconds and --minutes."
+            return f"No verdict on {path}: {cause}, so raise --verdict-seconds and --minutes."
         figures = (
             f"in {self.seconds:g} s on {self.models} held-back model{'s' * (self.models > 1)} it "
             f"ends {mean[NEW]:.2%} from the best known, against {mean[SHIPPED]:.2%} with the "
@@ -65,9 +65,9 @@ class Race:
         return fmean(gains) > max(noise, _NEGLIGIBLE)
 
 
-def race(
+def compare(
     path: Path, labels: Labels, names: Sequence[str], seconds: float | None, budget: Budget
-) -> Race:
+) -> Comparison:
     """A model's seeds follow each other, so that it is read once. Its label keeps the best."""
     names, new = names[:_TRIALS], load_policy(path)
     seconds = seconds or _usual_seconds(labels.problems.load(names[0]), budget)
@@ -81,7 +81,7 @@ def race(
     count = int(min(_TRIALS, max(budget.left() / each, 2)))
     trials = sorted(islice(cycle(names), count), key=names.index)
     costs, best = list[tuple[str, dict[str, float]]](), dict[str, float]()
-    with budget.showing("race", count) as progress:
+    with budget.showing("verdict", count) as progress:
         for seed, name in enumerate(trials):
             if budget.left() < each:
                 break
@@ -95,7 +95,7 @@ def race(
     losses = {
         method: [primal_gap(own[method], best[name]) for name, own in costs] for method in methods
     }
-    return Race(seconds, len(best), losses)
+    return Comparison(seconds, len(best), losses)
 
 
 def _usual_seconds(problem: Problem, budget: Budget) -> float:

@@ -122,7 +122,7 @@ def test_ctrl_c_gives_the_best_so_far(tmp_path):
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # as in a terminal
     ) as process:
         try:
-            assert any(b"best" in line for line in process.stderr)  # a first run compiles before
+            assert any(b"best" in line for line in process.stderr)
             process.send_signal(signal.SIGINT)
             result = json.loads(process.communicate(timeout=300)[0])
         finally:

@@ -5,7 +5,7 @@ import pytest
 
 import lef
 from lef._admm.schedule import Schedule
-from lef._evaluation import arms, scores
+from lef._evaluation import scores, tradeoff
 from lef._evaluation.baselines import Answer
 from lef._evaluation.samples import Instance, Sample
 
@@ -40,22 +40,26 @@ def test_a_gap_is_a_loss_in_either_sense():
     assert scores.gap(PROBLEM, 0, 0) == 0 and math.isnan(scores.gap(PROBLEM, -1, 0))
 
 
-def point(arm, seconds, loss):
-    return arms.Point(arm, "fast", "", seconds, 0, loss)
+def point(method, seconds, loss):
+    return tradeoff.Point(method, "fast", "", seconds, 0, loss)
 
 
-def test_the_rival_is_the_first_unlearned_arm_to_reach_the_quality():
-    early = [point(arms.EARLY, 1, 0.03), point(arms.EARLY, 2, 0.05), point(arms.EARLY, 16, 0.01)]
-    points = [*early, point(arms.RULE, 5, 0.02), point(arms.FASTER, 0.1, math.nan)]
-    assert arms.frontier(points, arms.EARLY) == early[::2]
-    match = arms.time_ratio(points, point(arms.LEARNED, 2, 0.02))
-    assert (match.arm, match.seconds, match.ratio) == pytest.approx((arms.EARLY, 4, 0.5))
-    assert arms.time_ratio(points, point(arms.LEARNED, 2, 0.001)) is None
+def test_the_rival_is_the_first_unlearned_method_to_reach_the_quality():
+    early = [
+        point(tradeoff.EARLY, 1, 0.03),
+        point(tradeoff.EARLY, 2, 0.05),
+        point(tradeoff.EARLY, 16, 0.01),
+    ]
+    points = [*early, point(tradeoff.RULE, 5, 0.02), point(tradeoff.FASTER, 0.1, math.nan)]
+    assert tradeoff.frontier(points, tradeoff.EARLY) == early[::2]
+    match = tradeoff.best_match(points, point(tradeoff.LEARNED, 2, 0.02))
+    assert (match.method, match.seconds, match.speed_up) == pytest.approx((tradeoff.EARLY, 4, 2))
+    assert tradeoff.best_match(points, point(tradeoff.LEARNED, 2, 0.001)) is None
 
 
 @pytest.mark.parametrize("pace", [0.5, 2, 8])
 def test_a_quickened_schedule_reaches_the_same_rho(pace):
     schedule = Schedule(5, 1.03, 4, block=10, cap=800, tolerance=1e-3)
-    quick = arms.quickened(schedule, pace)
+    quick = tradeoff.quickened(schedule, pace)
     assert quick.cap == 800 / pace
     assert quick.pace(0, quick.cap)[0][-1] == pytest.approx(schedule.pace(0, 800)[0][-1], rel=1e-4)

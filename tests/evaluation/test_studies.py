@@ -34,7 +34,9 @@ def the_auction():
     return auctions(Context("auction"), [100], 1)[0].instances[0].load()
 
 
-@pytest.mark.parametrize("name", [*config_names("studies"), "paper/mrf", "paper/auction"])
+@pytest.mark.parametrize(
+    "name", [*config_names("studies"), "arms", "race", "paper/mrf", "paper/auction"]
+)
 def test_a_shipped_config_prints_as_a_config_of_the_same_meaning(name, tmp_path, capsys):
     assert main(["eval", "--config", name, "--print_config"]) == 0
     printed = capsys.readouterr().out
@@ -101,8 +103,8 @@ def test_growth_has_a_point_for_each_size(tmp_path):
         assert [series["x"] for series in panel["series"]] == [[400, 900]] * 3
 
 
-def test_arms_are_swept_with_and_without_polish(tmp_path):
-    (section,) = evaluate(tmp_path, "--config", "arms", *MRF)
+def test_controls_are_swept_with_and_without_polish(tmp_path):
+    (section,) = evaluate(tmp_path, "--config", "controls", *MRF)
     assert [row["Polish"] for row in section["tables"][0]["rows"]] == ["without", "with"]
     problem = photographs(Context("mrf"), [400], 1)[0].instances[0].load()
     own = {p["polish"]: p["objective"] for p in section["records"]["Arms"] if p["own"]}

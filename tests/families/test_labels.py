@@ -8,9 +8,9 @@ from PIL import Image
 from skimage import data
 
 import lef
+from benchmarks.studies.mrf.baselines import alpha_expansion
 from lef._families import admm_for, family_of
 from lef._io.images import resize_to
-from lef._tasks.mrf.baselines import alpha_expansion
 
 
 def potts_energy(image, unary, labels):

@@ -5,15 +5,11 @@ import pytest
 from scipy.optimize import minimize
 
 import lef
+from benchmarks.studies.mrf.baselines import fastest_min_cut
 from lef._evaluation import baselines
 from lef._evaluation.baselines import mip
 from lef._evaluation.baselines.mip import SOLVERS, solve_mip
-from lef._tasks.mrf.baselines import (
-    fastest_min_cut,
-    linear_relaxation,
-    min_cut,
-    spectral_relaxation,
-)
+from lef._tasks.mrf.baselines import linear_relaxation, min_cut, spectral_relaxation
 
 
 def needs(name):

@@ -10,9 +10,9 @@ from PIL import Image
 
 from benchmarks import large
 from benchmarks.__main__ import main
+from benchmarks.studies.general import hard
 from lef._evaluation.baselines import Answer
 from lef._families.rows.generators import random_cover
-from lef._tasks.general import hard
 from tests.evaluation.reports import by_method, results
 from tests.truth import enumerated
 

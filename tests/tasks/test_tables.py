@@ -70,7 +70,7 @@ def test_the_page_stands_alone_and_keeps_names_as_text(folder):
     assert not {"script", "link", "iframe"} & {tag for tag, _ in page.tags}
     sources = [attributes["src"] for tag, attributes in page.tags if tag == "img"]
     assert all(source.startswith("data:image/") for source in sources)
-    assert sum("/svg" in source[:20] for source in sources) == 1  # convergence
+    assert sum("/svg" in source[:20] for source in sources) == 2  # the summary and convergence
     assert sum("/png" in source[:20] for source in sources) >= 10  # the photograph and its masks
 
 
@@ -120,9 +120,9 @@ def test_auction_files_with_a_checkpoint_of_another_task(tmp_path, untracked, ca
     assert rows["LEF, policy"]["Gap"] == pytest.approx(1 - fixing.objective / plain.objective)
     assert rows["default solve"]["Objective"] == lef.solve(problem, policy="mrf").objective
     assert {"default, 0.2 s", "HiGHS, 0.2 s"} < rows.keys()
-    arms = ["learned fixing", "threshold rule", "stopping early", "faster ρ"]
+    methods = ["LEF, policy", "threshold rule", "stopping early", "faster ρ"]
     for panel in section["charts"][0]["panels"]:
-        assert [series["label"] for series in panel["series"] if series["x"]] == arms
+        assert [series["label"] for series in panel["series"] if series["x"]] == methods
     assert f"{plain.objective:,.1f}" in capsys.readouterr().out
 
 

@@ -28,7 +28,7 @@ BRIEF = {
     "trainer.enable_progress_bar": False,
     "data.steps": 60,
     "data.label_seconds": 0.2,
-    "race_seconds": 0.05,
+    "verdict_seconds": 0.05,
 }
 
 
@@ -48,7 +48,7 @@ def folder(tmp_path):
 
 
 @pytest.mark.parametrize("task", ["general", pytest.param("auction", marks=pytest.mark.slow)])
-def test_a_policy_learns_the_folder_and_races_on_the_rest(
+def test_a_policy_learns_the_folder_and_is_judged_on_the_rest(
     task, folder, tmp_path, monkeypatch, capsys
 ):
     monkeypatch.setattr("lef._evaluation.outputs.publish", lambda *_: None)
@@ -80,14 +80,14 @@ def test_a_policy_learns_the_folder_and_races_on_the_rest(
     (section,) = evaluate(tmp_path / "out", "--ckpt", run, "--data", folder, "--limits", 0.1, *more)
     assert {row["Instance"] for row in section["records"]["Timed runs"]} == {"2.lp"}
     rows = by_method(section["tables"][-1])
-    assert {"your policy", "shipped policy", "no fixing"} < rows.keys()
+    assert {"LEF, policy", "LEF, shipped policy", "no fixing"} < rows.keys()
     assert any(method.startswith("rule") for method in rows)
     assert rows["no fixing"]["Fixed"] == 0 == min(row["0.1 s"] for row in rows.values())
 
 
 def test_it_starts_from_the_shipped_policy_unless_told_otherwise(folder, tmp_path):
     def head(name, *words):
-        changes = {"data.steps": 1, "model.learning_rate": 0, "race_seconds": 0.01}
+        changes = {"data.steps": 1, "model.learning_rate": 0, "verdict_seconds": 0.01}
         assert train(tmp_path / name, *GENERAL, folder, *words, changes=changes, base=BRIEF) == 0
         return read_state(tmp_path / name / "policy.ckpt")["head.weight"]
 
@@ -118,7 +118,7 @@ def test_a_large_model_is_learnt_in_pieces_and_without_windows(tmp_path, monkeyp
     monkeypatch.setattr("lef.datamodules.rounds.STEP_COST", 100)
     for seed in range(3):
         write_model(tmp_path / "models" / f"{seed}.lp", 400, seed)
-    changes = {"data.steps": 3, "data.cache": tmp_path / "cache", "race_seconds": 0.01}
+    changes = {"data.steps": 3, "data.cache": tmp_path / "cache", "verdict_seconds": 0.01}
     assert train(tmp_path / "run", *GENERAL, tmp_path / "models", changes=changes, base=BRIEF) == 0
     (row,) = validations(tmp_path / "run")
     assert row["val/loss"] == row["val/loss/models"] and not (tmp_path / "cache/v1").exists()

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from lef._runs import budget
-from lef._training.verdict import NEW, NONE, SHIPPED, Race
+from lef._training.verdict import NEW, NONE, SHIPPED, Comparison
 
 GOOD, POOR = [0.001, 0.002, 0.0, 0.001], [0.02, 0.03, 0.02, 0.025]
 
@@ -25,13 +25,13 @@ GOOD, POOR = [0.001, 0.002, 0.0, 0.001], [0.02, 0.03, 0.02, 0.025]
     ],
 )
 def test_only_a_gain_over_both_rivals_beyond_noise_counts(new, shipped, none, said):
-    assert said in Race(3, 2, {NEW: new, SHIPPED: shipped, NONE: none}).verdict(Path("p"))
+    assert said in Comparison(3, 2, {NEW: new, SHIPPED: shipped, NONE: none}).verdict(Path("p"))
 
 
 @pytest.mark.parametrize(("longer", "is_said"), [(POOR, True), ([0] * 4, False)])
 def test_a_gain_in_time_is_said_only_if_the_longer_solve_trails(longer, is_said):
-    race = Race(3, 2, {NEW: GOOD, SHIPPED: POOR, NONE: POOR, "no policy, 9 s": longer})
-    assert ("still behind after 9 s" in race.verdict(Path("p"))) == is_said
+    comparison = Comparison(3, 2, {NEW: GOOD, SHIPPED: POOR, NONE: POOR, "no policy, 9 s": longer})
+    assert ("still behind after 9 s" in comparison.verdict(Path("p"))) == is_said
 
 
 def test_a_phase_speaks_while_one_item_takes_long(monkeypatch, caplog):

@@ -29,7 +29,6 @@ IMAGE = Family(
         "fast": Schedule(8, 1.02, 1, block=10, cap=100, tolerance=1e-3),
     },
     image_operator=MinCut,
-    kernels=["search.max_flow", "networks.image", "search.min_cut", "image_energy"],
     solver=GridAdmm,
     handover=20,
     unfixed_handover=4,

@@ -16,7 +16,6 @@ LABELS = Family(
         "fast": Schedule(8, 1.03, 1, block=10, cap=40, tolerance=1e-3),
     },
     image_operator=Relabelling,
-    kernels=["admm.sparse", "search.relabel", "image_energy"],
     solver=LabelAdmm,
     shown_as=None,
     rules=(),

@@ -2,7 +2,6 @@
 
 from lef._admm.schedule import Schedule
 from lef._families.base import Family
-from lef._families.rows.family import KERNELS
 from lef._policies.rule import CostRule, DivingRule, MeanRule
 from lef._problem import Problem
 
@@ -58,7 +57,6 @@ PACKING = Family(
             stretch=_STRETCH,
         ),
     },
-    kernels=["search.packing", *KERNELS],
     rules=(MeanRule(0.85), CostRule(0.55), CostRule(0.7), DivingRule()),
     repays_a_policy=has_many_winners,
     handover=40,

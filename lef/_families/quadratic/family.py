@@ -11,6 +11,5 @@ QUADRATIC = Family(
         "published": Schedule(0.1, 1.02, 5, block=20, cap=2000, tolerance=1e-3, jitter=0.1),
         "fast": Schedule(0.1, 1.009, 1, block=20, cap=300, tolerance=1e-2, jitter=0.1),
     },
-    kernels=["search.anneal", "networks.links", "search.replicas", "search.restriction"],
     unfixed_handover=20,
 )

@@ -8,19 +8,6 @@ from lef._policies.rule import DivingRule, MeanRule
 
 _schedule = partial(Schedule, 0.1, block=20, start=0, jitter=0.1)
 
-KERNELS = [
-    "search.propagation",
-    "search.branch",
-    "search.conflicts",
-    "search.walk",
-    "search.jump",
-    "admm.box",
-    "networks.links",
-    "search.cover",
-    "search.restriction",
-    "search.clauses",
-]
-
 ROWS = Family(
     name="rows",
     holds=lambda problem: True,
@@ -29,7 +16,6 @@ ROWS = Family(
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
         "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3),
     },
-    kernels=KERNELS,
     rules=(MeanRule(0.7), MeanRule(0.9), DivingRule()),
     box_iterations=200,
     handover=100,

@@ -1,5 +1,6 @@
 """The paper's attack tables: distortion by target, time by stage, and pictures."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -14,9 +15,10 @@ from lef._attack import AttackResult, attack, attack_with
 from lef._attack.classifiers import Classifier, load_classifier
 from lef._attack.images import as_pixels, norms
 from lef._attack.schedule import Schedule, schedule_named
-from lef._evaluation.report import Block, Cell, Gallery, Records, Table
+from lef._evaluation.report import Block, Cell, Finding, Gallery, Records, Table
 from lef._evaluation.studies.transfer import Sources
 from lef._evaluation.study import Context, log
+from lef._evaluation.summary import Measured, against_best
 from lef._fixing import Policy
 from lef._tasks.attack.baselines import top_k_attack
 from lef._tasks.attack.instances import images_of, with_targets
@@ -38,9 +40,10 @@ _TIMES = {
     "Speed-up": "{:.1f}×",
     "Passes": "{:,.0f}",
 }
-_EQUAL_TIME = "Equal time is the policy's, and stops the mask's update."
-_LEAST_BLOCK = 20  # at any pace, η takes this long to fall from one, and until then has no order
-_PICTURED, _PICTURE_SIDE = 4, 128  # images, and the least side in pixels
+_EQUAL_TIME = "Equal time and stopped early cut the mask's update to what the policy needed."
+_LEAST_BLOCK = 20  # iterations: at any pace, the mask starts at one and ranks nothing before this
+_PICTURED = 4  # images
+_PICTURE_SIDE = 128  # pixels, at least
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,7 @@ class Attack:
         note = f"{self._sample_note()} {self._schedule_note()}"
         yield self._distortions(sample, results, note)
         yield time_table(results, _SAPF, f"{note} {_EQUAL_TIME}")
+        yield self._finding(sample, results)
         yield self._gallery(sample, results, [_SAPF, _POLICY, DEFAULT])
         yield self._records(sample, results)
 
@@ -143,13 +147,36 @@ class Attack:
         iterations = max(1, round(min(share, 1) * schedule.mask_iterations))
         problem = sample.classifier.model, sample.images, sample.targets, self.k
         log.info("Attacking with the controls and the default")
+        fast = schedule_named("fast")
+        default, unfixed = sample.by_default(), sample.attacked(fast, None)
+        equal_work = fast.mask_iterations * default.mask_passes / max(unfixed.mask_passes, 1)
+        stopped = replace(fast, mask_iterations=max(1, round(equal_work)))
         return results | {
             "SAPF, equal time": sample.attacked(
                 replace(schedule, mask_iterations=iterations), None
             ),
-            DEFAULT: sample.by_default(),
+            DEFAULT: default,
+            "default, no fixing": unfixed,
+            "default, stopped early": sample.attacked(stopped, None),
             "top-k gradient": top_k_attack(*problem),
         }
+
+    def _finding(self, sample: Sample, results: Mapping[str, AttackResult]) -> Finding:
+        """The objective is the mean ℓ2, on the pairs where the default attack succeeds."""
+        wanted = results[DEFAULT].success
+
+        def size(result: AttackResult) -> float:
+            sizes = norms(result.adversarial - sample.images)["l2"]
+            return sizes.where(result.success, torch.nan)[wanted].mean().item()
+
+        reference = size(results[DEFAULT]) or math.nan
+        measured = {
+            name: Measured(result.seconds / len(wanted), size(result) / reference - 1)
+            for name, result in results.items()
+            if "LEF" not in name
+        }
+        problems = f"{len(wanted)} pair{'s' * (len(wanted) > 1)} of image and target"
+        return against_best("attacks", problems, measured.pop(DEFAULT), measured)
 
     def _distortions(self, sample: Sample, results: Mapping[str, AttackResult], note: str) -> Table:
         rows: list[dict[str, Cell]] = []

@@ -1,4 +1,4 @@
-"""The paper's two auction tables, and the four arms."""
+"""The paper's two auction tables, and the policy against methods that learn nothing."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -13,8 +13,8 @@ from lef._evaluation.curves import convergence
 from lef._evaluation.report import Block, Records
 from lef._evaluation.runs import default_plan, run
 from lef._evaluation.samples import Sample, Sampled
-from lef._evaluation.studies.race import race
-from lef._evaluation.studies.worth import four_arms
+from lef._evaluation.studies.anytime import anytime
+from lef._evaluation.studies.controls import against_controls
 from lef._evaluation.study import Context, Seconds
 from lef._problem import Problem
 from lef._solve import solve_with
@@ -30,8 +30,10 @@ class Auctions(Sampled):
     solvers: list[Literal["SCIP", "HiGHS", "CP-SAT"]]  # as in the paper, on the small set only
     time_limit: Seconds  # for each, and for our search beside them
     large_count: PositiveInt | None = None  # at most, in the large set: plain ADMM is slow there
-    arms: bool = True  # at the middle size
-    limits: list[Seconds] = field(default_factory=list)  # of a race, at the largest size
+    controls: bool = True  # whether to sweep the unlearned methods, at the middle size
+    limits: list[Seconds] = field(
+        default_factory=list
+    )  # of an anytime comparison, at the largest size
 
     def run(self, context: Context) -> Iterator[Block]:
         samples, records = self.samples(context), []
@@ -46,12 +48,12 @@ class Auctions(Sampled):
                 note = self._note(part, context)
                 yield scores.table(f"{name} auctions by bids", scores.means(scored), columns, note)
                 records += scored
-        if self.arms:
-            yield from four_arms([samples[(len(samples) - 1) // 2]], ["fast"], context)
+        if self.controls:
+            yield from against_controls([samples[(len(samples) - 1) // 2]], ["fast"], context)
         if small:  # the networks' curves take long, and are the convergence study's
             quick = lineup.warm_policies(replace(self, network_limit=0), small[0], context)
             yield convergence(small[0], quick, context)
-        yield from race(samples[-1:], self.limits, context)
+        yield from anytime(samples[-1:], self.limits, context)
         yield Records("Runs", records)
 
     def _score(self, sample: Sample, context: Context) -> Iterator[scores.Row]:

@@ -11,10 +11,11 @@ from lef._evaluation import lineup, scores
 from lef._evaluation.baselines import Answer
 from lef._evaluation.curves import convergence
 from lef._evaluation.report import Block, Gallery, Records
-from lef._evaluation.runs import default_plan, run
+from lef._evaluation.runs import PLAIN, default_plan, run
 from lef._evaluation.samples import Instance, Sample, Sampled
 from lef._evaluation.study import Context
 from lef._evaluation.timing import fastest
+from lef._families.image.family import IMAGE
 from lef._families.image.problem import GridProblem
 from lef._fixing import Policy
 from lef._io.images import Pixels, resize_to
@@ -24,9 +25,11 @@ from lef._tasks.mrf.baselines import linear_relaxation, min_cut, spectral_relaxa
 
 _CUT = "min-cut"
 _UNLEARNED = {"blur rule, then cut": BlurRule(0.7), "no fixing, then cut": None}
+_RULES = {str(rule): rule for rule in IMAGE.rules}  # too many for a table, but the summary has them
 _RELAXATIONS = {"spectral relaxation": spectral_relaxation, "linear relaxation": linear_relaxation}
 _COLUMNS = ("Energy", "Above min-cut", "Gap", "Seconds", "Speed-up", "Skipped")
-_THUMBNAIL, _PICTURED = 30_000, 4  # pixels, and photographs
+_THUMBNAIL = 30_000  # pixels
+_PICTURED = 4  # photographs
 # Right zeros, right ones, ones that should be zeros, zeros that should be ones.
 _COLOURS = np.array([(28, 32, 40), (240, 240, 235), (240, 110, 20), (40, 150, 255)], np.uint8)
 
@@ -62,7 +65,10 @@ class Segmentation(Sampled):
         notes = scores.sample_note(samples), scores.AGAINST_PLAIN, lineup.NOTE
         note = " ".join([*notes, lineup.policy_note(self, samples, context)])
         columns = (*_COLUMNS, "Solution difference", "Accuracy")
-        yield scores.table("Segmentation by pixels", scores.means(records), columns, note)
+        rows = [row for row in scores.means(records) if row["Method"] not in _RULES]
+        yield scores.table("Segmentation by pixels", rows, columns, note)
+        unlearned = (_CUT, PLAIN, *_RELAXATIONS, *_UNLEARNED, *_RULES)
+        yield scores.finding("segmentation", samples[-1], records, lineup.DEFAULT, unlearned)
         yield from figures
         yield Records("Runs", records)
 
@@ -74,7 +80,7 @@ class Segmentation(Sampled):
         assert isinstance(problem, GridProblem)
         answers = {name: fastest(partial(method, problem)) for name, method in methods.items()}
         answers |= lineup.run_lineup(problem, policies, context)
-        for name, policy in _UNLEARNED.items():
+        for name, policy in (_UNLEARNED | _RULES).items():
             answers[name] = run(problem, default_plan(problem, context, policy=policy))
         return answers
 
@@ -96,7 +102,7 @@ def _masks(
     size, best = min(problem.n, _THUMBNAIL), answers[_CUT].x
     pictures = {"photograph": resize_to(instance.picture(), _THUMBNAIL)} if instance.picture else {}
     for name, answer in answers.items():
-        if (x := answer.x) is not None:
+        if (x := answer.x) is not None and name not in _RULES:
             kinds = x if best is None else np.where(x == best, x, 3 - x)
             pictures[name] = resize_to(_COLOURS[kinds.reshape(problem.shape)], size)
     return pictures

@@ -52,7 +52,7 @@ def fail(*_):
         (lambda cupy: (devices, "find_spec", lambda _: None), "CuPy is not installed"),
         (lambda cupy: (devices, "_has_driver", lambda: False), "no NVIDIA driver"),
         (lambda cupy: (cupy.cuda.runtime, "getDeviceCount", fail), "cudaErrorNoDevice"),
-        (lambda cupy: (cupy.RawModule, "get_function", fail), "CuPy does not work"),
+        (lambda cupy: (cupy.RawModule, "compile", fail), "CuPy does not work"),
         (lambda cupy: (state, "largest_allocation", 200), "too little memory"),
     ],
 )

@@ -44,6 +44,9 @@ class RawModule:
     def __init__(self, code=None, *, options=()):
         self._code = code
 
+    def compile(self):
+        """g++ is slow, so the emulation leaves each source until one of its kernels is needed."""
+
     def get_function(self, name):
         state.refuse_in_capture("loading a module")
         return RawKernel(name, *_compiled(self._code))

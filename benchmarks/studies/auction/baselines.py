@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lef._evaluation.timing import typical_seconds
+from benchmarks.timing import typical_seconds
 from lef._problem import Problem
 
 # By bids: the mean over 2 to 20 auctions with the paper's numbers of items.

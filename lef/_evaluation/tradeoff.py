@@ -1,4 +1,4 @@
-"""What the learning is worth: four ways to save time, on the same kernels and polish."""
+"""Time against objective for four ways to save time, all on the same kernels and polish."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from lef._admm.schedule import Schedule
+from lef._evaluation import lineup
 from lef._evaluation.runs import run, warm_up
 from lef._evaluation.scores import gap
 from lef._families import family_of
@@ -16,12 +17,13 @@ from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
 from lef._solve import plan_for
 
-LEARNED, RULE, EARLY, FASTER = "learned fixing", "threshold rule", "stopping early", "faster ρ"
-ARMS = (LEARNED, RULE, EARLY, FASTER)
+LEARNED, RULE = lineup.POLICY, lineup.RULE
+EARLY, FASTER = "stopping early", "faster ρ"
+METHODS = (LEARNED, RULE, EARLY, FASTER)
 SCHEDULES = ("published", "fast")
 
-# Each arm has seven settings on each schedule; the policy's own δ is one of its seven.
-# Before polish, the family's own rules join the threshold rule's.
+# Each method has seven settings on each schedule; the policy's own δ is one of its seven.
+# With polish, the family's own rules count as further settings of the threshold rule.
 _OWN = ", its own"
 _DELTAS = (0.6, 0.8, 0.9, 0.97, 0.99, 0.999)
 _RULE_DELTAS = (0.5, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
@@ -31,9 +33,9 @@ _PACES = {"published": (1, 2, 4, 8, 16, 32, 64), "fast": (0.25, 0.5, 1, 1.5, 2, 
 
 @dataclass(frozen=True)
 class Point:
-    """One setting of one arm: means over the problems. No objective unless all are solved."""
+    """One setting of one method: means over the problems. No objective unless all are solved."""
 
-    arm: str
+    method: str
     schedule: str
     setting: str
     seconds: float
@@ -44,11 +46,11 @@ class Point:
 
 @dataclass(frozen=True)
 class Match:
-    """The unlearned arm that is first to reach a learned point's quality."""
+    """The unlearned method that is first to reach a learned point's quality."""
 
-    arm: str
+    method: str
     seconds: float
-    ratio: float  # the learned point's time over this; below 1, learning wins
+    speed_up: float  # this time over the learned point's; below 1, learning is a slowdown
 
 
 def sweep(
@@ -61,9 +63,9 @@ def sweep(
     seed: int = 0,
     device: str = "cpu",
 ) -> list[Point]:
-    """Every arm's settings. Without `references`, a problem's is the best that any run found.
+    """Every method's settings. Without `references`, a problem's is the best that any run found.
 
-    All arms run on one problem before the next, so that a drifting machine favours none.
+    All methods run on one problem before the next, so that a drifting machine favours none.
     """
     warm_up(problems[0], [policy], device)
     measured: dict[tuple[str, str, str], list[tuple[float, float, float]]] = {}
@@ -72,8 +74,8 @@ def sweep(
         for name in schedules:
             schedule = family_of(problem).schedules[name]
             base = Plan(None, schedule, polish, seed=seed, device=device, repair=True)
-            for arm, setting, plan in _settings(problem, name, base, policy):
-                runs[arm, name, setting] = replace(run(problem, plan), x=None, rounded=None)
+            for method, setting, plan in _settings(problem, name, base, policy):
+                runs[method, name, setting] = replace(run(problem, plan), x=None, rounded=None)
         found = [r.objective for r in runs.values() if r.feasible]
         best = min(found, key=lambda value: problem._sign * value, default=math.nan)
         reference = best if references is None else references[index]
@@ -81,31 +83,39 @@ def sweep(
             loss = gap(problem, result.value, reference)
             measured.setdefault(key, []).append((result.seconds, result.value, loss))
     points = []
-    for (arm, name, setting), values in measured.items():
+    for (method, name, setting), values in measured.items():
         seconds, objective, loss = map(fmean, zip(*values, strict=True))
         own = setting.endswith(_OWN)
-        points.append(Point(arm, name, setting, seconds, objective, loss, own))
+        points.append(Point(method, name, setting, seconds, objective, loss, own))
     return points
 
 
-def frontier(points: Sequence[Point], arm: str) -> list[Point]:
-    """The arm's points that no quicker one of it equals, from the quickest on."""
+def frontier(points: Sequence[Point], method: str) -> list[Point]:
+    """The method's points that no quicker one of it equals, from the quickest on."""
     best: list[Point] = []
-    for point in sorted((p for p in points if p.arm == arm), key=lambda p: (p.seconds, p.loss)):
+    for point in sorted(
+        (p for p in points if p.method == method), key=lambda p: (p.seconds, p.loss)
+    ):
         if point.loss < (best[-1].loss if best else math.inf):
             best.append(point)
     return best
 
 
-def time_ratio(points: Sequence[Point], learned: Point) -> Match | None:
-    """`learned` against the best unlearned arm at its quality; None if none gets there."""
-    times = {arm: seconds_to_reach(frontier(points, arm), learned.loss) for arm in ARMS[1:]}
-    arm = min(times, key=times.__getitem__)
-    return Match(arm, times[arm], learned.seconds / times[arm]) if times[arm] < math.inf else None
+def best_match(points: Sequence[Point], learned: Point) -> Match | None:
+    """`learned` against the best unlearned method at its quality; None if none gets there."""
+    times = {
+        method: seconds_to_reach(frontier(points, method), learned.loss) for method in METHODS[1:]
+    }
+    method = min(times, key=times.__getitem__)
+    return (
+        Match(method, times[method], times[method] / learned.seconds)
+        if times[method] < math.inf
+        else None
+    )
 
 
 def seconds_to_reach(curve: Sequence[Point], loss: float) -> float:
-    """Interpolated in log time between settings, so that a coarse sweep costs an arm nothing."""
+    """Interpolated in log time between settings, so that a coarse sweep costs a method nothing."""
     for before, point in zip([None, *curve], curve, strict=False):
         if point.loss <= loss:
             if before is None:

@@ -62,9 +62,9 @@ class BesideHighs:
         peer = solve_mip("HiGHS", problem, self.highs_limit, cores())
         goal = peer.objective if peer.feasible else math.inf
         runs = {"HiGHS": (goal, peer.seconds)}
-        arms: dict[str, dict[str, Any]] = {"policy": {}, "no fixing": {"policy": None}}
-        arms |= {f"rule: {rule}": {"policy": rule} for rule in MIXED.rules}
-        for name, options in arms.items():
+        methods: dict[str, dict[str, Any]] = {"policy": {}, "no fixing": {"policy": None}}
+        methods |= {f"rule: {rule}": {"policy": rule} for rule in MIXED.rules}
+        for name, options in methods.items():
             plan = default_plan(problem, context, time_limit=self.time_limit, **options)
             runs[name] = _timed(problem, plan, goal)
         best = min(objective for objective, _ in runs.values())

@@ -7,19 +7,19 @@ from statistics import fmean, geometric_mean
 
 from jsonargparse.typing import NonNegativeInt, PositiveInt
 
+from benchmarks.studies.auction.baselines import MEAN_PRODUCTS, Recorded, recorded_in
 from lef._evaluation import scores
 from lef._evaluation.baselines.mip import solve_mip
 from lef._evaluation.report import Block, Table
 from lef._evaluation.runs import default_plan, published_plan, run
 from lef._evaluation.samples import Sample
+from lef._evaluation.studies.controls import against_controls
 from lef._evaluation.studies.variants import compare
-from lef._evaluation.studies.worth import four_arms
 from lef._evaluation.study import Context
 from lef._families.packing.generators import auction
 from lef._plan import Plan
 from lef._problem import Problem
 from lef._solve import solve
-from lef._tasks.auction.baselines import MEAN_PRODUCTS, Recorded, recorded_in
 from lef._tasks.auction.instances import LARGE_AUCTION, samples
 from lef._workers import INLINE
 
@@ -57,7 +57,7 @@ class Benchmark:
         rows = (_against_cp_sat(s, self.slow, context) for s in found if s.size <= LARGE_AUCTION)
         yield Table.of("One second against CP-SAT's ten, on two threads each", _CP_SAT, rows)
         yield self._against_plain(found, context)
-        yield from four_arms([_first(sample, 10) for sample in found], ["fast"], context)
+        yield from against_controls([_first(sample, 10) for sample in found], ["fast"], context)
 
     def _against_plain(self, found: Sequence[Sample], context: Context) -> Table:
         def plans(problem: Problem) -> dict[str, Plan]:

@@ -7,6 +7,7 @@ from typing import Literal
 import torch
 from jsonargparse.typing import PositiveInt
 
+from benchmarks.studies.attack.libraries import INSTALL, RIVALS
 from lef._attack import AttackResult, attack
 from lef._attack.classifiers import load_classifier
 from lef._attack.images import norms, views
@@ -17,7 +18,6 @@ from lef._evaluation.study import Context, log
 from lef._io.images import image_files
 from lef._tasks.attack.baselines import top_k_attack
 from lef._tasks.attack.instances import images_of, with_targets
-from lef._tasks.attack.libraries import INSTALL, RIVALS
 from lef._tasks.attack.tables import DEFAULT, Attack, Sample, time_table
 
 Targeted = Literal["policy", "no-fixing", "top-k", "one-pixel", "fmn", "strattack"]

@@ -14,6 +14,8 @@ from typing import Literal
 import torch
 from torch import Tensor
 
+from benchmarks.studies.attack.published import K, Search, benchmark_pairs, network, published
+from benchmarks.timing import typical_seconds
 from lef._attack import attack, attack_with
 from lef._attack.descent import Descent
 from lef._attack.images import as_pixels, as_tensor
@@ -21,15 +23,14 @@ from lef._attack.pairs import Pairs
 from lef._attack.rounding import round_attack
 from lef._attack.sapf import Sapf
 from lef._attack.schedule import Schedule, schedule_named
-from lef._evaluation import arms
+from lef._evaluation import tradeoff
 from lef._evaluation.report import Block, Table
 from lef._evaluation.study import Context
-from lef._evaluation.timing import timed, typical_seconds
+from lef._evaluation.timing import timed
 from lef._fixing import Policy
 from lef._policies import load_policy
 from lef._policies.rule import ThresholdRule
 from lef._tasks.attack.baselines import top_k_attack
-from lef._tasks.attack.published import K, Search, benchmark_pairs, network, published
 
 Rows = Iterator[Sequence[object]]
 
@@ -154,37 +155,37 @@ def _mask(case: Case) -> Rows:
 
 
 def _worth(case: Case) -> Rows:
-    """The policy at its own δ, against the best unlearned arm at that quality."""
+    """The policy at its own δ, against the best unlearned method at that quality."""
     by_time, by_passes = [], []
-    for arm, setting, schedule, policy in _arms():
+    for method, setting, schedule, policy in _settings():
         result, seconds = timed(attack_with, *case.problem, schedule, policy)
         sizes = case.sizes(result.adversarial)
         loss = case.loss(sizes) if sizes.isfinite().all() else torch.inf
-        by_time.append(arms.Point(arm, "fast", setting, seconds, float(sizes.mean()), loss))
+        by_time.append(tradeoff.Point(method, "fast", setting, seconds, float(sizes.mean()), loss))
         by_passes.append(replace(by_time[-1], seconds=result.passes))
         work = result.passes / len(sizes), result.mask_seconds, seconds
-        yield arm, setting, *case.quality(sizes), *work
+        yield method, setting, *case.quality(sizes), *work
     yield "gain at equal ℓ2", *[""] * 4, _gain(by_passes), "", _gain(by_time)
 
 
-def _gain(points: list[arms.Point]) -> str:
-    match = arms.time_ratio(points, points[0])
-    return "no rival gets there" if match is None else f"{1 / match.ratio:.2f}× over {match.arm}"
+def _gain(points: list[tradeoff.Point]) -> str:
+    match = tradeoff.best_match(points, points[0])
+    return "no rival gets there" if match is None else f"{match.speed_up:.2f}× over {match.method}"
 
 
-def _arms() -> Iterator[tuple[str, str, Schedule, Policy | None]]:
+def _settings() -> Iterator[tuple[str, str, Schedule, Policy | None]]:
     fast, policy = schedule_named("fast"), load_policy("attack")
-    yield arms.LEARNED, f"δ = {policy.threshold:g}", fast, policy
+    yield tradeoff.LEARNED, f"δ = {policy.threshold:g}", fast, policy
     for delta in (0.55, 0.6):
-        yield arms.RULE, f"δ = {delta}", fast, ThresholdRule(delta)
+        yield tradeoff.RULE, f"δ = {delta}", fast, ThresholdRule(delta)
     for share in (0.1, 0.2, 0.4, 1):
         stopped = replace(fast, mask_iterations=round(share * fast.mask_iterations))
-        yield arms.EARLY, f"at {share:.0%}", stopped, None
+        yield tradeoff.EARLY, f"at {share:.0%}", stopped, None
     for pace in (3, 6):
         quick = replace(
             fast.quickened(pace), dense_steps=fast.dense_steps, refit_steps=fast.refit_steps
         )
-        yield arms.FASTER, f"{pace}× the pace", quick, None
+        yield tradeoff.FASTER, f"{pace}× the pace", quick, None
 
 
 _PARTS = {
@@ -197,6 +198,6 @@ _PARTS = {
     "worth": (
         "What learning gains",
         _worth,
-        {"Arm": "{}", "Setting": "{}", **_QUALITY, "Mask s": "{:.2f}", "Whole s": "{:.2f}"},
+        {"Method": "{}", "Setting": "{}", **_QUALITY, "Mask s": "{:.2f}", "Whole s": "{:.2f}"},
     ),
 }

@@ -1,4 +1,4 @@
-study: lef._evaluation.studies.race.Race
+study: lef._evaluation.studies.anytime.Anytime
 tasks:
   general: {}
   auction: {sizes: null, count: 3}

@@ -8,17 +8,17 @@ from typing import Any
 
 from jsonargparse.typing import NonNegativeInt, PositiveInt
 
+from benchmarks.studies.mrf.baselines import fastest_min_cut
 from lef._errors import InputError
 from lef._evaluation import scores
 from lef._evaluation.baselines import NOT_INSTALLED, Answer, is_installed
 from lef._evaluation.report import Block, Records, Table
 from lef._evaluation.runs import default_plan, run
 from lef._evaluation.samples import Sample
-from lef._evaluation.studies.worth import four_arms
+from lef._evaluation.studies.controls import against_controls
 from lef._evaluation.study import Context
 from lef._families.image.problem import GridProblem
 from lef._policies.rule import BlurRule
-from lef._tasks.mrf.baselines import fastest_min_cut
 from lef._tasks.mrf.instances import samples
 
 _CUT = "PyMaxflow"
@@ -46,7 +46,7 @@ class Benchmark:
 
     images: PositiveInt = 20
     pixels: PositiveInt = 1_000_000
-    arms: NonNegativeInt = 4  # photographs to sweep the four arms on
+    controls: NonNegativeInt = 4  # photographs to sweep the unlearned methods on
 
     def run(self, context: Context) -> Iterator[Block]:
         if not is_installed("min-cut"):
@@ -61,9 +61,9 @@ class Benchmark:
                 records.append(row | {"Gap": gap, "Seconds": answer.seconds})
         note = f"{scores.sample_note([sample])} PyMaxflow has one thread, and LEF every core."
         yield Table.of(f"Photographs of {sample}", _COLUMNS, _means(records), note)
-        if self.arms:
-            few = Sample(sample.size, sample.unit, sample.instances[: self.arms])
-            yield from four_arms([few], ["fast"], context)
+        if self.controls:
+            few = Sample(sample.size, sample.unit, sample.instances[: self.controls])
+            yield from against_controls([few], ["fast"], context)
         yield Records("Runs", records)
 
 

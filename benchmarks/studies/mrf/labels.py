@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from jsonargparse.typing import PositiveInt
 
+from benchmarks.studies.mrf.baselines import alpha_expansion
 from lef._errors import InputError
 from lef._evaluation import scores
 from lef._evaluation.baselines import NOT_INSTALLED, is_installed
@@ -22,7 +23,6 @@ from lef._io.images import load_image, resize_to
 from lef._search.state import Guide
 from lef._segmentation import segmentation
 from lef._solve import solve_with
-from lef._tasks.mrf.baselines import alpha_expansion
 from lef._tasks.mrf.instances import photographs
 
 _REFERENCE = "alpha-expansion"

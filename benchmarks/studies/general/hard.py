@@ -8,6 +8,8 @@ from functools import partial
 from statistics import fmean
 from typing import Any, Literal
 
+from benchmarks.studies.general.baselines import solve_by
+from benchmarks.studies.general.collection import Case, Half, cases_of, load_kernels
 from lef._evaluation.baselines import Answer
 from lef._evaluation.report import Block, Table
 from lef._evaluation.runs import default_plan
@@ -15,8 +17,6 @@ from lef._evaluation.samples import Warmed
 from lef._evaluation.study import Context, Seconds, log
 from lef._result import Result, primal_gap
 from lef._solve import solve_with
-from lef._tasks.general.baselines import solve_by
-from lef._tasks.general.collection import Case, Half, cases_of, load_kernels
 from lef._workers import succeeded
 from lef.kernels.cpu.team import cores
 

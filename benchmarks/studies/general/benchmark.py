@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Literal
 
+from benchmarks.studies.general.baselines import solve_by
+from benchmarks.studies.general.collection import Case, cases_of, load_kernels, matches
 from lef._evaluation import scores
 from lef._evaluation.baselines import Answer
 from lef._evaluation.report import Block, Table
@@ -13,8 +15,6 @@ from lef._evaluation.runs import default_plan
 from lef._evaluation.study import Context, Seconds, log
 from lef._result import Result, Stage
 from lef._solve import solve_with
-from lef._tasks.general.baselines import solve_by
-from lef._tasks.general.collection import Case, cases_of, load_kernels, matches
 from lef.kernels.cpu.team import cores
 
 _GAP = "{:.3%}"

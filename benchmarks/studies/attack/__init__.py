@@ -1,0 +1,1 @@
+"""Attacks, beside other people's methods."""

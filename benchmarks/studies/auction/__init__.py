@@ -1,0 +1,1 @@
+"""Auctions, beside other people's methods."""

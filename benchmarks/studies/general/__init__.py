@@ -1,0 +1,1 @@
+"""Collections of models, beside other people's methods."""

@@ -1,0 +1,1 @@
+"""Segmentation, beside other people's methods."""

@@ -1,6 +1,0 @@
-study: lef._evaluation.studies.worth.Worth
-count: 5
-schedules: [fast]  # the published one is slower for every arm, and takes minutes to sweep
-tasks:
-  mrf: {sizes: [2e5]}
-  auction: {sizes: [500, 1500, 4000]}
