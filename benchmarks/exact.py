@@ -31,6 +31,8 @@ def _judged(seeds: range) -> Counter[str]:
     tiny, counts = import_module("tests.exact").tiny, Counter[str]()
     for seed in seeds:
         result = lef.solve((model := tiny(seed)).problem(), policy=None)
+        if result.interrupted:
+            raise KeyboardInterrupt
         if fault := model.false_claim(result.status, result.objective, result.bound):
             print(f"seed {seed}: called {result.status}, but {fault}", flush=True)
         counts["false" if fault else str(result.status)] += 1

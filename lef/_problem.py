@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 TOLERANCE = 1e-6
 _ROUNDING = 1e-15  # of a row's activity, as a share of its terms
+_NEGLIGIBLE_ROUNDING = 1e-8  # of a side: a tenth of what HiGHS lets a row miss by
 
 
 class Problem:
@@ -274,6 +275,19 @@ class Problem:
         """For a problem that is made from another, and has to agree with it on what is feasible."""
         self._tolerance = np.append(of_rows, self._tolerance[of_rows.size :])
         return self
+
+    def _sides_with_rounding(self) -> tuple[Floats, Floats]:
+        """Widened where a side or a fixed term is so large that its last digits are lost.
+
+        A solver that takes such a side as exact could prove a feasible model infeasible.
+        """
+        if self._domains is None:
+            return self.lower, self.upper
+        fixed_terms = abs(self.C) @ abs(np.clip(0, *self.bounds))
+        sides = np.nan_to_num([self.lower, self.upper], posinf=0, neginf=0)
+        lost = _ROUNDING / 2 * np.maximum(abs(sides), fixed_terms)
+        lost[lost < _NEGLIGIBLE_ROUNDING * row_sizes(self.C, np.minimum).clip(max=1)] = 0
+        return self.lower - lost[0], self.upper + lost[1]
 
     def _tolerance_beside(self, x: np.ndarray) -> Floats:
         """Once the terms of `x` are folded into the sides, which rounds those."""

@@ -26,6 +26,20 @@ def test_no_claim_is_false_by_exact_arithmetic(first):
     assert sum(r.status in ("optimal", "infeasible", "unbounded") for r in results) > 190
 
 
+def test_a_side_that_has_lost_its_last_digits_proves_nothing():
+    """y = 8.1 meets both rows exactly, but the first side is rounded to a multiple of 32,768."""
+    side = -276000000005994000000
+    rows = {"C": [[-4, -7.4e8, -6e10], [0, 9, 0]], "lower": [side, 72.9], "upper": [side, 72.9]}
+    bounds = [0, 0, 4.6e9], [2, 20, 4.6e9]
+    assert lef.solve(lef.Problem([1, 1, 0], **rows, integrality=[1, 0, 0], bounds=bounds)).feasible
+
+
+def test_a_miss_between_the_users_tolerance_and_that_of_highs_is_proved():
+    rows = {"C": [[0.2, 0], [6.4, -6.3]], "lower": [0.4, 5.2400002], "upper": [0.4, 5.2400002]}
+    domains = {"integrality": [1, 0], "bounds": ([-1, 1.2], [2, 1.2])}
+    assert lef.solve(lef.Problem([1, 0], **rows, **domains, tolerance=1e-9)).status == "infeasible"
+
+
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 def test_nor_is_one_of_the_commands(suffix, tmp_path, capsys):
     for model in map(tiny, range(2000, 2060)):

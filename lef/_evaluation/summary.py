@@ -11,8 +11,9 @@ _SAME_SPEED = 1.05  # a ratio of times: timings repeat no better than this
 _SMALLEST_SHOWN = 5e-6  # a share of the objective that rounds to 0.000%
 
 RIVAL_NOTE = (
-    "The best unlearned method is the quickest one that is as good as the policy, to within "
-    f"{_SAME_LOSS:.2%} of the objective. If none is, it is the one that comes closest."
+    "The best unlearned method is the quickest that is as good as the policy, to within "
+    f"{_SAME_LOSS:.2%} of the objective. A quicker one takes its place if it comes closer to the "
+    "policy's objective."
 )
 
 
@@ -30,11 +31,21 @@ def against_best(
     seconds = own.seconds if math.isfinite(own.loss) else math.nan
     if not solved:
         return Finding(subject, problems, "", seconds, math.nan, math.nan)
-    as_good = [name for name, each in solved.items() if each.loss <= own.loss + _SAME_LOSS]
-    closest = min(solved, key=lambda name: (solved[name].loss, solved[name].seconds))
-    rival = min(as_good, key=lambda name: solved[name].seconds, default=closest)
+    rival = _nearest(solved, own.loss)
     loss = own.loss - solved[rival].loss
     return Finding(subject, problems, rival, seconds, solved[rival].seconds, loss)
+
+
+def _nearest(rivals: Mapping[str, Measured], loss: float) -> str:
+    """So that a slow method, which buys far more quality, does not flatter the policy."""
+    quicker = []
+    for name in sorted(rivals, key=rivals.__getitem__):
+        quicker.append(name)
+        if rivals[name].loss <= loss + _SAME_LOSS:
+            break
+    if math.isnan(loss):
+        return min(quicker, key=lambda name: rivals[name].loss)
+    return min(quicker, key=lambda name: abs(rivals[name].loss - loss))
 
 
 def findings_in(sections: Sequence[Section]) -> list[Finding]:

@@ -39,7 +39,7 @@ class Model:
     def of(problem: Problem) -> "Model":
         """Without the problem's constant, which could swamp small differences in cost."""
         m = problem.lower.size
-        rows = problem.C, problem.lower, problem.upper, problem._tolerance, np.ones(m)
+        rows = problem.C, *problem._sides_with_rounding(), problem._tolerance, np.ones(m)
         low, high = (np.array(bound, np.float64) for bound in problem.bounds)
         return Model(*problem._minimised, *rows, low, high, problem.integrality > 0).equilibrated()
 

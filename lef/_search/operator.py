@@ -16,10 +16,12 @@ WHOLE_CORE = math.inf  # the share of an operator that keeps one thread to itsel
 _REFORMING_WORK = 100  # for each variable, row and entry; it cannot be interrupted
 _STEP_WORK = 20  # in the same unit, to set a step up and to check what it has found
 
+_TINY = 100  # variables, rows and entries
+
 
 def pass_size(model: Model) -> float:
-    """What sets the length of one pass. A step of HiGHS is long, however small the model."""
-    return model.size if model.is_binary else math.inf
+    """What sets the length of one pass. A step of HiGHS is long on all but a tiny model."""
+    return model.size if model.is_binary or model.size < _TINY else math.inf
 
 
 def restriction_work(model: Model) -> float:

@@ -13,7 +13,7 @@ from lef._admm.relaxer import WarmStart
 from lef._admm.rounds import ROUND_WORK, SHARE, Rounds, run_rounds
 from lef._model.model import Model
 from lef._model.presolve import oriented, presolved
-from lef._model.restriction import Reduction
+from lef._model.restriction import Reduction, within
 from lef._search.engine import OnePass, Search
 from lef._search.operator import pass_size
 from lef._search.operators.background_mip import SMALL_MIXED
@@ -111,7 +111,7 @@ class ModelStages(Stages):
     def _answer_first(self, state: SearchState, search: Search) -> bool:
         """What runs before ADMM. False if that was all."""
         model, deadline = state.model, self._deadline
-        if (model.low > model.high).any():
+        if (model.low > model.high).any() or _has_contradicting_bounds(model):
             state.prove()
             self.record("presolve")
             return False
@@ -213,6 +213,12 @@ class ModelStages(Stages):
         if not timed:
             one_pass.repair()
         self.record("repair")
+
+
+def _has_contradicting_bounds(model: Model) -> bool:
+    """Propagation keeps to the user's tolerance, so it sees misses that HiGHS would accept."""
+    is_too_small_to_presolve = not model.is_binary and model.size < _LEAST_PRESOLVED
+    return is_too_small_to_presolve and within(model, model.implied_domain()) is None
 
 
 def _rounds_share(model: Model) -> float:

@@ -49,6 +49,7 @@ def sections():
         ),
         ({"exact": (0.5, 0), "failed": (0.1, math.nan)}, "exact", "4.0 times slower"),
         ({"worse": (2, 0.02), "worst": (0.1, 0.03)}, "worse", "about as fast"),
+        ({"slow": (9, 0), "nearly": (1, 0.011)}, "nearly", "2.0 times slower"),
         ({"failed": (1, math.nan)}, "", "alone in finding solutions"),
     ],
 )
