@@ -92,6 +92,8 @@ def _without_slacks(model: Problem) -> Form | None:
     pressed = (lower == upper)[row] | (np.isinf(best[slack]) & np.isfinite(side))
     if np.unique(row).size < row.size or (paid & ~pressed).any():
         return None
+    if paid.any() and model._lost_digits()[:, row[paid]].any():
+        return None  # the slack's cost would magnify the rounding of its side
     rows, price = model.C[:, bits], model.b[slack] / a
     if (paid & (lower != upper)[row] & (np.isfinite(low) | np.isfinite(high))[slack]).any():
         return None  # its other bound may hold it off that side

@@ -276,18 +276,17 @@ class Problem:
         self._tolerance = np.append(of_rows, self._tolerance[of_rows.size :])
         return self
 
-    def _sides_with_rounding(self) -> tuple[Floats, Floats]:
-        """Widened where a side or a fixed term is so large that its last digits are lost.
+    def _lost_digits(self) -> Floats:
+        """The error of each lower and upper side, where it or a fixed term is huge. Elsewhere 0.
 
         A solver that takes such a side as exact could prove a feasible model infeasible.
         """
         if self._domains is None:
-            return self.lower, self.upper
+            return np.zeros((2, self.lower.size))
         fixed_terms = abs(self.C) @ abs(np.clip(0, *self.bounds))
         sides = np.nan_to_num([self.lower, self.upper], posinf=0, neginf=0)
         lost = _ROUNDING / 2 * np.maximum(abs(sides), fixed_terms)
-        lost[lost < _NEGLIGIBLE_ROUNDING * row_sizes(self.C, np.minimum).clip(max=1)] = 0
-        return self.lower - lost[0], self.upper + lost[1]
+        return lost * (lost >= _NEGLIGIBLE_ROUNDING * row_sizes(self.C, np.minimum).clip(max=1))
 
     def _tolerance_beside(self, x: np.ndarray) -> Floats:
         """Once the terms of `x` are folded into the sides, which rounds those."""

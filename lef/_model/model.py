@@ -38,8 +38,9 @@ class Model:
     @staticmethod
     def of(problem: Problem) -> "Model":
         """Without the problem's constant, which could swamp small differences in cost."""
-        m = problem.lower.size
-        rows = problem.C, *problem._sides_with_rounding(), problem._tolerance, np.ones(m)
+        below, above = problem._lost_digits()
+        sides = problem.lower - below, problem.upper + above
+        rows = problem.C, *sides, problem._tolerance, np.ones(below.size)
         low, high = (np.array(bound, np.float64) for bound in problem.bounds)
         return Model(*problem._minimised, *rows, low, high, problem.integrality > 0).equilibrated()
 

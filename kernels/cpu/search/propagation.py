@@ -19,6 +19,7 @@ REACH = 6  # at least the most that one variable can change the activity by
 SKIPS = 7  # changes to ignore before the row is scanned again; infinite once it is given up
 
 _ROUNDING = 1e-14  # of a sum, relative to the size of its terms
+_CANCELLATION = 4e-16  # the error of a difference, relative to the size of its terms
 _LARGEST_BOUND = 1e9  # a larger one would swamp the sums that it enters
 _LEAST_NARROWING = 0.05  # of a variable's range; smaller steps could go on for ever
 _SKIPS_PER_ENTRY = 1 / 32
@@ -152,7 +153,12 @@ def _limit(program: Program, domain: Domain, i: int, side: int, j: int, a: float
         return np.floor(base + room / abs(a) + 1e-9)
     # A continuous variable would use the tolerance up, so it gets none.
     side_value = -program.lower[i] if side else program.upper[i]
-    return max(base + (side_value - rows[i, LEAST + side]) / abs(a), near)
+    least = rows[i, LEAST + side]
+    limit = base + (side_value - least) / abs(a)
+    # Where large terms cancel they leave an error, which another row's coefficient could magnify.
+    error = _CANCELLATION * (abs(side_value) + abs(least) + abs(a * base)) / abs(a)
+    is_inexact = error > _ROUNDING * abs(limit) and abs(limit - near) > error and limit != 0
+    return max(limit + error if is_inexact else limit, near)
 
 
 @merged
@@ -177,8 +183,8 @@ def _scan(program: Program, domain: Domain, i: int) -> bool:
             gain = high - new_high if (a > 0) != side else new_low - low
             # The trail's end is kept for fixings, of which each variable has at most one.
             has_room = domain.state.changes + domain.low.size + 1 < domain.trail.size
-            worth = gain >= _LEAST_NARROWING * (high - low) and abs(limit) < _LARGEST_BOUND
-            if new_low == new_high or (worth and has_room):
+            is_useful = gain >= _LEAST_NARROWING * (high - low) and abs(limit) < _LARGEST_BOUND
+            if new_low == new_high or (is_useful and has_room):
                 _narrow(program, domain, j, new_low, new_high)
     if not only_binaries:  # any change may narrow a wide variable, and a long row has many changes
         rows[i, SKIPS] = np.floor(_SKIPS_PER_ENTRY * (matrix.start[i + 1] - matrix.start[i]))
