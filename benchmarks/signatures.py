@@ -8,6 +8,7 @@ import argparse
 import pkgutil
 from collections.abc import Iterator
 from importlib import import_module
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -72,6 +73,9 @@ def _rehearse() -> None:
         lef.solve(problem, time_limit=1.5, device="cpu")
         lef.solve(problem, device="cpu")
         lef.solve(problem, polish=False, device="cpu")
+    with TemporaryDirectory() as folder:
+        lef.write(covering(2000, 300), f"{folder}/large.lp")
+        lef.read(f"{folder}/large.lp")
     cover = Model.of(covering(50, 20))
     BoxAdmm(cover, BoxPoint.first(cover), real=np.float64).advance(1)  # as after a stall
     picture = lef.segmentation(skimage.data.camera()[::8, ::8])

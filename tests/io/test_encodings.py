@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import lef
-from lef._io.readers.lp_words import Words
+from lef._io.readers.lp_words import Splitter
 from lef._io.readers.solution import read_solution, write_solution
 from tests.io.samples import meaning, read
 from tests.truth import enumerated
@@ -156,10 +156,35 @@ def test_plain_lp_sections_read_as_they_do_term_by_term(tmp_path, monkeypatch, s
     sides = rng.choice(["<= 4", ">= - 20", ">= -9", "<= +1"], 2)
     text = f"max {terms()} - 7 {bracket}\nst\n r: {terms()} {sides[0]}\n{terms()} {sides[1]}\n"
     text += "bounds\n 0 <= d <= 1\nbin\n a b[1] c(2,3) d\nend\n"
-    plain, original = [], Words.of
-    monkeypatch.setattr(Words, "of", lambda *given: plain.append(original(*given)) or plain[-1])
+    careful = read(tmp_path, text)  # a file this small is not worth a kernel
+    plain, original = [], Splitter.words
+
+    def words(*given):
+        plain.append(original(*given))
+        return plain[-1]
+
+    monkeypatch.setattr(Splitter, "words", words)
+    monkeypatch.setattr("lef._io.readers.lp_draft._LEAST_CHARACTERS", 0)
     quick = read(tmp_path, text)
-    monkeypatch.setattr(Words, "of", lambda *_: None)
-    careful = read(tmp_path, text)
-    assert len(plain) == 3 and None not in plain
+    assert len(plain) == 4 and None not in plain
     assert (quick.names, meaning(quick)) == (careful.names, meaning(careful))
+
+
+def test_the_kernel_converts_numbers_as_python_does_and_numbers_names_in_order():
+    rng = np.random.default_rng(0)
+    sizes = (rng.normal(size=3000) * 10.0 ** rng.integers(-25, 15, 3000)).tolist()
+    styles = "{!r}", "{:.15g}", "{:+.6e}", "{:.3f}", "{:.0f}."
+    numbers = [style.format(size) for size in sizes for style in styles]
+    names = [f"x{j}" for j in rng.integers(5000, size=len(numbers))]
+    known = {"x7": 0}
+    splitter, values, variables = Splitter(known), [], []
+    for first in range(0, len(names), 100):  # so that the table grows many times
+        pairs = zip(numbers[first : first + 100], names[first : first + 100], strict=True)
+        if first % 5000 == 0:
+            assert splitter.words("1 stray 3x y", b".*") is None
+        words = splitter.words(" ".join(map(" ".join, pairs)), b"(?:[nN]v)+")
+        values += words.values[::2].tolist()
+        variables += words.variables[1::2].tolist()
+    assert values == list(map(float, numbers))
+    assert list(known) == list(dict.fromkeys(["x7", *names]))
+    assert variables == [known[name] for name in names]

@@ -10,6 +10,8 @@ import pytest
 import lef
 from lef._commands import main
 
+pytestmark = pytest.mark.usefixtures("both_lp_readers")
+
 PICK = """Maximize
  obj: 5 p + 4 q + 3 r{}
 Subject To

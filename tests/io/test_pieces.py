@@ -9,6 +9,8 @@ from tests.io.test_writers import of_every_kind
 from tests.mixed.test_logic import LP, MPS
 from tests.truth import mixed
 
+pytestmark = pytest.mark.usefixtures("both_lp_readers")
+
 CLAUSES = "p wcnf 4 6 99\n99 1 2 0\nc 5 0\n3 -1 -1 2 0\n4 3 -3 0\n5 1 -2 4 0\n0 2 0\n2 4 1 -2 0\n"
 SPANNING = "p cnf 3 3\n1 2\n3 0\n-1\n-2 0 -3\n1 0\n"
 

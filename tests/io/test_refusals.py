@@ -14,6 +14,8 @@ from lef._io.readers import source
 from tests.io.samples import LP, MEANINGS, TEXTS, meaning, read
 from tests.io.test_variants import VARIANTS
 
+pytestmark = pytest.mark.usefixtures("both_lp_readers")
+
 
 @pytest.mark.parametrize(
     ("kind", "old", "new", "message"),

@@ -10,6 +10,8 @@ import lef
 from lef._io.readers.solution import write_solution
 from tests.io.samples import meaning, read
 
+pytestmark = pytest.mark.usefixtures("both_lp_readers")
+
 SEEDS = range(15)
 
 

@@ -13,6 +13,8 @@ import pytest
 import lef
 from tests.io.samples import COMMENTS, GSET, LP, MEANINGS, MPS, TEXTS, meaning, read
 
+pytestmark = pytest.mark.usefixtures("both_lp_readers")
+
 
 def zipped(text):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as bundle:

@@ -72,7 +72,7 @@ def parse(text: str) -> Model:
         raise Cursor(text, 0, len(text)).expected("Minimize or Maximize")
     if text[-_TAIL:].rstrip().endswith(";"):
         raise Fault(opening.end(), "this is lp_solve's LP dialect; export it as MPS or CPLEX LP")
-    model = Draft(opening[1].lower() if opening.re is OPENING else "min")
+    model = Draft(opening[1].lower() if opening.re is OPENING else "min", len(text))
     kind, heading = "objective" if opening.re is OPENING else "rows", opening
     model.is_one_line = _TWO_LINES.search(text) is None
     if model.is_one_line:

@@ -2,13 +2,18 @@
 
 import re
 from array import array
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lef._io.readers.lp_terms import Cursor
-from lef._io.readers.lp_words import Words
 from lef._io.readers.model import Entries, Model, extend
 from lef._logic import Indicator, OrderedSet
+
+if TYPE_CHECKING:
+    from lef._io.readers.lp_words import Splitter, Words
+
+_LEAST_CHARACTERS = 20_000  # of a file that is worth loading a kernel for
 
 _TERM, _NUMBER = rb"(?:s[nN]?v|Nv|V)", rb"(?:sn|[nN])"
 _FIRST, _POWER = rb"(?:%s|n?v)" % _TERM, rb"(?:\*v|\^n)"
@@ -17,6 +22,7 @@ _BRACKET = rb"\[%s%s(?:%s%s)*+\](?:/n)?" % (_FIRST, _POWER, _TERM, _POWER)
 _OBJECTIVE = rb"L?(?:%s(?:s%s(?:sn|N)?)?|s?%s(?:sn|N)?)" % (_SUM, _BRACKET, _BRACKET)
 _ROWS = rb"(?:L?%s%s*+[<>=]%s)++" % (_FIRST, _TERM, _NUMBER)
 _BOUNDS = rb"(?:[nN][<>=]v(?:[<>=][nN])?+|v[<>=][nN]|vf)++"
+_LIST = rb"v*+"
 _UNENDED_ROW = re.compile(r"=\s*+(?:[+-]\s*+)?+\S++[^\S\n]++\S")
 _BEFORE_SIGN = re.compile(r"[\w)\]]\s(?=\s*+[+-])")
 
@@ -24,7 +30,7 @@ _BEFORE_SIGN = re.compile(r"[\w)\]]\s(?=\s*+[+-])")
 class Draft:
     """Each `plain_` method reads all that the cursor spans, or else nothing and returns False."""
 
-    def __init__(self, sense: str) -> None:
+    def __init__(self, sense: str, characters: int) -> None:
         self.sense, self.offset, self.is_one_line = sense, 0.0, False
         self.variables: dict[str, int] = {}  # in order of first appearance
         self.bounds = {"lower": Entries(), "upper": Entries()}  # by column; a later one counts
@@ -35,6 +41,11 @@ class Draft:
         self.row_names: list[str | None] = []
         self.indicators: list[Indicator] = []
         self.sets: list[OrderedSet] = []
+        self._splitter: Splitter | None = None
+        if characters >= _LEAST_CHARACTERS:
+            from lef._io.readers import lp_words
+
+            self._splitter = lp_words.Splitter(self.variables)
 
     def variable(self, name: str) -> int:
         """The variable of that name, new if need be."""
@@ -43,6 +54,7 @@ class Draft:
     def model(self) -> Model:
         model, n = Model.of_columns(list(self.variables), self.sense), len(self.variables)
         self.variables.clear()
+        self._splitter = None
         for name, given in self.bounds.items():
             _, variables, values = given.taken()
             getattr(model, name)[variables] = values
@@ -66,7 +78,7 @@ class Draft:
         for piece in cursor.pieces(_BEFORE_SIGN):
             text, was_inside = "+ [ " * is_inside + piece.rest(), is_inside
             is_inside = text.count("[") > text.count("]")
-            if (words := Words.of(text + " ]" * is_inside, _OBJECTIVE, self.variables)) is None:
+            if (words := self._words(text + " ]" * is_inside, _OBJECTIVE)) is None:
                 return False
             signed, are, variables = words.signed(), words.are, words.variables
             divisor = words.values[are(b"/", -1)].prod()
@@ -89,7 +101,7 @@ class Draft:
 
     def plain_rows(self, cursor: Cursor) -> bool:
         text = cursor.rest()
-        if _UNENDED_ROW.search(text) or (words := Words.of(text, _ROWS, self.variables)) is None:
+        if _UNENDED_ROW.search(text) or (words := self._words(text, _ROWS)) is None:
             return False
         signed, are = words.signed(), words.are
         marks, row_of = np.flatnonzero(are(b"<>=")), np.cumsum(are(b"<>="))
@@ -107,7 +119,7 @@ class Draft:
         return True
 
     def plain_bounds(self, cursor: Cursor) -> bool:
-        if (words := Words.of(cursor.rest(), _BOUNDS, self.variables, True)) is None:
+        if (words := self._words(cursor.rest(), _BOUNDS, are_bounds=True)) is None:
             return False
         are, marks = words.are, np.flatnonzero(words.are(b"<>=f"))
         follows = are(b"v", -1)[marks]  # its variable
@@ -125,8 +137,10 @@ class Draft:
         return True
 
     def plain_list(self, cursor: Cursor, kind: str) -> bool:
-        known = list(map(self.variables.get, cursor.rest().split()))
-        if None in known:
+        if (words := self._words(cursor.rest(), _LIST)) is None:
             return False
-        self.kinds[kind].extend(known)  # type: ignore[arg-type]
+        extend(self.kinds[kind], words.variables)
         return True
+
+    def _words(self, text: str, grammar: bytes, are_bounds: bool = False) -> "Words | None":
+        return self._splitter.words(text, grammar, are_bounds) if self._splitter else None
