@@ -327,4 +327,4 @@ def _bound(value: Any, name: str, rows: int) -> Floats:
         raise InputError(f"{name} has shape {bound.shape}, but C has {rows} rows")
     if np.isnan(bound).any():
         raise InputError(f"{name} contains NaN")
-    return np.full(rows, bound)
+    return bound if bound.ndim else np.full(rows, bound)

@@ -40,6 +40,7 @@ _SUFFIXES = {kind: kind for kind in ("lp", "mps", "opb", "wcnf", "uai", "cats", 
 }
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 _BYTES_A_CHARACTER = 4  # that even a file of long names needs, beside its text
+_TELLING_FIELDS = 8  # of the first line, which tell its format
 _NUMBER = r"[-+]?\.?\d[^ ]*+"
 _FIRST_LINES = {
     "lp": f"{lp.OPENING.pattern}|{lp.NO_OBJECTIVE.pattern}",
@@ -81,7 +82,7 @@ def read(
     text, tolerance = "", checked_tolerance(tolerance)
     try:
         text = read_text(path)
-        if next(records(text), None) is None:
+        if next(records(text, 0), None) is None:
             raise InputError("the file is empty" + (" but for comments" if text.strip() else ""))
         kind = format or _format_of(text, Path(path))
         require_memory(_BYTES_A_CHARACTER * len(text), "reading it")
@@ -111,8 +112,9 @@ def is_named_as_model(path: Path) -> bool:
 
 def _format_of(text: str, path: Path) -> str:
     """The content decides. Failing that the name does, so that the right parser says why."""
-    at, fields = next(records(text))
-    line = " ".join(fields[:8])
+    at, fields = next(records(text, _TELLING_FIELDS))
+    line = " ".join(fields[:_TELLING_FIELDS])
+    del fields  # one line may be the whole model
     by_content = next((k for k, first in _FIRST_LINES.items() if re.match(first, line, re.I)), None)
     suffixes = [suffix[1:].lower() for suffix in path.suffixes]
     by_name = next((_SUFFIXES[suffix] for suffix in suffixes if suffix in _SUFFIXES), None)

@@ -38,9 +38,9 @@ def pieces(
         start = end
 
 
-def records(text: str) -> Iterator[tuple[int, list[str]]]:
-    """The fields of each line that is no comment."""
-    return ((at, line.split()) for at, line in lines(text) if not COMMENT.match(line))
+def records(text: str, most: int = -1) -> Iterator[tuple[int, list[str]]]:
+    """The fields of each line that is no comment. After `most` fields, the rest stays whole."""
+    return ((at, line.split(None, most)) for at, line in lines(text) if not COMMENT.match(line))
 
 
 def quoted(text: str) -> str:

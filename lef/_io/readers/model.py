@@ -16,7 +16,7 @@ from lef._problem import Problem
 
 
 def extend(own: array, more: Any) -> None:
-    own.frombytes(np.asarray(more).astype(own.typecode, copy=False).tobytes())
+    own.frombytes(np.ascontiguousarray(more, own.typecode).view(np.uint8).data)
 
 
 class Entries:

@@ -23,10 +23,8 @@ _OPENING = re.compile(
     r"(@\S++ )?((min|max) ?: ?)?([+-] ?)?\d++[ *]++~?x\d|(min|max) ?: ?;|preserved?:", re.IGNORECASE
 )
 _LP_SOLVE = re.compile(r"(?im)^[^\S\n]*+(int|bin|sec|free)\s|/\*|:|[+-] |; *+\n? *+[a-z]")
-_STATEMENT = {
-    True: re.compile(r"[^;]*+;|[^;]++"),
-    False: re.compile(r"[^\n]++"),
-}  # by whether ; ends it
+_UP_TO_A_SEMICOLON = re.compile(r"[^\s;][^;]*+")
+_LINE = re.compile(r"\S[^\n]*+")
 _SAMPLE = 100_000  # characters that tell it from lp_solve's dialect
 
 
@@ -59,12 +57,11 @@ def parse(text: str) -> Polynomials:
 def _statements(text: str) -> Iterator[tuple[int, str]]:
     """Each ends with a semicolon, or with its line if the file has none."""
     has_ends = ";" in text
-    for found in _STATEMENT[has_ends].finditer(text):
-        if statement := found[0].lstrip():
-            if has_ends and statement[-1] != ";":
-                at = found.start() + len(found[0].rstrip())
-                raise Fault(at, "the file is cut short: the last statement has no ';'")
-            yield found.end() - len(statement), statement.removesuffix(";")
+    for found in (_UP_TO_A_SEMICOLON if has_ends else _LINE).finditer(text):
+        if has_ends and text[found.end() : found.end() + 1] != ";":
+            at = found.start() + len(found[0].rstrip())
+            raise Fault(at, "the file is cut short: the last statement has no ';'")
+        yield found.start(), found[0]
 
 
 class _Reader:
@@ -83,11 +80,11 @@ class _Reader:
                 self._literal(word)
         elif head and not (self._has_objective or model.lower):
             model.sense, self._has_objective = kind, True
-            self._add_sum(OBJECTIVE, _words(statement[head.end() :]), 0, at)
+            self._add_sum(OBJECTIVE, _words(statement, head.end()), 0, at)
         else:
             if label := _LABEL.match(statement):
                 self._labels[len(model.lower)] = label[1]
-            self._add_row(list(_words(statement[label.end() if label else 0 :])), at)
+            self._add_row(list(_words(statement, label.end() if label else 0)), at)
 
     def finished(self, variables: int) -> Polynomials:
         model, names = self.model, list(self._numbers)
@@ -137,5 +134,5 @@ class _Reader:
             raise Fault(at, "these numbers reach 2^53 together, beyond which sums are not exact")
 
 
-def _words(statement: str) -> Iterator[str]:
-    return (found[0] for found in _WORD.finditer(statement))
+def _words(statement: str, start: int) -> Iterator[str]:
+    return (found[0] for found in _WORD.finditer(statement, start))

@@ -1,7 +1,7 @@
 """Sums of products of literals, as a 0/1 program with a variable for each longer product."""
 
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +15,7 @@ from lef._io.readers.model import Entries, extend
 from lef._problem import TOLERANCE, Problem
 
 OBJECTIVE = -1  # in place of a row
+_CHUNK = 20_000  # products whose rows are built at a time, to bound the memory
 
 
 class _Products(NamedTuple):
@@ -27,6 +28,12 @@ class _Products(NamedTuple):
     def owners(self) -> np.ndarray:
         return np.repeat(np.arange(self.sizes.size, dtype=np.int32), self.sizes)
 
+    def chunks(self) -> Iterator[tuple[slice, "_Products"]]:
+        start = 0
+        for first in range(0, self.sizes.size, _CHUNK):
+            sizes = self.sizes[own := slice(first, first + _CHUNK)]
+            yield own, _Products(self.literals[start : (start := start + sizes.sum())], sizes)
+
     def firsts(self) -> np.ndarray:
         """For each product, the first that has the same literals."""
         firsts = np.arange(self.sizes.size, dtype=np.int32)
@@ -38,6 +45,42 @@ class _Products(NamedTuple):
             is_new = np.append(True, (table[1:] != table[:-1]).any(axis=1))
             firsts[own] = own[is_new][np.cumsum(is_new, dtype=np.int32) - 1]
         return firsts
+
+
+class _Rows:
+    """A CSR matrix that grows by rows, and their sides."""
+
+    def __init__(self, columns: int) -> None:
+        self._columns = columns
+        self._values, self._indices, self._starts = array("d"), array("i"), array("i", [0])
+        self.lower, self.upper = array("d"), array("d")
+
+    def add(self, terms: Entries, lower: np.ndarray, upper: np.ndarray | float = np.inf) -> None:
+        """`terms` are by literal, and count their rows from 0. They are used up."""
+        rows, constants = _affine(*terms.taken(), lower.size, self._columns)
+        extend(self._starts, len(self._values) + rows.indptr[1:])
+        extend(self._indices, rows.indices)
+        extend(self._values, rows.data)
+        extend(self.lower, lower - constants)
+        extend(self.upper, upper - constants)
+
+    def hold_up(self, products: _Products, numbers: np.ndarray) -> None:
+        """A product's variable is one if all of its literals are."""
+        terms = Entries()
+        terms.extend(products.owners(), products.literals, -1.0)
+        terms.extend(np.arange(numbers.size), numbers, 1.0)
+        self.add(terms, 1 - products.sizes)
+
+    def hold_down(self, products: _Products, numbers: np.ndarray) -> None:
+        """It is zero if any literal is."""
+        terms, rows = Entries(), np.arange(products.literals.size)
+        terms.extend(rows, products.literals, 1.0)
+        terms.extend(rows, numbers[products.owners()], -1.0)
+        self.add(terms, np.zeros(rows.size))
+
+    def matrix(self) -> sparse.csr_array:
+        parts = tuple(map(np.asarray, (self._values, self._indices, self._starts)))
+        return sparse.csr_array(parts, (len(self.lower), self._columns))
 
 
 class Polynomials:
@@ -86,32 +129,36 @@ class Polynomials:
         n, m, sense = len(self.names), len(self.lower), sense or self.sense
         if not n:
             raise InputError("the model is empty: it has no variables")
-        products, pairs = self._lifted(n, 1 if sense == "min" else -1)
+        products, pairs, rows = self._lifted(n, 1 if sense == "min" else -1)
         total = n + products.sizes.size
         if pairs is not None:
             pairs.resize((total, total))
-        _, literals, values = self._costs.taken()
-        costs, offset = _affine(np.zeros(literals.size, np.int32), literals, values, 1, total)
-        rows, constants = _affine(*self.linear.taken(), len(self.lower), total)
+        costs, offset = self._cost_vector(total)
         program = Problem(
-            costs.toarray().ravel(),
+            costs,
             None if pairs is None else Owned(pairs),
-            Owned(rows),
-            self.lower - constants,
-            self.upper - constants,
+            Owned(rows.matrix()),
+            np.asarray(rows.lower),
+            np.asarray(rows.upper),
             sense,
-            offset[0],
+            offset,
             names=self.names if total == n else None,
             row_names=self.row_names
-            and [*self.row_names, *(f"r{i}" for i in range(m, len(self.lower)))],
+            and [*self.row_names, *(f"r{i}" for i in range(m, len(rows.lower)))],
             tolerance=tolerance,
         )
         if total == n:
             return program
         return EncodedProblem(program, self.names, partial(_with_products, products))
 
-    def _lifted(self, n: int, sign: int) -> tuple[_Products, sparse.csr_array | None]:
-        """The products that become variables, whose terms and rows it adds; and the others."""
+    def _cost_vector(self, n: int) -> tuple[Floats, float]:
+        """And the constant."""
+        _, literals, values = self._costs.taken()
+        costs = np.bincount(abs(literals), values * np.sign(literals), n + 1)[1:]
+        return costs, values[literals <= 0].sum()
+
+    def _lifted(self, n: int, sign: int) -> tuple[_Products, sparse.csr_array | None, _Rows]:
+        """The products that become variables, those that stay quadratic, and all the rows."""
         rows, sizes, values = self._terms.taken()
         products, self._literals = _Products(np.asarray(self._literals), sizes), array("i")
         firsts, is_cost, pairs = products.firsts(), rows == OBJECTIVE, None
@@ -128,9 +175,13 @@ class Polynomials:
         numbers = np.arange(n + 1, n + 1 + gain.size, dtype=np.int32)
         self._costs.extend(OBJECTIVE, numbers, gain)
         held_up, held_down = in_rows | (sign * gain > 0), in_rows | (sign * gain <= 0)
-        self._hold_up(products.among(held_up), numbers[held_up])
-        self._hold_down(products.among(held_down), numbers[held_down])
-        return products, pairs
+        del sizes, is_cost, gain  # the rows need the memory
+        built = _Rows(n + numbers.size)
+        built.add(self.linear, np.asarray(self.lower), np.asarray(self.upper))
+        for hold, is_held in ((built.hold_up, held_up), (built.hold_down, held_down)):
+            for own, chunk in products.chunks():
+                hold(chunk.among(is_held[own]), numbers[own][is_held[own]])
+        return products, pairs, built
 
     def _pairs(self, products: _Products, gain: Floats, n: int) -> sparse.csr_array:
         """With l = [l < 0] + sign(l)·x, each has a constant, two linear terms and a product."""
@@ -140,20 +191,6 @@ class Polynomials:
             self._costs.extend(OBJECTIVE, own[other < 0], gain[other < 0])
         values = gain * np.sign(left) * np.sign(right)
         return sparse.csr_array((values, (abs(left) - 1, abs(right) - 1)), (n, n))
-
-    def _hold_up(self, products: _Products, numbers: np.ndarray) -> None:
-        """A product is one if all of its literals are."""
-        first = len(self.lower)
-        self.linear.extend(first + products.owners(), products.literals, -1.0)
-        self.linear.extend(first + np.arange(numbers.size, dtype=np.int32), numbers, 1.0)
-        self.add_floors(1 - products.sizes)
-
-    def _hold_down(self, products: _Products, numbers: np.ndarray) -> None:
-        """And only then."""
-        rows = len(self.lower) + np.arange(products.literals.size, dtype=np.int32)
-        self.linear.extend(rows, products.literals, 1.0)
-        self.linear.extend(rows, numbers[products.owners()], -1.0)
-        self.add_floors(np.zeros(rows.size))
 
     def add_floors(self, lower: np.ndarray) -> None:
         """The sides of more rows, which have no upper one."""
