@@ -21,7 +21,7 @@ class Backend:
     compact_grid: Callable[[Grid, Array], Sparse]
     compact_sparse: Callable[[Sparse, Array], Sparse]
     advance_box: Callable[[Box, float, int, int], None]
-    selected: Callable[[], AbstractContextManager] = nullcontext  # `xp` works on this device in it
+    selected: Callable[[], AbstractContextManager] = nullcontext  # makes this the current device
 
     def uploaded(self, value: Any) -> Any:
         """An array, or nested tuples of them, on this device."""

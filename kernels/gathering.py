@@ -1,8 +1,8 @@
-"""Running many solves in step, so that a GPU can take a block of each in one launch.
+"""Batches concurrent solves, so that a GPU runs one ADMM block of each in a single launch.
 
 Each solve is an ordinary call of the one fixing loop. When it asks for a launch, it is paused and
-the next gets its turn; once all are paused, their work is launched together. Threads only hold
-the paused solves: one runs at a time, so the calls need not be thread-safe.
+the next one runs. Once all are paused, their work is launched together. Threads serve only as
+coroutines: one runs at a time, so the calls need not be thread-safe.
 """
 
 import threading
@@ -11,7 +11,7 @@ from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import CancelledError, Future
 from typing import Any
 
-_MOST_SOLVES = 128  # about the multiprocessors of a large GPU, each of which takes one
+_MOST_SOLVES = 128  # one per multiprocessor of a large GPU
 
 _thread = threading.local()
 
@@ -26,7 +26,7 @@ def is_active() -> bool:
 
 
 def submit(work: Any, launch: Callable[..., list[Any]], *kind: Hashable) -> Any:
-    """This work's result from `launch(works, *kind)`, shared with the others of its kind."""
+    """Return this work's result from `launch(works, *kind)`, batched with work of equal `kind`."""
     return _thread.gathering.submit(work, (launch, *kind))
 
 

@@ -1,6 +1,6 @@
 """How a problem and its ADMM state lie in memory, on either device.
 
-Both layouts minimise Σ diagonalᵢ xᵢ² + xᵀWx + bᵀx, with W symmetric and zero on its diagonal.
+`Grid` and `Sparse` minimise Σ diagonalᵢ xᵢ² + xᵀWx + bᵀx, with W symmetric and its diagonal zero.
 Values are float32, indices uint32. `z1` and `z2` are the multipliers of the box and the sphere.
 """
 
@@ -12,8 +12,8 @@ FREE = -1  # in an int8 decision, whose other values are 0 and 1
 
 # The columns of the float64 sums that `advance` reports for each iteration.
 SPHERE = 0  # ‖x + z₂/ρ − ½‖² at the next ρ, which the next projection needs
-BOX_GAP = 1  # ‖x − y₁‖²
-SPHERE_GAP = 2  # ‖x − y₂‖²
+BOX_GAP = 1  # ‖x − y₁‖², where y₁ is the projection on the box
+SPHERE_GAP = 2  # ‖x − y₂‖², where y₂ is the projection on the sphere
 NORM = 3  # ‖x‖²
 OBJECTIVE = 4  # relaxed, of the free variables, before the iteration
 SUMS = 5
@@ -33,7 +33,7 @@ class Grid(NamedTuple):
 
 
 class Csr(NamedTuple):
-    """The rows or the columns of a sparse matrix. Unsigned indices spare a test for negatives."""
+    """A sparse matrix by lines (rows or columns). Unsigned indices skip Numba's wraparound test."""
 
     start: Array
     indices: Array
@@ -67,7 +67,7 @@ class Sparse(NamedTuple):
 
 
 class Block(NamedTuple):
-    """The settings of some iterations, and where their output goes."""
+    """The settings and the output buffers of a block of ADMM iterations."""
 
     rho: Array  # (iterations + 1,): the last belongs to the next block
     gain: Array  # (iterations,): the multipliers' step, in units of ρ
@@ -76,7 +76,7 @@ class Block(NamedTuple):
     cg_steps: int  # at most, for the linear solve; with none it is one damped Jacobi sweep
     row_weight: float  # for the sweep: a row's penalty is ρ times this over its 1-norm
     stretch: float = 500.0  # the most that the projection on the sphere may magnify
-    spherical: int = 2**62  # so many variables, the first, are binary; the others keep to the box
+    spherical: int = 2**62  # the number of leading binaries; later variables keep to the box
 
 
 SLICE_LINES = 8
@@ -88,21 +88,21 @@ class Slices(NamedTuple):
     Zeros pad a slice's lines to one length. This is SELL-C-σ (Kreutzer et al., 2014).
     """
 
-    start: Array  # int64: of each slice
+    start: Array  # int64: the offset of each slice
     indices: Array
     value: Array
 
 
 class Side(NamedTuple):
-    """A linear program's variables, or its rows with their multipliers. Whole slices of them."""
+    """The primal (variables) or dual (rows) side of a linear program, padded to whole slices."""
 
     lines: Slices  # the columns, or the rows
     low: Array  # the bounds of the variable, or of the row's activity
     high: Array
-    step: Array  # at a weight of 1
+    step: Array  # the step size at a primal weight of 1
     anchor: Array  # the point at the last restart
     point: Array
-    answer: Array  # written: the last iteration's plain step, which keeps to the bounds
+    answer: Array  # written: the last primal-dual step before reflection, so within the bounds
 
 
 class Box(NamedTuple):
@@ -111,28 +111,28 @@ class Box(NamedTuple):
     x: Side
     y: Side
     cost: Array
-    reflected: Array  # scratch: x, mirrored in its plain step
+    reflected: Array  # scratch: 2x⁺ − x, where x⁺ is the primal-dual step from x
 
 
 class Encoder(NamedTuple):
-    """The network on a window. A layer is (inputs + 1, outputs), with its biases last."""
+    """The window encoder's weights. A layer is (inputs + 1, outputs), with its biases last."""
 
     heads: int
-    embedding: Array  # a layer for each node, whose bias holds its position
+    embedding: Array  # a layer per node (a run of iterates); its bias is the positional encoding
     projection: Array  # to queries, keys and values. These five have an entry per attention layer
-    mixing: Array  # of the heads
-    expansion: Array  # and contraction: the feed-forward part
-    contraction: Array
+    mixing: Array  # the attention's output projection
+    expansion: Array  # the feed-forward part's first layer
+    contraction: Array  # its second layer
     skips: Array  # (layers, 2, width): the factors of the two skip connections
-    first: Array  # the MLP, which reads each channel's nodes in turn
+    first: Array  # the MLP's first layer; its input is flattened from (channels, nodes)
     second: Array
-    third: Array  # it reads the signals after the second's outputs
+    third: Array  # inputs: the second layer's outputs, then the signals
 
 
-SIGNALS = 2  # of a variable, beside its iterates
+SIGNALS = 2  # inputs per variable besides its iterates; see `Block.signals`
 
 # A message along a link has two heads. Each is a score and then seven values. The first head's
-# values are weighed by the link's coefficient, and all else by that coefficient's size.
+# values are weighted by the link's coefficient, and everything else by its absolute value.
 MESSAGE_WIDTH = 16
 HEAD_WIDTH = 8
 LEAST_SCORE = -10.0
@@ -140,14 +140,14 @@ LARGEST_SCORE = 6.0
 
 
 class Linker(NamedTuple):
-    """The layer of attention along links. Its parts are laid out as the encoder's are."""
+    """The weights of the attention along links. Each layer is laid out as in `Encoder`."""
 
     depth: int  # how often it is applied
     to_rows: Array
-    in_row: Array  # reads what the row has heard, then its features
+    in_row: Array  # inputs: the row's aggregated messages, then its features
     from_row: Array
     to_pairs: Array
-    hidden: Array  # reads what is heard from the rows, the state, and what is heard from pairs
+    hidden: Array  # inputs: the messages from rows, the state, then the messages from pairs
     update: Array
 
 
@@ -160,11 +160,11 @@ class Links(NamedTuple):
 
 BLOCK = 4  # pixels along the side of a block, and blocks along that of a cell
 STEM_CHANNELS = 8
-BLOCK_FEATURES = 4  # the first so many of a pixel's features are averaged over its block
+BLOCK_FEATURES = 4  # a pixel's leading features, which are averaged over its block
 PIXEL_FEATURES = 6
-PIXEL_UNITS = 16  # of the hidden layer that reads them
+PIXEL_UNITS = 16  # the width of the per-pixel hidden layer
 CONTEXT = 4  # channels that a pixel gets from the blocks around it. The first is a logit
-PLAIN_LOGIT = 6.0  # beyond which that logit stands as it is, if the pixel's newest iterate agrees
+PLAIN_LOGIT = 6.0  # a larger logit that agrees with the newest iterate skips the per-pixel layers
 DILATIONS = (1, 2), (2, 1)  # of the convolutions before the cells attend to each other, and after
 
 
@@ -188,5 +188,5 @@ class Pixels(NamedTuple):
     unary: Array
     earlier: Array  # the iterate halfway through the window
     newest: Array
-    held: Array  # the two signals
-    wanted: Array
+    held: Array  # signal: the force of the box and sphere multipliers
+    wanted: Array  # signal: the objective's gain from a one over a zero

@@ -1,4 +1,4 @@
-"""Compiling the listed kernels: when the package is built, or once where those do not fit."""
+"""Compiles the kernels in signatures.jsonl: at build time, or on first import if none fit."""
 
 import atexit
 import gc
@@ -25,7 +25,7 @@ _is_worker = False
 
 
 def missing(searched: Sequence[Path]) -> list[str]:
-    """The lines of the list whose kernel is in none of these folders."""
+    """The signature lines whose compiled kernel is in none of these folders."""
     held = set[str]()
     for folder in searched:
         with suppress(OSError):
@@ -53,9 +53,9 @@ def ensure_kernels() -> None:
 
 
 def compile_into(folder: Path, wanted: Sequence[str]) -> None:
-    """Raises OSError if the folder lacks any of them afterwards.
+    """Compile the `wanted` signature lines. Raises OSError if any is missing afterwards.
 
-    Numba has one lock for a whole process, so the workers are processes.
+    Numba's compiler holds a process-wide lock, so the workers are processes.
     """
     from filelock import FileLock
 
@@ -90,7 +90,7 @@ def _cause() -> str:
 
 
 def _started_worker(folder: Path, jobs: Path) -> subprocess.Popen:
-    package = Path(sys.modules["lef"].__path__[0])  # it may have been found by the current folder
+    package = Path(sys.modules["lef"].__path__[0])  # may have come from the working directory
     paths = str(package.parent), *(str(path) for path in sys.path if path)
     settings = {"PYTHONPATH": os.pathsep.join(paths), "OPENBLAS_NUM_THREADS": "1"}
     code = f"from {__name__} import _work; _work()"
@@ -102,7 +102,7 @@ def _started_worker(folder: Path, jobs: Path) -> subprocess.Popen:
 
 
 def _work() -> None:
-    """Compile each module that no other worker has claimed. Its kernels share their parts."""
+    """Compile each unclaimed module. One worker takes it all, since its kernels share helpers."""
     global _is_worker
     _is_worker = Store.has_announced = True
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

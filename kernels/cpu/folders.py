@@ -96,7 +96,7 @@ def digest(*parts: str) -> str:
 
 
 class Folders:
-    """Those that one process loads kernels from, and the one that it adds to."""
+    """The folders that this process loads kernels from, and the one that it writes to."""
 
     def __init__(self) -> None:
         own, found = own_target(), [pair for root in roots() for pair in targets_in(root).items()]

@@ -12,7 +12,7 @@ import numba
 from lef.kernels.cpu import build
 from lef.kernels.cpu.store import Store
 
-# The liberties that a kernel may take with arithmetic. Infinite bounds keep their meaning in all.
+# LLVM's fast-math flags. No set has `ninf` or `nnan`, so infinite bounds stay valid.
 EXACT: frozenset[str] = frozenset()
 FUSED = frozenset({"contract"})  # sums keep their order, which also keeps the vectoriser off them
 FAST = FUSED | {"reassoc", "nsz", "arcp", "afn"}
@@ -21,12 +21,12 @@ Kernel = Callable[..., Any]
 
 
 def kernel(math: frozenset[str] = EXACT, *, allocates: bool = False) -> Callable[[Kernel], Kernel]:
-    """Cached on disk and free of the GIL. Unless it allocates, it counts no references either."""
+    """Compile with a disk cache and without the GIL. Only `allocates` turns on Numba's runtime."""
     return partial(_compile, fastmath=set(math), _nrt=allocates)
 
 
 def part(function: Kernel) -> Kernel:
-    """An exact kernel for other kernels only. With no wrapper for Python it compiles sooner."""
+    """An EXACT helper that only kernels call. Without a Python wrapper it compiles faster."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True)
 
 
@@ -35,18 +35,18 @@ def fast_part(function: Kernel) -> Kernel:
 
 
 def merged(function: Kernel) -> Kernel:
-    """An exact piece that LLVM pastes in. For a long one that compiles sooner than `inlined`."""
+    """An EXACT helper that LLVM inlines. If long, it compiles faster than `inlined`."""
     return _compile(function, _nrt=False, no_cpython_wrapper=True, forceinline=True)
 
 
 def fast_merged(function: Kernel) -> Kernel:
-    """As `merged`. Left apart, a piece may round differently in the run that compiles it."""
+    """`merged` with FAST math. If not inlined, fresh and cached code may round differently."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
     return _compile(function, fastmath=set(FAST), **options)
 
 
 def inlined(function: Kernel) -> Kernel:
-    """A piece of a kernel, pasted in so that passing arrays costs nothing."""
+    """A FAST helper that Numba inlines, so that passing arrays costs nothing."""
     return _compile(function, fastmath=set(FAST), inline="always")
 
 

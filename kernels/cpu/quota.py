@@ -38,7 +38,7 @@ def _quotas(root: Path) -> Iterator[float]:
 
 
 def _groups(root: Path) -> set[Path]:
-    """With all that they lie in. A container sees its own as the top one."""
+    """This process's control groups and their ancestors. A container sees its own as the root."""
     groups = {Path()}
     with suppress(OSError, ValueError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():

@@ -1,6 +1,6 @@
 """The argument types that each kernel is called with, so that it can be compiled ahead of a call.
 
-`python -m benchmarks signatures` writes the list. What it lacks compiles when it is first called.
+`python -m benchmarks signatures` writes the list. An unlisted one compiles on its first call.
 """
 
 import json

@@ -2,7 +2,7 @@
 
 Numba's own pools are unsafe either after a fork or under concurrent callers, depending on the
 platform. These threads live for one call, so they are safe under both, and a kernel that needs
-them in step can run a whole block of iterations between barriers without returning to Python.
+them synchronised can run a whole block of iterations between barriers without returning to Python.
 """
 
 import sys
@@ -21,7 +21,10 @@ from lef.kernels.cpu import quota
 from lef.kernels.cpu.jit import FAST, Kernel, kernel
 
 _WORK_PER_THREAD = 400_000  # nanoseconds, roughly; less does not repay starting a thread
-_ARRIVED, _ROUND, _CANCELLED = 0, 16, 17  # in a gate; waiters watch another cache line
+# Indices into a gate, the int64 array behind a barrier.
+_ARRIVED = 0
+_ROUND = 16  # waiting threads poll this, so it is in another cache line than `_ARRIVED`
+_CANCELLED = 17
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 _busy = ContextVar("busy cores", default=0)
@@ -39,13 +42,13 @@ def at_most(count: int | None) -> AbstractContextManager[None]:
 
 
 def size_for(nanoseconds: float) -> int:
-    """How many threads so much work keeps busy."""
+    """The number of threads to use for this much work."""
     wanted = int(nanoseconds // _WORK_PER_THREAD)
     return 1 if wanted < 2 else max(min(cores() - _busy.get(), wanted), 1)
 
 
 def leaving(count: int) -> AbstractContextManager[None]:
-    """Keep kernels off so many busy cores, or threads in step would keep waiting for each other."""
+    """Keep `count` cores from kernels in the block, since oversubscribed threads stall barriers."""
     return _set(_busy, count)
 
 

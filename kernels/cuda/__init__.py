@@ -1,1 +1,1 @@
-"""CUDA twins of the Numba kernels. Every module here but `sources` imports CuPy."""
+"""CUDA versions of the Numba kernels. Every module here but `sources` imports CuPy."""

@@ -13,9 +13,9 @@ from lef.kernels.cuda.launch import MOST_BLOCKS, THREADS, kernel
 from lef.kernels.layout import SUMS, Array, Block, Grid, Sparse
 
 _LINES_PER_BLOCK = 4 * THREADS  # variables or rows, whichever are more
-_LINES_TO_GATHER = 128 * THREADS  # beside others, a problem up to this gets one thread block
+_LINES_TO_GATHER = 128 * THREADS  # in a batch, a problem up to this size gets one thread block
 
-_graph_in_use = threading.Lock()  # a graph reads its job from one place, whoever launches it
+_graph_in_use = threading.Lock()  # all launches of a CUDA graph read the same job buffer
 
 Work = tuple[Grid | Sparse, Block]
 
@@ -42,7 +42,7 @@ def advance(state: Grid | Sparse, block: Block) -> np.ndarray:
 
 
 def _in_one_launch(works: Sequence[Work], module: str, device: int) -> list[np.ndarray]:
-    """A thread block to each problem, which needs only barriers between its phases."""
+    """Give each problem one thread block, so that barriers suffice between its phases."""
     with cupy.cuda.Device(device):
         jobs, report = _prepared(works, blocks=1)
         table = cupy.asarray(np.frombuffer(b"".join(job.packed() for job in jobs), np.uint8))
@@ -55,9 +55,9 @@ def _in_one_launch(works: Sequence[Work], module: str, device: int) -> list[np.n
 def _graph(
     module: str, device: int, blocks: int, phases: int, job_bytes: int
 ) -> tuple[Array, cupy.cuda.Graph]:
-    """A launch for each phase, and the place that they read their job from.
+    """The job buffer, and a CUDA graph with a launch for each phase that reads that buffer.
 
-    Nothing else of a problem is in the graph, so later blocks and later solves replay it.
+    The graph holds no other problem data, so later blocks and later solves replay it.
     """
     table, run = cupy.empty(job_bytes, np.uint8), kernel(module, "advance")
     with cupy.cuda.Stream(non_blocking=True) as stream:  # the default stream cannot be captured

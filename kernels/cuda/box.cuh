@@ -1,9 +1,9 @@
-// Linearised ADMM on the box alone; the twin of cpu/admm/box.py. The includer defines Real.
+// Linearised ADMM on the box alone; mirrors cpu/admm/box.py. The includer defines Real.
 #pragma once
 #include "common.cuh"
 
 constexpr int SLICE_LINES = 8;  // as in layout.py
-constexpr double DUST = 1e-20;
+constexpr double DUST = 1e-20;  // smaller values are flushed to zero, as on the CPU
 
 struct Side {
     Index count;  // of lines: whole slices
@@ -41,7 +41,8 @@ PIECE void for_each_line(const Side& side, const Real* v, Move move) {
     }
 }
 
-// Reflect the point in its plain step, draw that towards the anchor, and return the reflection.
+// Reflect the point through `plain`, its primal-dual step, and move the result towards the anchor.
+// Returns the reflection.
 PIECE Real halpern(const Side& side, Index at, Real plain, Index iteration) {
     const Real mirrored = plain + plain - side.point[at];
     const Real drawn = mirrored + (side.anchor[at] - mirrored) / Real(iteration + 2);

@@ -9,7 +9,7 @@ from lef.kernels.layout import SLICE_LINES, Box
 
 
 def advance(box: Box, weight: float, first: int, last: int) -> None:
-    """Iterations `first` to `last` since the anchor was set. `weight` favours the multipliers."""
+    """Run iterations `first` to `last` since the last restart. `weight` is the primal weight."""
     sides = box.x, box.y
     fields = [field for s in sides for field in (s.point.size, *s.lines, *s[1:])]
     job = Job((*fields, box.cost, box.reflected, float(weight)), 2 * (last - first))

@@ -22,7 +22,7 @@ PIECE int lane() { return threadIdx.x % WARP; }
 #define FOR_EACH(i, count) \
     _Pragma("unroll 1") for (Index i = first_item(); i < (count); i += item_stride())
 
-// A loop that shuffles runs to this bound, so that a warp's lanes all make the same trips.
+// The bound for a loop with warp shuffles, so that all lanes of a warp iterate equally often.
 PIECE Index whole_warps(Index count) { return (count + WARP - 1) / WARP * WARP; }
 
 PIECE float clip(float value, float low, float high) { return fminf(fmaxf(value, low), high); }

@@ -1,10 +1,10 @@
-// Folding fixed variables into b and the rows' bounds; the twin of cpu/compaction.py.
+// Folding fixed variables into b and the rows' bounds; mirrors cpu/admm/compaction.py.
 #include "csr.cuh"
 #include "links.cuh"
 
 constexpr int FREE = -1;
 
-// For each free pixel: its b and degree without the fixed ones, and how many links it keeps.
+// For each free pixel: b with fixed neighbours folded in, its degree, and its number of free links.
 KERNEL fold_pixels(
     Index n, const unsigned* pixels, Index width, const unsigned short* links,
     const signed char* decision, float* b, float* diagonal, float* reach, unsigned* counts

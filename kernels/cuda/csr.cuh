@@ -10,8 +10,8 @@ struct Csr {
 };
 
 // The sum of term(value, index) over a line, or zero for a line past the end. A warp calls this
-// together, for 32 adjacent lines. Each lane adds up its own if that is short, and then the warp
-// reads one stretch of memory. The lanes share each long line, so that its loads coalesce.
+// together, for 32 adjacent lines. A short line is summed by its own lane, so the warp reads
+// contiguous memory. A long line is summed by all lanes, so that its loads coalesce.
 template <class Term>
 PIECE auto line_sum(const Csr& matrix, Index line, Term term) {
     const bool present = line < matrix.lines;

@@ -12,7 +12,7 @@ _CG_STAGES = 4  # as in sparse.cu
 
 
 class Job(NamedTuple):
-    fields: tuple[Array | int | float, ...]  # a struct's, in order; this keeps its scratch alive
+    fields: tuple[Array | int | float, ...]  # in the struct's order; also keeps scratch alive
     phases: int
 
     def packed(self) -> bytes:

@@ -33,7 +33,7 @@ def kernel(module: str, name: str) -> cupy.RawKernel:
 
 
 def launch(module: str, name: str, threads: int, *arguments: object) -> None:
-    """Run a kernel that could keep so many threads busy. An int arrives as an `Index`."""
+    """Launch a kernel on up to `threads` threads. An int argument arrives as an `Index`."""
     if threads:
         blocks = min(-(-threads // THREADS), MOST_BLOCKS)
         kernel(module, name)((blocks,), (THREADS,), arguments)

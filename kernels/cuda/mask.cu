@@ -1,4 +1,4 @@
-// SAPF's mask update, a thread block to an image; the twin of cpu/mask.py.
+// SAPF's mask update, one thread block per image; mirrors cpu/admm/mask.py.
 #include "common.cuh"
 
 constexpr int MOST_GROUPS = 8192;  // `mask.MOST_GROUPS` in Python

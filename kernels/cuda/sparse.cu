@@ -1,11 +1,12 @@
-// ADMM on CSR matrices; the twin of cpu/sparse.py.
+// ADMM on CSR matrices; mirrors cpu/admm/sparse.py.
 //
 // An iteration is a sweep of the variables, then a move of the rows if there are any. With CG,
-// the sweep becomes a start, CG_STAGES phases for each step, and a landing.
+// the sweep becomes start_cg, CG_STAGES phases for each CG step, and land_cg, which moves x.
 #include "csr.cuh"
 #include "update.cuh"
 
 constexpr double CG_REDUCTION = 1e-2;
+// The phases of a CG step: update the direction, multiply by C, multiply by its transpose, move.
 enum { TURN, CROSS_ROWS, CROSS_COLUMNS, DESCEND, CG_STAGES };
 
 struct SparseJob {

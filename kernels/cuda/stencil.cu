@@ -1,4 +1,4 @@
-// ADMM on image grids, one phase an iteration; the twin of cpu/stencil.py.
+// ADMM on image grids, one phase per iteration; mirrors cpu/admm/stencil.py.
 #include "links.cuh"
 #include "update.cuh"
 

@@ -1,8 +1,8 @@
-// The part of ADMM that both layouts share; the twin of cpu/update.py.
+// The part of ADMM that grids and CSR matrices share; mirrors cpu/admm/update.py.
 //
 // A block of iterations is a series of phases, each of which needs all of the one before. A kernel
-// runs the phases [first, last) of the job `blockIdx.y`. With one thread block to a job, a barrier
-// parts them and one launch runs them all. With more, each phase is a launch.
+// runs the phases [first, last) of the job `blockIdx.y`. With one thread block per job, barriers
+// separate them and one launch runs them all. With more, each phase is a launch.
 #pragma once
 #include "common.cuh"
 
@@ -17,7 +17,7 @@ struct Block {
     Index n;
     Index iterations;
     Index stages;  // phases in an iteration; one more opens the block and one closes it
-    Index spherical;  // so many variables, the first, are binary; the others keep to the box
+    Index spherical;  // the number of leading binaries; later variables keep to the box
     double stretch;
     const float* b;
     float* x;
@@ -73,7 +73,7 @@ PIECE Copies project(const Block& block, Index i, float x, const Pace& pace) {
     return {box, sphere, z1 + z2 + pace.rho * (2 * x - box - sphere)};
 }
 
-// What the objective and the rows say of a variable before an iteration.
+// A variable's value and its terms from the objective and the rows, before an iteration.
 struct Local {
     float x, slope, diagonal, reach;
 };
@@ -121,7 +121,7 @@ PIECE void close_block(const Block& block) {
     }
 }
 
-// `open()` joins the first phase. `run(t, stage)` returns how many phases to go forward.
+// `open()` runs in the first phase. `run(t, stage)` returns how many phases to go forward.
 template <class Open, class Run>
 PIECE void run_phases(const Block& block, int first, int last, Open open, Run run) {
     const int stages = int(block.stages), closing = 1 + int(block.iterations) * stages;

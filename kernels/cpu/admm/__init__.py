@@ -1,1 +1,1 @@
-"""Iterations, and shrinking the problem between them."""
+"""ADMM iterations, and the removal of fixed variables between blocks."""

@@ -14,24 +14,24 @@ from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import SLICE_LINES, Box, Csr, Side, Slices
 
 _CHUNK = 64  # slices whose products stay in the first-level cache until they are used
-_LINE_COST = 3  # in entries
+_LINE_COST = 3  # the overhead of a row or column, in matrix entries
 _ENTRY_NANOSECONDS = 0.4
-_LEAST_SHARED = 30_000  # entries; with fewer, threads wait for each other longer than they work
-_DUST = 1e-20  # smaller values would decay into denormals, which are a hundred times slower
+_MIN_PARALLEL = 30_000  # entries; with fewer, threads wait for each other longer than they work
+_FLUSH_BELOW = 1e-20  # smaller values would decay into denormals, which are a hundred times slower
 
 Real = Any  # float32 or float64, as the box is
 
 
 def advance(box: Box, weight: float, first: int, last: int) -> None:
-    """Iterations `first` to `last` since the anchor was set. `weight` favours the multipliers."""
+    """Run iterations `first` to `last` since the last restart. `weight` is the primal weight."""
     entries = sum(s.lines.value.size + _LINE_COST * s.point.size for s in (box.x, box.y))
-    shared = entries > _LEAST_SHARED
+    shared = entries > _MIN_PARALLEL
     size = team.size_for(shared * _ENTRY_NANOSECONDS * entries * (last - first))
     real = box.cost.dtype.type
-    pulls = (1 / np.arange(first + 2, last + 2)).astype(real)
+    anchor_weights = (1 / np.arange(first + 2, last + 2)).astype(real)
     products = np.empty((size, _CHUNK * SLICE_LINES), real)
-    settings = real(1 / weight), real(weight), real(_DUST), real(0)
-    team.run_in_step(_advance, size, box, pulls, settings, products)
+    settings = real(1 / weight), real(weight), real(_FLUSH_BELOW), real(0)
+    team.run_in_step(_advance, size, box, anchor_weights, settings, products)
 
 
 def product(lines: Slices, v: np.ndarray) -> np.ndarray:
@@ -47,21 +47,21 @@ def _advance(
     size: int,
     gate: np.ndarray,
     box: Box,
-    pulls: np.ndarray,
+    anchor_weights: np.ndarray,
     settings: tuple[Real, Real, Real, Real],
     products: np.ndarray,
 ) -> None:
-    x_pace, y_pace, dust, zero = settings
+    x_pace, y_pace, flush_below, zero = settings
     x, y, product = box.x, box.y, products[rank]
     x_first, x_end = _boundary(x.lines, rank, size), _boundary(x.lines, rank + 1, size)
     y_first, y_end = _boundary(y.lines, rank, size), _boundary(y.lines, rank + 1, size)
-    for t in range(pulls.size):
-        is_last = t == pulls.size - 1
+    for t in range(anchor_weights.size):
+        is_last = t == anchor_weights.size - 1
         for first in range(x_first, x_end, _CHUNK):
             end = min(first + _CHUNK, x_end)
             _multiply(x.lines, first, end, y.point, zero, product)
             at = slice(first * SLICE_LINES, end * SLICE_LINES)
-            _move_variables(box, at, product, x_pace, pulls[t], dust, zero)
+            _move_variables(box, at, product, x_pace, anchor_weights[t], flush_below, zero)
             if is_last:
                 _copy(product, x.answer[at])
         team.wait(gate, size)
@@ -69,7 +69,7 @@ def _advance(
             end = min(first + _CHUNK, y_end)
             _multiply(y.lines, first, end, box.reflected, zero, product)
             at = slice(first * SLICE_LINES, end * SLICE_LINES)
-            _move_multipliers(y, at, product, y_pace, pulls[t], dust, zero)
+            _move_multipliers(y, at, product, y_pace, anchor_weights[t], flush_below, zero)
             if is_last:
                 _copy(product, y.answer[at])
         team.wait(gate, size)
@@ -77,7 +77,7 @@ def _advance(
 
 @fast_merged
 def _boundary(lines: Slices, rank: int, size: int) -> int:
-    """The first slice of this thread, such that all have equal work."""
+    """This thread's first slice, chosen so that all threads have equal work."""
     count, overhead = lines.start.size - 1, _LINE_COST * SLICE_LINES
     before, at = (lines.start[count] + overhead * count) * rank // size, 0
     while lines.start[at] + overhead * at < before:
@@ -112,9 +112,15 @@ def _multiply(
 
 @fast_merged
 def _move_variables(
-    box: Box, at: slice, product: np.ndarray, pace: Real, pull: Real, dust: Real, zero: Real
+    box: Box,
+    at: slice,
+    product: np.ndarray,
+    pace: Real,
+    anchor_weight: Real,
+    flush_below: Real,
+    zero: Real,
 ) -> None:
-    """`product` holds the rows' prices, and is left holding the plain step."""
+    """`product` holds Cᵀy on entry, and the new x before reflection on return."""
     prefer_wide()
     x, cost, reflected = box.x, box.cost[at], box.reflected[at]
     point, anchor, step, low, high = x.point[at], x.anchor[at], x.step[at], x.low[at], x.high[at]
@@ -123,15 +129,21 @@ def _move_variables(
         new = new if new > low[j] else low[j]
         product[j] = new = new if new < high[j] else high[j]
         reflected[j] = mirrored = new + new - point[j]
-        drawn = mirrored + pull * (anchor[j] - mirrored)
-        point[j] = drawn if abs(drawn) > dust else zero
+        drawn = mirrored + anchor_weight * (anchor[j] - mirrored)
+        point[j] = drawn if abs(drawn) > flush_below else zero
 
 
 @fast_merged
 def _move_multipliers(
-    y: Side, at: slice, product: np.ndarray, pace: Real, pull: Real, dust: Real, zero: Real
+    y: Side,
+    at: slice,
+    product: np.ndarray,
+    pace: Real,
+    anchor_weight: Real,
+    flush_below: Real,
+    zero: Real,
 ) -> None:
-    """`product` holds the rows' activities, and is left holding the plain step."""
+    """`product` holds the rows' activities on entry, and the new y before reflection on return."""
     prefer_wide()
     point, anchor, step, low, high = y.point[at], y.anchor[at], y.step[at], y.low[at], y.high[at]
     for i in range(point.size):
@@ -139,8 +151,8 @@ def _move_multipliers(
         below = point[i] + pace * step[i] * (product[i] - low[i])
         product[i] = new = (above if above > zero else zero) + (below if below < zero else zero)
         mirrored = new + new - point[i]
-        drawn = mirrored + pull * (anchor[i] - mirrored)
-        point[i] = drawn if abs(drawn) > dust else zero
+        drawn = mirrored + anchor_weight * (anchor[i] - mirrored)
+        point[i] = drawn if abs(drawn) > flush_below else zero
 
 
 @fast_merged

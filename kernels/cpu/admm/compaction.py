@@ -1,4 +1,4 @@
-"""Proposition 1 on the solver's own arrays: fold fixed variables into b and the rows' bounds."""
+"""Folds fixed variables into b and the rows' bounds (Li and Wu, 2022, Proposition 1)."""
 
 import numpy as np
 
@@ -140,7 +140,7 @@ def _submatrix(matrix: Csr, lines: np.ndarray, position: np.ndarray) -> tuple[np
     count = 0
     for i, line in enumerate(lines):
         for k in range(matrix.start[line], matrix.start[line + 1]):
-            # Write always and advance sometimes: a branch here would be a coin toss.
+            # Always write, and advance only for a kept entry: a branch would be unpredictable.
             to = position[matrix.indices[k]]
             indices[count], value[count] = to, matrix.value[k]
             count += to >= 0

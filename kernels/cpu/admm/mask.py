@@ -1,4 +1,7 @@
-"""SAPF's mask update: ℓp-box ADMM with superpixel groups and a count, for a batch of images."""
+"""The mask update of the SAPF attack (Fan et al., 2020), for a batch of images.
+
+It is ℓp-box ADMM with a group penalty on superpixels, and a constraint on the number of ones.
+"""
 
 import numpy as np
 

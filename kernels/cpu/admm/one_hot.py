@@ -90,7 +90,7 @@ def _advance(
 
 @fast_part
 def _span(piece: int, labels: int, pixels: int) -> tuple[int, int]:
-    """Where one label of one chunk of pixels lies in the stack."""
+    """The index range, in the stacked images, of one label of one chunk of pixels."""
     plane, start = piece % labels * pixels, piece // labels * CHUNK
     return plane + start, plane + min(start + CHUNK, pixels)
 
@@ -104,7 +104,10 @@ def _slopes(
     slope: np.ndarray,
     dual: np.ndarray,
 ) -> np.float32:
-    """Turn neighbour sums into the gradient, add this label's share to `dual`, give the value."""
+    """Turn neighbour sums into the gradient and add this label's share to `dual`.
+
+    Returns this label's part of the objective.
+    """
     prefer_wide()
     x, b, z1, z2 = state
     degree, curvature = scratch[_DEGREE], scratch[_CURVATURE]

@@ -24,24 +24,24 @@ from lef.kernels.layout import (
     Sparse,
 )
 
-_CG_REDUCTION = 1e-2  # of the squared residual; the next iteration starts from what is left
+_CG_REDUCTION = 1e-2  # CG stops at this fraction of the initial squared residual
 
 
 class _PerColumn(NamedTuple):
-    slope: np.ndarray  # of the objective and the rows
+    slope: np.ndarray  # the gradient of the objective and the rows' penalties
     curvature: np.ndarray
     own: np.ndarray  # the objective's part of the curvature
     from_rows: np.ndarray  # the rows' part, per unit of ρ
     residual: np.ndarray  # these four are empty without conjugate gradients
     direction: np.ndarray
-    image: np.ndarray
-    aimed: np.ndarray  # the slope that makes the sweep land on their answer
+    image: np.ndarray  # the system's matrix times `direction`
+    aimed: np.ndarray  # the slope for which `update.step` moves to CG's solution
 
 
 class _PerRow(NamedTuple):
-    weight: np.ndarray
-    target: np.ndarray
-    pull: np.ndarray
+    weight: np.ndarray  # the row's penalty, per unit of ρ
+    target: np.ndarray  # w in Cx = w
+    pull: np.ndarray  # the Lagrangian's derivative by the row's activity
     activity: np.ndarray
 
 
@@ -119,8 +119,8 @@ def _advance(
             span = chunk * CHUNK, min((chunk + 1) * CHUNK, n)
             now[chunk, OBJECTIVE] = _slopes(s, span, old, per_row.pull, pace[0], per_column)
         if block.cg_steps:
-            crew = gate, size, chunks, rows
-            _solve(crew, s, old, new, pace, block, per_column, per_row.activity, dots)
+            thread = gate, size, chunks, rows
+            _solve(thread, s, old, new, pace, block, per_column, per_row.activity, dots)
         for chunk in range(*chunks):
             at = slice(chunk * CHUNK, (chunk + 1) * CHUNK)
             x, z1, z2 = old[at], s.z1[at], s.z2[at]
@@ -167,7 +167,7 @@ def _step(
 
 @fast_part
 def _row_share(C: Csr, rank: int, size: int) -> tuple[int, int]:
-    """Rows with an equal share of the work, although their lengths differ widely."""
+    """This thread's range of rows, balanced by entries because row lengths differ widely."""
     count, overhead = C.start.size - 1, 8
     low, high = update.share(C.value.size + overhead * count, rank, size)
     first = last = 0
@@ -179,7 +179,7 @@ def _row_share(C: Csr, rank: int, size: int) -> tuple[int, int]:
 
 @fast_part
 def _weigh_rows(C: Csr, rows: tuple[int, int], block: Block, weight: np.ndarray) -> None:
-    # Over their 1-norms, the rows' curvature is bounded by the columns' 1-norms, however long.
+    # Dividing each penalty by the row's 1-norm bounds the curvature by the columns' 1-norms.
     for row in range(*rows):
         norm = TINY
         for k in range(C.start[row], C.start[row + 1]):
@@ -189,7 +189,7 @@ def _weigh_rows(C: Csr, rows: tuple[int, int], block: Block, weight: np.ndarray)
 
 @fast_part
 def _curvatures(s: Sparse, span: tuple[int, int], block: Block, per_column: _PerColumn) -> None:
-    """The objective's part, and the rows' part per unit of ρ: a diagonal for CG, else a bound."""
+    """Fill `own` and `from_rows`. The latter is CᵀC's diagonal for CG, and otherwise a bound."""
     for j in range(*span):
         coupling = norm = squares = ZERO
         for k in range(s.W.start[j], s.W.start[j + 1]):
@@ -251,7 +251,7 @@ def _slopes(
 
 @fast_merged
 def _solve(
-    crew: tuple[np.ndarray, int, tuple[int, int], tuple[int, int]],
+    thread: tuple[np.ndarray, int, tuple[int, int], tuple[int, int]],
     s: Sparse,
     old: np.ndarray,
     new: np.ndarray,
@@ -263,9 +263,10 @@ def _solve(
 ) -> None:
     """Minimise the Lagrangian over x by Jacobi-preconditioned CG, starting from `old`.
 
-    The answer is left as the slope that makes the sweep land on it. `new` is scratch.
+    The result is `per_column.aimed`, the slope for which `update.step` moves to the solution.
+    `new` is scratch.
     """
-    gate, size, chunks, rows = crew
+    gate, size, chunks, rows = thread
     rho, loose = pace[0], update.off_sphere(pace)
     mine = slice(chunks[0] * CHUNK, chunks[1] * CHUNK)
     first = chunks[0] * CHUNK

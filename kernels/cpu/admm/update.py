@@ -1,4 +1,4 @@
-"""The part of an ADMM iteration that treats each variable alone, shared by both layouts.
+"""The part of an ADMM iteration that treats each variable alone, for `Grid` and `Sparse` alike.
 
 It works on chunks that fit the first-level cache, so each array crosses the memory bus once an
 iteration. Sums are float32 within a chunk and float64 across chunks, in an order that does not
@@ -16,7 +16,7 @@ ZERO, HALF, ONE, TWO = np.float32(0), np.float32(0.5), np.float32(1), np.float32
 TINY = np.float32(1e-12)
 _CENTRE = np.float32(0.5 + 1e-6)  # a variable with a tie would stay at an exact ½ for ever
 
-# The sweep divides by 2·diagonal + DAMPING·Σ|W| + 2ρ. Undamped, it rings where ρ is small.
+# The sweep divides by 2·diagonal + DAMPING·Σ|W| + 2ρ. Undamped, it oscillates if ρ is small.
 DAMPING = np.float32(0.5)
 
 # ρ, the next ρ, the multipliers' step, and the factor that projects on the sphere.
@@ -24,7 +24,7 @@ Pace = tuple[np.float32, np.float32, np.float32, np.float32]
 
 
 def chunk_sums(n: int) -> np.ndarray:
-    """Two sets, so that a thread may start an iteration while another adds up the last."""
+    """Per-chunk sums, double-buffered: a thread may start an iteration while another sums up."""
     return np.zeros((2, -(-n // CHUNK), SUMS))
 
 
@@ -49,7 +49,7 @@ def pace_at(t: int, block: Block, n: int, sums: np.ndarray) -> Pace:
 
 @inlined
 def off_sphere(pace: Pace) -> Pace:
-    """That projection then leaves a variable where it is, and its multiplier at zero."""
+    """The pace of a non-binary, for which the projection on the sphere is the identity."""
     return pace[0], pace[1], pace[2], ONE
 
 
@@ -131,7 +131,11 @@ def write_signals(
     held: np.ndarray,
     wanted: np.ndarray,
 ) -> None:
-    """How firmly the multipliers hold each variable, and what a one gains over a zero."""
+    """Write the policy's two signals for each variable, both in [-1, 1].
+
+    `held` is the force of the box and sphere multipliers. `wanted` is the gain of a one over a
+    zero, as a fraction of `reach`.
+    """
     prefer_wide()
     for i in range(x.size):
         force = -(z1[i] + z2[i])

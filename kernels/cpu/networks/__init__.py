@@ -1,1 +1,1 @@
-"""Policies: their layers, and what a variable hears of its neighbours."""
+"""Policy inference: the networks' layers, and message passing between variables."""

@@ -1,4 +1,4 @@
-"""Attention over each window, a variable to a lane, with batch norms folded into the weights."""
+"""Attention over each window, one variable per SIMD lane. Batch norms are folded into weights."""
 
 import numpy as np
 
@@ -11,11 +11,11 @@ from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import SIGNALS, Encoder
 
 _CHUNK = 2048  # variables whose extremes stay in the first-level cache
-_LEAST_MATCH = -30.0  # below the best one; a lower one weighs nothing
+_MIN_SCORE = -30.0  # an attention score's floor, relative to the largest; its weight is negligible
 
 
 def settled(recent: np.ndarray, margin: float) -> np.ndarray:
-    """0 or 1 for each column that stays within `margin` of it, and otherwise ½."""
+    """For each column, 0 or 1 if all its values are within `margin` of that, and otherwise ½."""
     out = np.empty(recent.shape[1], np.float32)
     team.run_split(_settle, out.size, len(recent) / 2, recent, np.float32(margin), out)
     return out
@@ -38,7 +38,7 @@ def encode(
 
 
 def probabilities(state: np.ndarray, head: np.ndarray) -> np.ndarray:
-    """For each row of `state`. `head` is a weight for each channel, and then the bias."""
+    """A probability for each row of `state`. `head` holds the channels' weights, then the bias."""
     out = np.empty(len(state) + -len(state) % LANES, np.float32)
     team.run_split(_read_out, out.size // LANES, 5 * LANES, state, head, out)
     return out[: len(state)]
@@ -83,7 +83,7 @@ def _encode(
     net: Encoder,
     out: np.ndarray,
 ) -> None:
-    """A channel is a row of `span` values: each node's, for every lane."""
+    """Each scratch array has a row per channel, which is flattened from (nodes, LANES)."""
     nodes, width, inner = len(rows), net.embedding.shape[2], net.expansion.shape[2]
     span, most = nodes * LANES, max(3 * width, inner, net.third.shape[1])
     read = np.zeros((rows.shape[1], span), np.float32)
@@ -141,22 +141,22 @@ def _attend(
 ) -> None:
     """`projected` holds the queries, already scaled, then the keys, then the values."""
     prefer_wide()
-    span, size, floor = nodes * LANES, width // heads, splat(_LEAST_MATCH)
+    span, size, floor = nodes * LANES, width // heads, splat(_MIN_SCORE)
     for head in range(heads):
         queries = head * size * span
         keys, values = queries + width * span, queries + 2 * width * span
-        for asking in range(0, span, LANES):
+        for query_node in range(0, span, LANES):
             top = splat(-np.inf)
             for node in range(0, span, LANES):
-                match = splat(0)
+                score = splat(0)
                 for k in range(0, size * span, span):
                     query, key = (
-                        load(projected, queries + k + asking),
+                        load(projected, queries + k + query_node),
                         load(projected, keys + k + node),
                     )
-                    match = multiply_add(query, key, match)
-                store(weights, node, match)
-                top = lanes.maximum(top, match)
+                    score = multiply_add(query, key, score)
+                store(weights, node, score)
+                top = lanes.maximum(top, score)
             total = splat(0)
             for node in range(0, span, LANES):
                 weight = lanes.exp(lanes.maximum(lanes.subtract(load(weights, node), top), floor))
@@ -164,9 +164,9 @@ def _attend(
                 total = lanes.add(total, weight)
             share = lanes.divide(splat(1), total)
             for k in range(0, size * span, span):
-                heard = splat(0)
+                attended = splat(0)
                 for node in range(0, span, LANES):
-                    heard = multiply_add(
-                        load(weights, node), load(projected, values + k + node), heard
+                    attended = multiply_add(
+                        load(weights, node), load(projected, values + k + node), attended
                     )
-                store(out, queries + k + asking, lanes.multiply(heard, share))
+                store(out, queries + k + query_node, lanes.multiply(attended, share))

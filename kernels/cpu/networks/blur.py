@@ -1,4 +1,4 @@
-"""The unlearned way to see a pixel's surroundings."""
+"""A box blur, which summarises a pixel's surroundings without a network."""
 
 import numpy as np
 

@@ -1,6 +1,7 @@
-"""The convolutional stem of an image. `lef._policies.stem` is the twin in torch.
+"""The convolutional stem of an image. `lef._policies.stem` is the same in PyTorch.
 
-Blocks lie in planes, one for each channel, with a margin of zeros for the convolutions to read.
+A block is a square of pixels, and a cell is a square of blocks. Blocks are stored in one plane per
+channel, with a margin of zeros that pads the convolutions.
 """
 
 from collections.abc import Callable
@@ -67,12 +68,12 @@ def _through_cells(
     shape = -(-rows // BLOCK), -(-columns // BLOCK)
     means, count = np.zeros((*shape, STEM_CHANNELS), np.float32), shape[0] * shape[1]
     _pool_blocks(blocks, rows, columns, means)
-    state, said = links.new_state(count, stem.to_cells.shape[1]), links.new_state(count, LANES)
-    state[:] = said[:] = 0
+    state, messages = links.new_state(count, stem.to_cells.shape[1]), links.new_state(count, LANES)
+    state[:] = messages[:] = 0
     links.add_features(state, means.reshape(count, -1), stem.to_cells)
     attend(state, *shape)
-    links.add_features(said, state, stem.from_cells)
-    _spread_cells(said[:count].reshape(*shape, LANES), rows, columns, blocks)
+    links.add_features(messages, state, stem.from_cells)
+    _spread_cells(messages[:count].reshape(*shape, LANES), rows, columns, blocks)
 
 
 @kernel(FAST)
@@ -88,17 +89,17 @@ def _pool_blocks(blocks: np.ndarray, rows: int, columns: int, means: np.ndarray)
 
 
 @kernel(FAST)
-def _spread_cells(said: np.ndarray, rows: int, columns: int, blocks: np.ndarray) -> None:
+def _spread_cells(messages: np.ndarray, rows: int, columns: int, blocks: np.ndarray) -> None:
     for channel in range(STEM_CHANNELS):
         for row in range(rows):
-            line, cells = blocks[channel, _MARGIN + 1 + row], said[row // BLOCK]
+            line, cells = blocks[channel, _MARGIN + 1 + row], messages[row // BLOCK]
             for column in range(columns):
                 line[column] += cells[np.uint64(column) // np.uint64(BLOCK), channel]
 
 
 @kernel(FAST)
 def _features(pixels: Pixels, start: int, count: int, kinds: int, out: np.ndarray) -> None:
-    """The first `kinds`, which is BLOCK_FEATURES or PIXEL_FEATURES, of `count` pixels."""
+    """Write the first `kinds` features (BLOCK_FEATURES or PIXEL_FEATURES) of `count` pixels."""
     prefer_wide()
     at = slice(start, start + count)
     _rescale(pixels.newest[at], _TWO, -np.float32(1), out[0])
@@ -221,7 +222,7 @@ def _score_rows(
         for channel in range(CONTEXT):
             blended = between[channel, : columns + 2]
             _blend(planes[channel, above], planes[channel, above + 1], share, blended)
-        _stretch(between[0], columns, line)
+        _upsample(between[0], columns, line)
         newest = pixels.newest[y * width :]
         for x in range(width):
             is_doubtful[x] = (line[x] if newest[x] > np.float32(0.5) else -line[x]) < plain
@@ -233,7 +234,7 @@ def _score_rows(
             if any_doubt:
                 _features(pixels, y * width + x, min(LANES, width - x), PIXEL_FEATURES, read)
                 for channel in range(CONTEXT):
-                    _stretch(
+                    _upsample(
                         between[channel, x // BLOCK :],
                         LANES // BLOCK,
                         read[PIXEL_FEATURES + channel],
@@ -248,7 +249,7 @@ def _score_rows(
 
 @fast_part
 def _blend(above: np.ndarray, below: np.ndarray, share: np.float32, out: np.ndarray) -> None:
-    """A line between two rows of blocks, with its ends repeated."""
+    """Interpolate between two rows of blocks, and pad the result by repeating its ends."""
     inner = out[1:-1]
     for i in range(inner.size):
         inner[i] = above[i] + share * (below[i] - above[i])
@@ -256,8 +257,8 @@ def _blend(above: np.ndarray, below: np.ndarray, share: np.float32, out: np.ndar
 
 
 @fast_part
-def _stretch(line: np.ndarray, blocks: int, out: np.ndarray) -> None:
-    """Four pixels for each block, linearly between it and the blocks beside it."""
+def _upsample(line: np.ndarray, blocks: int, out: np.ndarray) -> None:
+    """Upsample a padded row of blocks to four pixels each, by linear interpolation."""
     prefer_wide()
     near, far = np.float32(1 / 8), np.float32(3 / 8)
     for i in range(blocks):

@@ -1,4 +1,4 @@
-"""Vectors of float32 that stay in registers: a variable to a lane, or a channel to a lane.
+"""Explicit SIMD vectors of float32, with one variable or one channel per lane.
 
 The vectoriser will not keep several sums in registers across a loop, which is all that a layer of a
 network does. LLVM splits these vectors into whatever the CPU has.
@@ -19,9 +19,8 @@ LANES = MESSAGE_WIDTH
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 _MANTISSA_BITS = 23
-_ROUNDER = (
-    1.5 * 2**_MANTISSA_BITS + 127
-)  # adding it leaves a power of two's exponent in the low bits
+# Adding this to a float32 rounds it to an integer k, and leaves k + 127 in the low bits.
+_ROUNDER = 1.5 * 2**_MANTISSA_BITS + 127
 _LOG2_E = 1.4426950408889634
 
 
@@ -96,7 +95,7 @@ def _prefetch(_: Any, array: Any, at: Any) -> Any:
         address = builder.bitcast(address, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep near, data
+        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, high locality, data
         return context.get_dummy_value()
 
     return types.none(array, types.int64), generate
@@ -113,7 +112,7 @@ load: Kernel = intrinsic(_load)  # from a flat index on; nothing checks the arra
 store: Kernel = intrinsic(_store)
 splat: Kernel = intrinsic(_splat)
 multiply_add: Kernel = intrinsic(_multiply_add)
-leaders: Kernel = intrinsic(_leaders)  # each lane gets the first of its head
+leaders: Kernel = intrinsic(_leaders)  # broadcasts each attention head's first lane over that head
 prefetch: Kernel = intrinsic(_prefetch)
 _as_exponent: Kernel = intrinsic(_shifted_bits)
 minimum = _of_two(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), b, a))

@@ -31,10 +31,10 @@ def weigh(
     origin: int,
     stride: int,
 ) -> None:
-    """With a position to a lane: a layer on [first, last), which must hold at least LANES.
+    """Apply a layer to positions [first, last), one per SIMD lane. There must be LANES or more.
 
-    Input k of a position lies `starts[k]` beyond it in the flat `values`, so a convolution is such
-    a layer too. Output u goes `origin + u * stride` beyond it in the flat `out`.
+    Input k of position p is `values.flat[p + starts[k]]`, so this also serves for convolutions.
+    Output u goes to `out.flat[p + origin + u * stride]`.
     """
     prefer_wide()
     inputs, least = starts.size, splat(floor)
@@ -66,9 +66,9 @@ def dense(
     out: np.ndarray,
     adds: bool,
 ) -> None:
-    """With a channel to a lane: (nodes, inputs) → (nodes, outputs), or with `adds` on top of that.
+    """Map (nodes, inputs) to (nodes, outputs), one channel per SIMD lane.
 
-    Inputs outside [first, last) count as zero.
+    With `adds`, the result is added to `out`. Inputs outside [first, last) count as zero.
     """
     prefer_wide()
     outputs, stride, least = weights.shape[1], out.shape[1], splat(floor)

@@ -1,7 +1,7 @@
-"""Attention along a model's links, a channel to a lane. `lef._policies.links` is the twin in torch.
+"""Attention along a model's links. `lef._policies.links` is the same in PyTorch.
 
-A message is one cache line. Nodes go through a whole layer a tile at a time, so that only messages
-and the variables' state ever leave the first-level cache.
+A message is one cache line, with one channel per SIMD lane. Nodes go through a whole layer a tile
+at a time, so that only messages and the variables' state ever leave the first-level cache.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import HEAD_WIDTH, LARGEST_SCORE, LEAST_SCORE, Csr, Linker, Links
 
 TILE = 32  # nodes
-_AHEAD = 24  # entries by which fetching a message precedes its use
+_PREFETCH_DISTANCE = 24  # matrix entries
 _IS_VALUE = np.float32(np.arange(LANES) % HEAD_WIDTH > 0)
 _IS_SIGNED = _IS_VALUE * np.float32(np.arange(LANES) < HEAD_WIDTH)
 
@@ -101,27 +101,32 @@ def _attend(
             own = state[start : start + TILE]
             if layer:
                 if has_rows:
-                    _hear(links.columns, start, messages.from_rows, read, 0)
+                    _aggregate(links.columns, start, messages.from_rows, read, 0)
                 if has_pairs:
-                    _hear(links.pairs, start, messages.to_pairs[1 - layer % 2], read, last - LANES)
+                    _aggregate(
+                        links.pairs, start, messages.to_pairs[1 - layer % 2], read, last - LANES
+                    )
                 _copy(own, read, LANES)
                 dense(read, first, last, net.hidden, RELU, hidden, False)
                 dense(hidden, 0, 2 * channels, net.update, LINEAR, own, True)
             if has_rows and layer < net.depth:
-                _say(own, channels, net.to_rows, said, messages.to_rows[start:])
+                _write_messages(own, channels, net.to_rows, said, messages.to_rows[start:])
             if has_pairs and layer < net.depth:
-                _say(own, channels, net.to_pairs, said, messages.to_pairs[layer % 2, start:])
+                _write_messages(
+                    own, channels, net.to_pairs, said, messages.to_pairs[layer % 2, start:]
+                )
         team.wait(gate, size)
         if has_rows and layer < net.depth:
             for start in range(rows[0], rows[1], TILE):
-                _pass_on(start, links, net, messages, read, hidden, said)
+                _update_rows(start, links, net, messages, read, hidden, said)
             team.wait(gate, size)
 
 
 @part
 def _share(matrix: Csr, rank: int, size: int) -> tuple[int, int]:
-    """Whole tiles with an equal share of the work, although lines differ widely in length."""
-    lines, overhead = matrix.start.size - 1, 30  # entries that a node's dense layers are worth
+    """This thread's range of whole tiles, balanced by entries since line lengths differ widely."""
+    lines = matrix.start.size - 1
+    overhead = 30  # the cost of a node's dense layers, in matrix entries
     total = matrix.value.size + overhead * lines
     first = last = 0
     for start in range(0, lines, TILE):
@@ -132,7 +137,7 @@ def _share(matrix: Csr, rank: int, size: int) -> tuple[int, int]:
 
 
 @part
-def _pass_on(
+def _update_rows(
     start: int,
     links: Links,
     net: Linker,
@@ -141,17 +146,17 @@ def _pass_on(
     hidden: np.ndarray,
     said: np.ndarray,
 ) -> None:
-    """A tile of rows hears its variables, and answers them."""
+    """Aggregate the variables' messages to a tile of rows, and write the rows' messages back."""
     prefer_wide()
     features, stride = links.row_features[start : start + TILE], read.shape[1]
-    _hear(links.rows, start, messages.to_rows, read, 0)
+    _aggregate(links.rows, start, messages.to_rows, read, 0)
     for node in range(len(features)):
         store(read, node * stride, multiply(load(read, node * stride), _signed(features[node, 0])))
         for k in range(1, features.shape[1]):
             read[node, LANES - 1 + k] = features[node, k]
     dense(read, 0, len(net.in_row) - 1, net.in_row, RELU, hidden, False)
     answers = messages.from_rows[start:]
-    _say(hidden, net.in_row.shape[1], net.from_row, said, answers)
+    _write_messages(hidden, net.in_row.shape[1], net.from_row, said, answers)
     for node in range(len(features)):
         store(
             answers, node * LANES, multiply(load(answers, node * LANES), _signed(features[node, 0]))
@@ -159,10 +164,10 @@ def _pass_on(
 
 
 @part
-def _say(
+def _write_messages(
     values: np.ndarray, channels: int, weights: np.ndarray, said: np.ndarray, out: np.ndarray
 ) -> None:
-    """Each head's values times exp(score), with that factor itself in the score's lane."""
+    """Write a tile's messages: each head's values times exp(score), after exp(score) itself."""
     prefer_wide()
     dense(values, 0, channels, weights, LINEAR, said, False)
     is_value = load(_IS_VALUE, 0)
@@ -175,20 +180,20 @@ def _say(
 
 
 @part
-def _hear(matrix: Csr, start: int, messages: np.ndarray, out: np.ndarray, column: int) -> None:
-    """What each line of a tile hears, into its row of `out` from `column` on."""
+def _aggregate(matrix: Csr, start: int, messages: np.ndarray, out: np.ndarray, column: int) -> None:
+    """Write the attention-weighted mean of each node's messages to `out`, from `column` on."""
     prefer_wide()
     starts, indices, value = matrix.start[start : start + TILE + 1], matrix.indices, matrix.value
     flips, end = _signed(np.float32(-1)), indices.size - 1
     for node in range(starts.size - 1):
         total = splat(0)
         for k in range(starts[node], starts[node + 1]):
-            lanes.prefetch(messages, LANES * indices[np.uint64(min(k + _AHEAD, end))])
+            lanes.prefetch(messages, LANES * indices[np.uint64(min(k + _PREFETCH_DISTANCE, end))])
             entry = splat(value[k])
             weight = lanes.maximum(entry, lanes.subtract(splat(0), multiply(entry, flips)))
             total = multiply_add(weight, load(messages, LANES * indices[k]), total)
-        heard = lanes.divide(total, lanes.add(splat(1), lanes.leaders(total)))
-        store(out, node * out.shape[1] + column, heard)
+        mean = lanes.divide(total, lanes.add(splat(1), lanes.leaders(total)))
+        store(out, node * out.shape[1] + column, mean)
 
 
 @part
@@ -201,5 +206,5 @@ def _copy(values: np.ndarray, out: np.ndarray, column: int) -> None:
 
 @inlined
 def _signed(sign: np.float32) -> Lanes:
-    """`sign` in the signed lanes, and one in the others."""
+    """`sign` in the lanes of the first head's values, and one in the others."""
     return multiply_add(load(_IS_SIGNED, 0), splat(sign - np.float32(1)), splat(1))

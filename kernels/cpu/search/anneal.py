@@ -12,7 +12,7 @@ ALLOWANCES = -np.log((np.arange(4096) + 0.5) / 4096)
 
 @kernel()
 def sweep(program: Program, point: Point, temperature: float, work: int, random: np.uint64) -> None:
-    """Offer every variable a flip, over and over, until `work` is spent or nothing can move."""
+    """Run Metropolis sweeps until `work` is spent, or no flip improves at zero temperature."""
     x, slope, pairs = point.x, point.slope, program.pairs
     while work > 0:
         before = work

@@ -14,7 +14,7 @@ from lef.kernels.layout import Csr
 
 UPDATES = 64  # pivots between factorisations
 _NEGLIGIBLE = 1e-13
-_LONGEST = 60_000_000  # work in one factorisation, which cannot be interrupted
+_MAX_WORK = 60_000_000  # work units in one factorisation, which cannot be interrupted
 _ROW, _BEGIN, _END = range(3)
 
 
@@ -31,8 +31,8 @@ class Scratch(NamedTuple):
     pattern: np.ndarray  # the rows that `column` touches
     seen: np.ndarray
     waiting: np.ndarray  # basic variables without a pivot yet
-    open_rows: np.ndarray  # for each of those, its rows without a pivot; 0 for other variables
-    open_columns: np.ndarray  # for each row, its waiting variables
+    open_rows: np.ndarray  # per waiting variable, its count of rows without a pivot; otherwise 0
+    open_columns: np.ndarray  # per row, its count of waiting variables
     singles: np.ndarray  # a stack of variables that can be pivoted without fill
 
 
@@ -74,7 +74,7 @@ def solve_transposed(etas: Etas, vector: np.ndarray) -> None:
 
 @part
 def replace(etas: Etas, row: int, column: np.ndarray) -> None:
-    """Put a variable in the place `row`. `column` is its column after `solve`."""
+    """Pivot a variable into the basis at `row`. `column` is its column after `solve`."""
     state = etas.state
     begin = end = state.used
     for i in range(column.size):
@@ -129,7 +129,7 @@ def factorise(etas: Etas, scratch: Scratch, rows: Csr, columns: Csr, basic: np.n
                     j = waiting[w]
             if j < 0:
                 break
-        if used + (UPDATES + 1) * m > etas.at.size or work > _LONGEST:
+        if used + (UPDATES + 1) * m > etas.at.size or work > _MAX_WORK:
             return False
 
         open_rows[j], size = 0, 0

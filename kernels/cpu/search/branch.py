@@ -30,12 +30,12 @@ LEVEL = np.dtype(
     ],
     align=True,
 )
-_WHOLE = 1e-6
+_INTEGRALITY_TOLERANCE = 1e-6
 
 
 class Tree(NamedTuple):
     levels: np.ndarray
-    rise: np.ndarray  # (2, n + 1): the bound's rise per unit of branching down and up, summed
+    rise: np.ndarray  # (2, n + 1): pseudocost sums, of the bound's gain per unit down and up
     tries: np.ndarray  # the number of terms in those sums; the last column is for all variables
     best: np.ndarray
     state: Record
@@ -62,7 +62,7 @@ def explore(
             if state.thorough:
                 continue
         state.nodes += 1
-        _learn(tree, bound)
+        _update_pseudocosts(tree, bound)
         j = -1
         if bound <= state.cutoff and bound < np.inf:
             j = _choose(program, domain, lp.variables, tree, bound)
@@ -92,33 +92,33 @@ def explore(
 
 
 @part
-def _learn(tree: Tree, bound: float) -> None:
-    """Note how much the last branching raised the bound."""
+def _update_pseudocosts(tree: Tree, bound: float) -> None:
+    """Update the pseudocosts with the bound's gain from the last branching."""
     if tree.state.depth == 0:
         return
-    level, everyone = tree.levels[tree.state.depth - 1], tree.best.size
+    level, overall = tree.levels[tree.state.depth - 1], tree.best.size
     side = np.uint8(level.one)
     rise = (min(bound, tree.state.cutoff) - level.bound) / max(abs(side - level.relaxed), 0.01)
     if rise == np.inf:
-        rise = 3 * tree.rise[side, everyone] / tree.tries[side, everyone]
-    for j in (level.variable, everyone):
+        rise = 3 * tree.rise[side, overall] / tree.tries[side, overall]
+    for j in (level.variable, overall):
         tree.rise[side, j] += max(rise, 0.0)
         tree.tries[side, j] += 1
 
 
 @part
 def _choose(program: Program, domain: Domain, v: Variables, tree: Tree, bound: float) -> int:
-    """The variable to branch on, or -1 if the node is done. Keeps a solution that it meets."""
+    """The variable to branch on, or -1 if the node is done. Records an integral solution."""
     state, n, value = tree.state, tree.best.size, v.value
     rise, tries = tree.rise, tree.tries
     usual_down, usual_up = rise[0, n] / tries[0, n], rise[1, n] / tries[1, n]
-    chosen, highest, whole = -1, -1.0, True
+    chosen, highest, is_integral = -1, -1.0, True
     for j in range(n):
         if domain.low[j] == domain.high[j]:
             continue
         score = 1e-300 * value[j]
-        if _WHOLE < value[j] < 1 - _WHOLE:
-            whole, score = False, value[j]
+        if _INTEGRALITY_TOLERANCE < value[j] < 1 - _INTEGRALITY_TOLERANCE:
+            is_integral, score = False, value[j]
             if not state.diving:
                 down = (rise[0, j] + 0.2 * usual_down) / (tries[0, j] + 0.2)
                 up = (rise[1, j] + 0.2 * usual_up) / (tries[1, j] + 0.2)
@@ -128,7 +128,7 @@ def _choose(program: Program, domain: Domain, v: Variables, tree: Tree, bound: f
             continue
         if score > highest:
             chosen, highest = j, score
-    if whole:
+    if is_integral:
         _keep_if_better(program, value, tree)
     return chosen if bound <= state.cutoff else -1
 

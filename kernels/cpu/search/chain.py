@@ -1,4 +1,4 @@
-"""Simulated annealing among feasible points: a flip, then the few flips that mend its rows.
+"""Simulated annealing among feasible points: a flip, then the few flips that repair its rows.
 
 Under a cardinality or one-hot row such a chain is a swap; in an assignment, an exchange.
 """
@@ -11,7 +11,7 @@ from lef.kernels.cpu.search.program import Point, Program, add_line, excess, kee
 from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
 
-_CANDIDATES = 128  # for one link
+_CANDIDATES = 128  # flips compared for each step of a chain
 
 
 @kernel()
@@ -32,7 +32,7 @@ def chains(
             j, row = -1, _violated(program, point, length)
             if row >= 0 and length < chain.size:
                 random = step(random)
-                j, spent = _link(program, point, row, length, random)
+                j, spent = _next_flip(program, point, row, length, random)
                 work -= spent
         random = step(random)
         accepted = row < 0 and change < temperature * ALLOWANCES[below(random, ALLOWANCES.size)]
@@ -48,7 +48,7 @@ def chains(
                 x[j] ^= 1
         if accepted:
             point.costs.now += change
-            if x.size < 2000 or below(random, x.size) < 100:  # keeping a point costs its length
+            if x.size < 2000 or below(random, x.size) < 100:  # saving the best point is O(n)
                 keep_if_best(point)
     keep_if_best(point)
 
@@ -66,10 +66,10 @@ def _violated(program: Program, point: Point, length: int) -> int:
 
 
 @part
-def _link(
+def _next_flip(
     program: Program, point: Point, i: int, length: int, random: np.uint64
 ) -> tuple[int, int]:
-    """A flip that helps row `i` and does the other rows least harm; and the work that it took."""
+    """The flip that helps row `i` and violates the other rows least, and the work spent."""
     rows, columns = program.rows, program.columns
     first, count = signed(rows.start[i]), signed(rows.start[i + 1] - rows.start[i])
     wanted = 1.0 if point.activity[i] < program.lower[i] else -1.0

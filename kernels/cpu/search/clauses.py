@@ -1,6 +1,6 @@
 """Weighting local search where every row is a clause: covering, independent sets, MaxSAT.
 
-It is `walk` for this case, in the manner of NuMVC and RWLS. A clause matters to a variable only
+This specialises `walk`, in the manner of NuMVC and RWLS. A clause affects a variable's score only
 while at most one of its literals is true, so a flip costs a few steps for each clause.
 """
 
@@ -14,11 +14,14 @@ from lef.kernels.cpu.search.subset import Subset, include, new_subset
 from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
 
-_TRUE, _WHO, _WEIGHT = range(3)  # of a clause: its true literals, the xor of their variables
-_COMPARED = 1500  # savings, at most, in a step
-_RAISED = 64  # and violated clauses
-_SAMPLED = 160  # savings, in a large cover
-_STEPS_PER_NOISE = 200  # before the first solution, greedy mending alone can go round in circles
+# The columns of `Cover.tally`: the number of true literals, the xor of their variables, the weight.
+_TRUE, _XOR, _WEIGHT = range(3)
+_COMPARED = 1500  # cost-saving flips compared in one step, at most
+_RAISED = 64  # violated clauses whose weight is raised in one step, at most
+_SAMPLED = 160  # cost-saving flips compared in one step when the cover is large
+_STEPS_PER_NOISE = (
+    200  # until the first solution, a random flip this often keeps repair from cycling
+)
 
 
 class Cover(NamedTuple):
@@ -32,10 +35,10 @@ class Cover(NamedTuple):
     x: np.ndarray
     best: np.ndarray
     loss: np.ndarray  # what flipping each variable adds to the weight of the violated clauses
-    flipped: np.ndarray
+    flipped: np.ndarray  # the step at which each variable last moved
     stirred: np.ndarray  # whether a clause of the variable has changed since it last moved
     violated: Subset
-    savings: Subset  # the variables that are paid for
+    savings: Subset  # variables at 1 with a positive cost, whose flip saves that cost
     state: Record
 
 
@@ -73,7 +76,7 @@ def advance(cover: Cover, margin: float, work: int, random: np.uint64) -> None:
                 return
             _flip(cover, j)
             continue
-        # Room is made for another variable like the last, which itself may not go yet.
+        # Free enough cost to add a variable as costly as the last one added, which is tabu.
         room = cover.cost[state.last] if state.last >= 0 and violated.size[0] else 0.0
         if state.now + room > state.best - margin:
             j = _cheapest_saving(cover, state.last if violated.size[0] else -1, random)
@@ -83,7 +86,7 @@ def advance(cover: Cover, margin: float, work: int, random: np.uint64) -> None:
         if violated.size[0] == 0:
             return
         c = signed(violated.members[below(random, violated.size[0])])
-        j = _best_mend(cover, c)
+        j = _best_repair(cover, c)
         if state.best == np.inf and below(step(random), _STEPS_PER_NOISE) == 0:
             start, literals, _ = cover.clauses
             j = signed(literals[start[c] + below(random, start[c + 1] - start[c])]) >> 1
@@ -103,20 +106,21 @@ def _begin(cover: Cover) -> None:
             literal = signed(clauses.indices[k])
             if cover.x[literal >> 1] == literal & 1:
                 tally[c, _TRUE] += 1
-                tally[c, _WHO] ^= literal >> 1
+                tally[c, _XOR] ^= literal >> 1
         if tally[c, _TRUE] == 1:
-            cover.loss[tally[c, _WHO]] += 1
+            cover.loss[tally[c, _XOR]] += 1
         elif tally[c, _TRUE] == 0:
             include(cover.violated, c, True)
-            _spread(cover, c, -1)
+            _add_to_losses(cover, c, -1)
     for j in range(cover.x.size):
         include(cover.savings, j, cover.x[j] * cover.cost[j] > 0)
 
 
 @part
 def _cheapest_saving(cover: Cover, barred: int, random: np.uint64) -> int:
+    """The cost-saving flip with the least loss per unit of cost, or -1. `barred` is tabu."""
     size = cover.savings.size[0]
-    # In a large cover many savings are cheap, and more steps gain more than better ones.
+    # A large cover has many good candidates, so more steps gain more than a wider comparison.
     count = _SAMPLED if _COMPARED < size < 0.75 * cover.x.size else min(size, _COMPARED)
     first = below(random, size - count + 1)
     chosen, least = -1, np.inf
@@ -130,7 +134,7 @@ def _cheapest_saving(cover: Cover, barred: int, random: np.uint64) -> int:
 
 
 @part
-def _best_mend(cover: Cover, c: int) -> int:
+def _best_repair(cover: Cover, c: int) -> int:
     clauses, chosen, least = cover.clauses, -1, np.inf
     for k in range(clauses.start[c], clauses.start[c + 1]):
         j = signed(clauses.indices[k]) >> 1
@@ -149,7 +153,7 @@ def _raise_weights(cover: Cover, random: np.uint64) -> None:
     first = below(random, size - count + 1)
     for c in cover.violated.members[first : first + count]:
         cover.tally[c, _WEIGHT] += 1
-        _spread(cover, signed(c), -1)
+        _add_to_losses(cover, signed(c), -1)
 
 
 @part
@@ -159,24 +163,24 @@ def _flip(cover: Cover, j: int) -> None:
     for k in range(uses.start[falling], uses.start[falling + 1]):
         c = uses.indices[k]
         tally[c, _TRUE] -= 1
-        tally[c, _WHO] ^= j
+        tally[c, _XOR] ^= j
         if tally[c, _TRUE] == 0:
             include(cover.violated, signed(c), True)
-            _spread(cover, signed(c), -tally[c, _WEIGHT])
-        else:  # without a branch, which would be a coin toss
+            _add_to_losses(cover, signed(c), -tally[c, _WEIGHT])
+        else:  # a branch on `alone` would be unpredictable
             alone = tally[c, _TRUE] == 1
-            loss[np.uint32(tally[c, _WHO] * alone)] += tally[c, _WEIGHT] * alone
+            loss[np.uint32(tally[c, _XOR] * alone)] += tally[c, _WEIGHT] * alone
     rising = falling ^ 1
     for k in range(uses.start[rising], uses.start[rising + 1]):
         c = uses.indices[k]
         if tally[c, _TRUE] == 0:
             include(cover.violated, signed(c), False)
-            _spread(cover, signed(c), tally[c, _WEIGHT])
+            _add_to_losses(cover, signed(c), tally[c, _WEIGHT])
         else:
             alone = tally[c, _TRUE] == 1
-            loss[np.uint32(tally[c, _WHO] * alone)] -= tally[c, _WEIGHT] * alone
+            loss[np.uint32(tally[c, _XOR] * alone)] -= tally[c, _WEIGHT] * alone
         tally[c, _TRUE] += 1
-        tally[c, _WHO] ^= j
+        tally[c, _XOR] ^= j
     cover.x[j] ^= 1
     state.now += cover.cost[j] if cover.x[j] else -cover.cost[j]
     loss[j], cover.flipped[j], cover.stirred[j] = undoing, state.steps, False
@@ -185,7 +189,7 @@ def _flip(cover: Cover, j: int) -> None:
 
 
 @inlined
-def _spread(cover: Cover, c: int, weight: int) -> None:
+def _add_to_losses(cover: Cover, c: int, weight: int) -> None:
     clauses = cover.clauses
     for k in range(clauses.start[c], clauses.start[c + 1]):
         j = clauses.indices[k] >> np.uint32(1)

@@ -7,7 +7,7 @@ from lef.kernels.cpu.jit import kernel
 
 @kernel(allocates=True)
 def clique_cover(adjacent: np.ndarray, room: int) -> tuple[np.ndarray, np.ndarray]:
-    """The starts and the members of cliques that hold every edge of a symmetric square of bytes.
+    """The starts and members of cliques that cover every edge of a dense adjacency matrix.
 
     A node joins a clique only for an edge that is not yet covered, so that `room`, twice the
     edges, is enough.

@@ -1,4 +1,4 @@
-"""Propagation with learning from conflicts, on clauses and on weighted rows.
+"""Conflict-driven clause learning (CDCL), on clauses and on weighted rows.
 
 Literal 2j + v is true where x[j] = v. A row limits the weight of its true literals, and explains
 what it forces only when asked. The last row is the objective.
@@ -14,9 +14,13 @@ from lef.kernels.cpu.search.program import Record, record, signed
 from lef.kernels.layout import Csr
 
 PAUSED, SOLVED, EXHAUSTED = range(3)
-_NEXT, _SIZE, _GLUE, _LITERALS = 0, 2, 3, 4  # a clause's cells; it is in two lists of watchers
+# Offsets within a clause in `Learner.cells`.
+_NEXT = 0  # two cells: the next clause in each of its two watch lists
+_SIZE = 2
+_GLUE = 3  # the number of decision levels among its literals (LBD)
+_LITERALS = 4
 _DECIDED, _BY_CLAUSE, _BY_ROW, _BY_LITERAL = range(4)  # the low bits of a reason
-_FADING = 1.05
+_BUMP_GROWTH = 1.05  # the factor by which the VSIDS increment grows at each conflict
 
 
 class Learner(NamedTuple):
@@ -32,9 +36,9 @@ class Learner(NamedTuple):
     reason: np.ndarray
     trail: np.ndarray
     levels: np.ndarray  # the trail's length before each decision
-    granted: np.ndarray  # and how many wishes had been looked at
+    granted: np.ndarray  # the number of `wishes` consumed before each decision
     phase: np.ndarray
-    wishes: np.ndarray  # literals that are decided first, as far as they can be
+    wishes: np.ndarray  # preferred literals, which are decided first unless already assigned
     queue: order.Queue
     seen: np.ndarray
     causes: np.ndarray
@@ -65,10 +69,10 @@ def new_learner(clauses: Csr, rows: Csr, uses: Csr, limit: np.ndarray) -> Learne
 
 @kernel()
 def restart(s: Learner, objective_limit: float) -> bool:
-    """Back to the root, with a tighter limit, and the queue in order. False if nothing is left."""
+    """Backtrack to the root, tighten the objective and refill the queue. False if infeasible."""
     _backtrack(s, 0)
     if s.state.room == 0:
-        _tidy(s)
+        _reduce_clauses(s)
     s.slack[-1] -= s.limit[-1] - objective_limit
     s.limit[-1] = objective_limit
     order.refill(s.queue)
@@ -91,7 +95,7 @@ def run(s: Learner, work: int) -> int:
                 return EXHAUSTED
         elif state.end > state.room:
             _backtrack(s, 0)
-            _tidy(s)
+            _reduce_clauses(s)
         elif state.conflicts > state.restart and state.lately > 1.1 * state.glue:
             _backtrack(s, 0)
             state.restart = state.conflicts + 20 + s.phase.size // 200
@@ -136,7 +140,7 @@ def _decide(s: Learner) -> bool:
 
 @part
 def _propagate(s: Learner) -> int:
-    """The clause or row that is broken, written as a reason, or 0."""
+    """Propagate the trail. Returns the conflicting clause or row, encoded as a reason, or 0."""
     state, uses, conflict = s.state, s.uses, 0
     while state.head < state.assigned and not conflict:
         literal = s.trail[state.head]
@@ -157,7 +161,7 @@ def _propagate(s: Learner) -> int:
 
 @part
 def _force(s: Learner, i: int, before: float, cause: int, weight: float) -> None:
-    """Make false the literals of a row that fitted its slack `before`, and no longer do."""
+    """Falsify the free literals of row `i` whose weight exceeds its slack, but not `before`."""
     start, literals, weights = s.rows
     k, last = signed(start[i]), signed(start[i + 1])
     end = last
@@ -210,7 +214,7 @@ def _watch(s: Learner, c: int, side: int) -> None:
 
 @part
 def _explain(s: Learner, reason: int, forced: int) -> int:
-    """Put in `causes` the true literals that forced one, or a conflict if it is -1. How many."""
+    """Fill `causes` with the literals that imply `forced` (-1: a conflict). Returns their count."""
     kind, at, count = reason & 3, reason >> 2, 0
     if kind == _BY_LITERAL:
         s.causes[0], count = at, 1
@@ -237,10 +241,7 @@ def _explain(s: Learner, reason: int, forced: int) -> int:
 
 @part
 def _learn(s: Learner, conflict: int) -> bool:
-    """Resolve back to the first literal that alone, on its level, leads to the conflict.
-
-    False if the root does.
-    """
+    """Learn the first-UIP clause of a conflict, and backjump. False if it arises at the root."""
     state, learnt, seen = s.state, s.learnt, s.seen
     count, deepest = _explain(s, conflict, -1), 0
     for cause in s.causes[:count]:
@@ -267,13 +268,13 @@ def _learn(s: Learner, conflict: int) -> bool:
         count = _explain(s, s.reason[literal >> 1], literal)
     learnt[0] = literal ^ 1
     _keep(s, _shortened(s, size))
-    order.fade(s.queue, _FADING)
+    order.fade(s.queue, _BUMP_GROWTH)
     return True
 
 
 @part
 def _shortened(s: Learner, size: int) -> int:
-    """Drop the literals that the others force, and clear `seen`."""
+    """Drop learnt literals that the others imply, and clear `seen`. Returns the new size."""
     learnt, kept = s.learnt, 1
     for k in range(1, size):
         literal, reason = learnt[k], s.reason[learnt[k] >> 1]
@@ -316,7 +317,7 @@ def _keep(s: Learner, size: int) -> None:
     _assign(s, learnt[0], 4 * c + _BY_CLAUSE)
     if state.end + _LITERALS + s.phase.size > s.cells.size:
         _backtrack(s, 0)
-        _tidy(s)
+        _reduce_clauses(s)
 
 
 @part
@@ -337,8 +338,8 @@ def _backtrack(s: Learner, depth: int) -> None:
 
 
 @part
-def _tidy(s: Learner) -> None:
-    """At the root: forget the older learnt clauses that span many levels, and watch the rest."""
+def _reduce_clauses(s: Learner) -> None:
+    """At the root: delete older learnt clauses of high glue, and rebuild the watch lists."""
     cells, state = s.cells, s.state
     recent = state.end - (state.end - state.given) // 4
     half = (state.given + cells.size) // 2 - s.phase.size
@@ -355,7 +356,7 @@ def _tidy(s: Learner) -> None:
         c += length
     state.end, state.work = to, state.work + to
     state.room = to + 200_000 + 3 * state.conflicts + s.phase.size
-    # A clause's watched literals may now be false from before: the root is propagated again.
+    # A watched literal may already be false, so the root is propagated again.
     for place in range(state.head):
         literal = s.trail[place]
         for k in range(s.uses.start[literal], s.uses.start[literal + 1]):

@@ -9,7 +9,7 @@ from lef.kernels.cpu.search.anneal import ALLOWANCES
 from lef.kernels.cpu.search.program import Program, signed
 from lef.kernels.cpu.xorshift import below, step
 
-# `chosen` counts a row's chosen variables. `who` is their xor, so it names the last one.
+# `chosen` counts a row's chosen variables. `who` is their xor, which identifies a sole one.
 ROW = np.dtype([("chosen", np.uint32), ("who", np.uint32), ("penalty", np.float32)])
 
 
@@ -21,7 +21,7 @@ class Covering(NamedTuple):
 
 @kernel()
 def choose(program: Program, covering: Covering, x: np.ndarray) -> None:
-    """Go from no variable chosen, with `change` to match, to `x`."""
+    """Set the state to `x`. It must start at all zeros, with `change` computed for that point."""
     for j in range(x.size):
         if x[j]:
             _flip(program, covering, j)
@@ -31,7 +31,7 @@ def choose(program: Program, covering: Covering, x: np.ndarray) -> None:
 def sweep(
     program: Program, covering: Covering, temperature: float, work: int, random: np.uint64
 ) -> None:
-    """Offer every variable a flip, over and over, until `work` is spent or nothing can move."""
+    """Run Metropolis sweeps until `work` is spent, or no flip improves at zero temperature."""
     start, change = program.columns.start, covering.change
     while work > 0:
         before = work

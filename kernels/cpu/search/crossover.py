@@ -10,7 +10,7 @@ from lef.kernels.cpu.search.program import Program, excess, signed
 def crossover(program: Program, x: np.ndarray, rival: np.ndarray) -> None:
     """Take into `x` each part of its difference from `rival` that does not raise the cost.
 
-    Two variables are in one part if they share a product, or a row that a mixture could break.
+    Two variables are in one part if they share a quadratic term, or a row that mixing could break.
     """
     rows, columns, pairs = program.rows, program.columns, program.pairs
     members, waiting = np.empty(x.size, np.uint32), np.empty(x.size, np.bool_)

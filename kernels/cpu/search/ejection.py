@@ -1,4 +1,4 @@
-"""Annealing where each group chooses one variable, and other rows may break at a price.
+"""Annealing by ejection chains. Each group chooses one variable, and other rows are penalised.
 
 A group shifts to another variable. If that overloads a row, one of the row's groups is ejected to
 its best other choice, and so on: a swap is such a chain of two.
@@ -13,19 +13,20 @@ from lef.kernels.cpu.search.anneal import ALLOWANCES
 from lef.kernels.cpu.search.program import Point, Program, excess, keep_if_best, signed
 from lef.kernels.cpu.xorshift import below, step
 
-_LONGEST, _EJECTED = 3, 24  # shifts in a chain; groups that are tried for each
+_MAX_CHAIN = 3  # shifts in a chain
+_CANDIDATES = 24  # groups tried for each ejection
 
 
 class Choices(NamedTuple):
-    """A group's variables are consecutive. The program has the other rows alone."""
+    """A group's variables are consecutive. The program omits the groups' one-hot rows."""
 
-    first: np.ndarray  # of each group, and the end
+    first: np.ndarray  # each group's first variable, then the number of variables
     group: np.ndarray
     chosen: np.ndarray
-    lure: np.ndarray  # the costs that steer the walk
-    price: np.ndarray  # of breaking each row by one
+    lure: np.ndarray  # the surrogate costs that the search minimises
+    price: np.ndarray  # each row's penalty per unit of violation
     holders: np.ndarray  # laid out like the rows: the chosen variables come first in each
-    held: np.ndarray  # how many those are
+    held: np.ndarray  # the number of chosen variables in each row
 
 
 @kernel()
@@ -54,13 +55,13 @@ def shift_and_eject(
             more, newly, row = _shift(program, point, choices, j)
             length, change, breaks, j = length + 1, change + more, breaks + newly, -1
             work -= 12
-            if change >= allowed and row >= 0 and length < _LONGEST:
+            if change >= allowed and row >= 0 and length < _MAX_CHAIN:
                 random = step(random)
                 j, spent = _ejection(program, point, choices, row, allowed - change, random)
                 work -= spent
         if change < allowed:
             for k in range(0, 2 * length, 2):
-                _hold(program, choices, chain[k], chain[k + 1])
+                _update_holders(program, choices, chain[k], chain[k + 1])
             broken += breaks
             if broken == 0:
                 keep_if_best(point)
@@ -71,7 +72,7 @@ def shift_and_eject(
 
 @inlined
 def _penalty(program: Program, point: Point, choices: Choices, j: int, sign: float) -> float:
-    """What setting (+1) or clearing (-1) a variable adds to the cost and to the rows' prices."""
+    """What setting (+1) or clearing (-1) a variable adds to the penalised cost."""
     columns, total = program.columns, sign * choices.lure[j]
     for k in range(columns.start[j], columns.start[j + 1]):
         i = columns.indices[k]
@@ -82,7 +83,11 @@ def _penalty(program: Program, point: Point, choices: Choices, j: int, sign: flo
 
 @part
 def _shift(program: Program, point: Point, choices: Choices, j: int) -> tuple[float, int, int]:
-    """Choose `j`. Returns the change with prices, that in broken rows, and the row most hurt."""
+    """Make `j` its group's choice.
+
+    Returns the changes in penalised cost and in the number of violated rows, and the row whose
+    penalty rose most, or -1.
+    """
     columns, old = program.columns, signed(choices.chosen[choices.group[j]])
     change = choices.lure[j] - choices.lure[old]
     point.costs.now += program.cost[j] - program.cost[old]
@@ -105,11 +110,11 @@ def _shift(program: Program, point: Point, choices: Choices, j: int) -> tuple[fl
 def _ejection(
     program: Program, point: Point, choices: Choices, i: int, needed: float, random: np.uint64
 ) -> tuple[int, int]:
-    """The best new choice of a group that burdens row `i`, or -1; and the work that it took."""
+    """The best new choice of a group that loads row `i`, or -1, and the work spent."""
     count, chosen, least, work = signed(choices.held[i]), -1, np.inf, 0
     holders = choices.holders[program.rows.start[i] :]
-    first = below(random, max(count - _EJECTED, 0) + 1)
-    for holder in holders[first : min(first + _EJECTED, count)]:
+    first = below(random, max(count - _CANDIDATES, 0) + 1)
+    for holder in holders[first : min(first + _CANDIDATES, count)]:
         if not point.x[holder]:
             continue
         relief, group = _penalty(program, point, choices, holder, -1.0), choices.group[holder]
@@ -124,7 +129,7 @@ def _ejection(
 
 
 @part
-def _hold(program: Program, choices: Choices, old: int, new: int) -> None:
+def _update_holders(program: Program, choices: Choices, old: int, new: int) -> None:
     columns, holders, held = program.columns, choices.holders, choices.held
     for k in range(columns.start[old], columns.start[old + 1]):
         i = columns.indices[k]

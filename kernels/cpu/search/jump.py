@@ -15,9 +15,9 @@ from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
 
 _ROWS = 8  # violated rows that a step looks at
-_ENTRIES = 40  # moves that it tries in each
-_FAR = 1e9  # no move is longer
-_REFRESH = 2000  # steps between sums from scratch
+_ENTRIES = 40  # moves tried in each of those rows
+_MAX_MOVE = 1e9  # the largest change of a variable in one move
+_REFRESH = 2000  # steps between recomputations of the activities, against floating-point drift
 
 
 class Jumps(NamedTuple):
@@ -33,7 +33,7 @@ class Jumps(NamedTuple):
     nearest: np.ndarray  # the point with the fewest violated rows
     activity: np.ndarray
     weight: np.ndarray
-    barred: np.ndarray  # (2, n): the step until which each variable may not rise, and not fall
+    barred: np.ndarray  # (2, n): the step until which a rise, and a fall, of each variable is tabu
     violated: Subset  # without the objective
     state: Record
 
@@ -56,29 +56,29 @@ def advance(s: Jumps, work: int, random: np.uint64) -> bool:
         if state.steps % _REFRESH == 0:
             refresh(s)
         state.steps += 1
-        size, costly = violated.size[0], _miss(s, objective, s.activity[objective]) > 0
-        if size == 0 and not costly:
+        size, above_cutoff = violated.size[0], _violation(s, objective, s.activity[objective]) > 0
+        if size == 0 and not above_cutoff:
             return True
         state.variable, state.score = -1, 0.0
         for k in range(min(size, _ROWS)):
             random = step(random)
             i = violated.members[k if size <= _ROWS else below(random, size)]
-            _weigh_moves(s, signed(i), step(random), True)
-        if costly:
-            _weigh_moves(s, objective, step(random), True)
+            _score_moves(s, signed(i), step(random), True)
+        if above_cutoff:
+            _score_moves(s, objective, step(random), True)
         random = step(step(random))
         if state.variable < 0:
-            _raise_weights(s, costly)
+            _raise_weights(s, above_cutoff)
             state.score = -np.inf
             i = signed(violated.members[below(random, size)]) if size else objective
-            _weigh_moves(s, i, step(random), False)
+            _score_moves(s, i, step(random), False)
         if state.variable >= 0:
             _move(s, state.variable, state.change, step(random))
     return False
 
 
 @part
-def _miss(s: Jumps, i: int, activity: float) -> float:
+def _violation(s: Jumps, i: int, activity: float) -> float:
     miss = max(s.lower[i] - activity, activity - s.upper[i])
     return miss if miss > s.tolerance[i] else 0.0
 
@@ -90,13 +90,13 @@ def refresh(s: Jumps) -> None:
         for k in range(s.rows.start[i], s.rows.start[i + 1]):
             total += s.rows.value[k] * s.x[s.rows.indices[k]]
         s.activity[i] = total
-        include(s.violated, i, i < s.lower.size - 1 and _miss(s, i, total) > 0)
+        include(s.violated, i, i < s.lower.size - 1 and _violation(s, i, total) > 0)
     s.state.work += s.rows.value.size
 
 
 @part
-def _weigh_moves(s: Jumps, i: int, random: np.uint64, strict: bool) -> None:
-    """Keep in the state the best move yet that takes row `i` towards its sides."""
+def _score_moves(s: Jumps, i: int, random: np.uint64, strict: bool) -> None:
+    """Score moves that take row `i` towards its bounds, and keep the best so far in the state."""
     state, first = s.state, signed(s.rows.start[i])
     length = signed(s.rows.start[i + 1]) - first
     needed = min(max(s.activity[i], s.lower[i]), s.upper[i]) - s.activity[i]
@@ -105,7 +105,7 @@ def _weigh_moves(s: Jumps, i: int, random: np.uint64, strict: bool) -> None:
     for turn in range(min(length, 20 * _ENTRIES)):
         k = first + (offset + turn) % length
         j = signed(s.rows.indices[k])
-        change = min(max(needed / s.rows.value[k], -_FAR), _FAR)
+        change = min(max(needed / s.rows.value[k], -_MAX_MOVE), _MAX_MOVE)
         if s.integer[j]:
             change = np.ceil(change - 1e-9) if change > 0 else np.floor(change + 1e-9)
         change = min(max(change, s.low[j] - s.x[j]), s.high[j] - s.x[j])
@@ -131,12 +131,12 @@ def _last_moved(s: Jumps, j: int) -> int:
 
 @part
 def _score(s: Jumps, j: int, change: float) -> float:
-    """The weight of the rows that it mends, less those that it breaks, and half for progress."""
+    """The weight of rows improved less that of rows worsened. Rows still violated count half."""
     columns, score = s.columns, 0.0
     for k in range(columns.start[j], columns.start[j + 1]):
         i = signed(columns.indices[k])
-        before = _miss(s, i, s.activity[i])
-        after = _miss(s, i, s.activity[i] + change * columns.value[k])
+        before = _violation(s, i, s.activity[i])
+        after = _violation(s, i, s.activity[i] + change * columns.value[k])
         share = 0.5 if before > 0 and after > 0 else 1.0
         score += s.weight[i] * share * (np.int64(after < before) - np.int64(after > before))
     s.state.work += 2 * signed(columns.start[j + 1] - columns.start[j])
@@ -144,11 +144,11 @@ def _score(s: Jumps, j: int, change: float) -> float:
 
 
 @part
-def _raise_weights(s: Jumps, costly: bool) -> None:
+def _raise_weights(s: Jumps, above_cutoff: bool) -> None:
     state, size = s.state, s.violated.size[0]
     for i in s.violated.members[:size]:
         s.weight[i] += 1
-    s.weight[-1] += costly and size == 0
+    s.weight[-1] += above_cutoff and size == 0
     state.work += size
     if size < state.fewest:
         state.fewest = size
@@ -165,5 +165,5 @@ def _move(s: Jumps, j: int, change: float, random: np.uint64) -> None:
     for k in range(columns.start[j], columns.start[j + 1]):
         i = signed(columns.indices[k])
         s.activity[i] += change * columns.value[k]
-        include(s.violated, i, i < s.lower.size - 1 and _miss(s, i, s.activity[i]) > 0)
+        include(s.violated, i, i < s.lower.size - 1 and _violation(s, i, s.activity[i]) > 0)
     s.state.work += 3 * signed(columns.start[j + 1] - columns.start[j])

@@ -13,29 +13,31 @@ from lef.kernels.cpu.jit import kernel, merged
 
 NOBODY = np.uint32(2**32 - 1)
 SOURCE, SINK = 1, -1
-_TERMINAL, _ORPHAN = 8, 9  # in place of the direction of a parent
+# Values of `Network.parent` besides the directions 0 to 7.
+_TERMINAL = 8
+_ORPHAN = 9
 _FAR = 2**30
-LEVELS = 256  # of height
-_STEEP = np.float32(0.6)  # of a node's steepest drop; such arcs are filled first
+LEVELS = 256  # distinct values of `Network.height`
+_STEEP = np.float32(0.6)  # arcs with this fraction of a node's steepest drop are filled first
 
 
 class Network(NamedTuple):
-    """The arc in direction d is answered by its head's arc in direction d ^ 4."""
+    """A residual network. The reverse of arc d is its head's arc d ^ 4."""
 
     head: np.ndarray  # uint32 (nodes, 8); the node itself where there is no arc
-    room: np.ndarray  # float32 (nodes, 8): the capacity that is left
-    excess: np.ndarray  # float32: room from the source if positive, else to the sink
+    room: np.ndarray  # float32 (nodes, 8): the residual capacity
+    excess: np.ndarray  # float32: residual capacity from the source if positive, else to the sink
     height: np.ndarray  # uint8: a guess of how surely the node is on the source's side
     tree: np.ndarray  # int8: SOURCE, SINK, or 0 for neither
     parent: np.ndarray  # uint8
     checked: np.ndarray  # int32: the augmentation after which `depth` was last known to be right
     depth: np.ndarray  # int32
     next_active: np.ndarray  # uint32: a queue, whose last node names itself; NOBODY outside it
-    orphans: np.ndarray  # uint32: a ring for each range, and before that its nodes by height
+    orphans: np.ndarray  # uint32: a ring buffer for each range; `pour` sorts nodes in it
 
 
 def new_network(nodes: int) -> Network:
-    """With its arcs, excesses and heights yet to be filled in."""
+    """An uninitialised network. The caller fills in its arcs, excesses and heights."""
     arcs = (np.empty((nodes, 8), kind) for kind in (np.uint32, np.float32))
     kinds = np.float32, np.uint8, np.int8, np.uint8, np.int32, np.int32, np.uint32, np.uint32
     return Network(*arcs, *(np.empty(nodes, kind) for kind in kinds))
@@ -43,7 +45,7 @@ def new_network(nodes: int) -> Network:
 
 @kernel(allocates=True)
 def pour(net: Network, low: int, high: int) -> None:
-    """Start the flow among the nodes [low, high).
+    """Warm-start the flow among the nodes [low, high).
 
     A maximum flow runs from the source's side to the sink's. So excesses slide down the heights and
     deficits up, as far as the arcs allow. Any heights leave the answer exact, and good ones spare
@@ -101,8 +103,8 @@ def saturate(
 ) -> int:
     """Maximise the flow among the nodes [low, high), given that only [first, last) have new arcs.
 
-    `clock` is the latest that a call on any of these nodes has returned, or zero. Returns -1
-    if more than `work` nodes are orphaned first.
+    `clock` counts augmentations: pass the largest result of an earlier call on these nodes, or 0.
+    Returns the new count, or -1 if more than `work` nodes are orphaned first.
     """
     head, room, tree, parent = net.head, net.room, net.tree, net.parent
     checked, depth = net.checked, net.depth
@@ -118,7 +120,7 @@ def saturate(
             if np.uint32(j - start) >= size:
                 continue
             if tree[j] == side and (depth[j] <= depth[i] + 1 or checked[j] > checked[i]):
-                continue  # otherwise it is better off as this node's child
+                continue  # `j` would not get a shorter path as a child of `i`
             if (room[i, d] if side == SOURCE else room[j, d ^ 4]) > 0:
                 if tree[j] == -side:
                     bridge = d
@@ -136,7 +138,7 @@ def saturate(
             return -1
         tail, d = (i, bridge) if side == SOURCE else (head[i, bridge], bridge ^ 4)
         end = head[tail, d]
-        flow = min(room[tail, d], _narrowest(net, tail, SOURCE), _narrowest(net, end, SINK))
+        flow = min(room[tail, d], _bottleneck(net, tail, SOURCE), _bottleneck(net, end, SINK))
         room[tail, d] -= flow
         room[end, d ^ 4] += flow
         waiting = _push(net, end, SINK, flow, low, _push(net, tail, SOURCE, flow, low, 0))
@@ -175,8 +177,8 @@ def _activate(
 
 
 @merged
-def _narrowest(net: Network, node: np.uint32, side: int) -> np.float32:
-    """The least room between the node and its terminal."""
+def _bottleneck(net: Network, node: np.uint32, side: int) -> np.float32:
+    """The least residual capacity on the tree path from the node to its terminal."""
     least = np.float32(np.inf)
     while net.parent[node] != _TERMINAL:
         d = net.parent[node]
@@ -188,7 +190,7 @@ def _narrowest(net: Network, node: np.uint32, side: int) -> np.float32:
 
 @merged
 def _push(net: Network, node: np.uint32, side: int, flow: np.float32, low: int, count: int) -> int:
-    """Send flow along that path. Nodes that it cuts off join the `count` orphans."""
+    """Send flow between the node and its terminal. Returns `count` plus the new orphans."""
     signed = flow if side == SOURCE else -flow
     while net.parent[node] != _TERMINAL:
         d = net.parent[node]
@@ -210,7 +212,7 @@ def _push(net: Network, node: np.uint32, side: int, flow: np.float32, low: int, 
 def _adopted(
     net: Network, orphan: np.uint32, start: np.uint32, size: np.uint32, clock: int
 ) -> bool:
-    """Make the neighbour nearest to the terminal its parent, if any still leads there."""
+    """Attach the orphan to its neighbour nearest the terminal. False if none is connected to it."""
     head, parent, checked, depth = net.head, net.parent, net.checked, net.depth
     side, chosen, least = net.tree[orphan], -1, _FAR
     for d in range(8):

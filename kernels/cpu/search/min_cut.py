@@ -21,10 +21,11 @@ from lef.kernels.cpu.search.max_flow import (
 from lef.kernels.cpu.search.push_relabel import drain
 from lef.kernels.layout import FREE
 
-# At least, in a strip. Its flow should stay in the second-level cache, and seldom want to leave it.
-_NODES, _ROWS = 2048, 48
+# A strip should fit the second-level cache, yet be so tall that little flow crosses its borders.
+_NODES = 2048  # free pixels in a strip, at least
+_ROWS = 48  # image rows in a strip, at least
 _PATIENCE = 0.7  # orphans for each node, before push-relabel takes over
-_ALL_LINKS = np.float32(24)  # a greater cost decides a pixel, such as a scribbled one, for certain
+_ALL_LINKS = np.float32(24)  # the most that a pixel's links can weigh; a larger cost decides it
 
 
 def cut(
@@ -63,7 +64,7 @@ def flow_in_strips(
     clocks = [0] * (len(seams) - 1)
 
     def solve(waiting: list[int], count: int, rank: int) -> None:
-        """`count` strips from each waiting one on, of which each half is solved already."""
+        """Solve runs of `count` strips that start at `waiting`. Each half is already solved."""
         for strip in team.taken_from(waiting):
             if stop():
                 return
@@ -136,7 +137,10 @@ def _connect(
     first: int,
     last: int,
 ) -> None:
-    """A one is on the source's side. Links to fixed pixels go into the excess."""
+    """Build the arcs of nodes [first, last). Label 1 is the source's side.
+
+    Links to fixed pixels go into the excess.
+    """
     above = below = first
     for node in range(first, last):
         i = np.int64(pixels[node])
@@ -156,7 +160,7 @@ def _connect(
 
 @inlined
 def head_of(pixels: np.ndarray, node: int, d: int, pixel: int, above: int, below: int) -> int:
-    """The node of a neighbouring pixel, given the first that might be above and below."""
+    """The node of the neighbour `pixel`, found from `above` or `below` if in another row."""
     near = node + 1 if d == 0 else node - 1 if d == 4 else below if d < 4 else above
     near += pixels[np.uint64(near)] < pixel
     return near + (pixels[np.uint64(near)] < pixel)

@@ -1,4 +1,4 @@
-"""A heap of variables by how much they took part in recent conflicts."""
+"""The VSIDS order: a heap of variables by their activity in recent conflicts."""
 
 from typing import NamedTuple
 
@@ -35,7 +35,7 @@ def refill(queue: Queue) -> None:
 def push(queue: Queue, j: int) -> None:
     if queue.place[j] < 0:
         queue.state.count += 1
-        _rise(queue, j, queue.state.count - 1)
+        _sift_up(queue, j, queue.state.count - 1)
 
 
 @part
@@ -59,7 +59,7 @@ def pop(queue: Queue) -> int:
 def bump(queue: Queue, j: int) -> None:
     queue.activity[j] += queue.state.bump
     if queue.place[j] >= 0:
-        _rise(queue, j, np.int64(queue.place[j]))
+        _sift_up(queue, j, np.int64(queue.place[j]))
 
 
 @part
@@ -72,7 +72,7 @@ def fade(queue: Queue, factor: float) -> None:
 
 
 @part
-def _rise(queue: Queue, j: int, at: int) -> None:
+def _sift_up(queue: Queue, j: int, at: int) -> None:
     activity, heap, place, _ = queue
     while at > 0:
         above = heap[(at - 1) >> 1]

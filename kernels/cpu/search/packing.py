@@ -35,7 +35,10 @@ def fill(bids: Csr, rows: int, order: np.ndarray) -> np.ndarray:
 
 @kernel(FAST, allocates=True)
 def above_reserve(bids: Csr, price: np.ndarray, duals: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each bid's price and its rows' duals, less their reserves; and the bids that set these."""
+    """Each bid's price and its rows' total dual, net of reserves, and the bids that set those.
+
+    A row's reserve is the highest price of a bid for that row alone.
+    """
     reserve, single = np.zeros(duals.size), np.full(duals.size, -1)
     for bid in range(price.size):
         if bids.start[bid + 1] - bids.start[bid] == 1:
@@ -53,7 +56,7 @@ def above_reserve(bids: Csr, price: np.ndarray, duals: np.ndarray) -> tuple[np.n
 
 @kernel(FAST, allocates=True)
 def select(bids: Csr, chosen: np.ndarray) -> Csr:
-    """These bids alone."""
+    """The submatrix of the `chosen` bids."""
     start = np.zeros(chosen.size + 1, np.uint32)
     for i, bid in enumerate(chosen):
         start[i + 1] = start[i] + bids.start[bid + 1] - bids.start[bid]
@@ -77,34 +80,34 @@ def anneal(
     credit: float,
     state: np.uint64,
 ) -> float:
-    """Move `x` by one pass per entry of `uphill`, and keep the dearest packing in `best`.
+    """Move `x` by one pass per entry of `uphill`, and keep the most valuable packing in `best`.
 
     The temperature steers each pass towards that many uphill moves, so it finds the scale of any
     prices. Its last value is returned.
 
-    A move frees more rows than it takes, and is uphill until others fill them. Charging each bid
-    a share, the `credit`, of its rows' `rent` lowers that barrier and keeps the good bids' lead.
+    A move frees more rows than it takes, so is uphill until they are filled. To lower that barrier,
+    each bid's price is reduced by the fraction `credit` of its `rent`, the total dual of its rows.
     """
     n = price.size
     owner, seen = np.full(rows, n, np.uint32), np.zeros(n + 1, np.uint32)
-    worth = np.zeros(n + 1, np.float32)
-    value = record = 0.0
+    reduced_price = np.zeros(n + 1, np.float32)
+    value = best_value = 0.0
     for bid in range(n):
         value += price[bid] * x[bid]
-        record += price[bid] * best[bid]
+        best_value += price[bid] * best[bid]
         if x[bid]:
             _assign(bids, bid, owner, bid)
-        worth[bid] = price[bid] - credit * rent[bid]
+        reduced_price[bid] = price[bid] - credit * rent[bid]
     steering = min(0.1, 0.5 / np.sqrt(uphill.size))
     tick, coldest = np.uint32(0), 1e-3 * temperature
     for wanted in uphill:
         heat, climbs = np.float32(temperature), 0
         for bid in range(n):
             state = xorshift.step(state)
-            gain, tick = worth[bid], np.uint32(tick + 1)
+            gain, tick = reduced_price[bid], np.uint32(tick + 1)
             for k in range(np.uint64(bids.start[bid]), np.uint64(bids.start[bid + 1])):
                 rival = owner[bids.indices[k]]
-                gain -= worth[rival] * np.float32(seen[rival] != tick)
+                gain -= reduced_price[rival] * np.float32(seen[rival] != tick)
                 seen[rival] = tick
             if (gain + heat * _ALLOWANCES[state >> np.uint64(54)] <= 0) | (x[bid] == 1):
                 continue
@@ -115,8 +118,8 @@ def anneal(
                     _assign(bids, rival, owner, n)
             x[bid], value, climbs = 1, value + price[bid], climbs + (gain < 0)
             _assign(bids, bid, owner, bid)
-        if value > record:
-            record = value
+        if value > best_value:
+            best_value = value
             for bid in range(n):
                 best[bid] = x[bid]
         temperature *= np.exp(steering * max(1 - climbs / wanted, -4.0))

@@ -13,12 +13,12 @@ from lef.kernels.cpu.xorshift import below, step
 
 MOST_NODES = 4096
 _BARRED = 2  # conflicts that a member, or a node that has just left, is counted as having
-_PENALISED = 0.75  # of the nodes, which sets how fast penalties fade
+_PENALISED = 0.75  # the target fraction of penalised nodes, which sets how fast penalties decay
 
 
 @kernel(FAST, allocates=True)
 def search(adjacent: np.ndarray, best: np.ndarray, work: int, random: np.uint64) -> None:
-    """`adjacent` is a square of bytes. `best` is replaced by any larger set that is met."""
+    """`adjacent` is a dense adjacency matrix of bytes. Any larger set found replaces `best`."""
     n = best.size
     conflicts, penalty = np.zeros(n, np.int16), np.zeros(n, np.uint8)
     members, left = np.zeros(n, np.int64), np.zeros(n, np.int64)
@@ -26,7 +26,7 @@ def search(adjacent: np.ndarray, best: np.ndarray, work: int, random: np.uint64)
     for k in range(noise.size):
         random = step(random)
         noise[k] = below(random, 512) << 12
-    record, delay, rounds = signed(best.sum()), 2, 0
+    best_size, delay, rounds = signed(best.sum()), 2, 0
     while work > 0:
         conflicts[:] = 0
         random = step(random)
@@ -50,8 +50,8 @@ def search(adjacent: np.ndarray, best: np.ndarray, work: int, random: np.uint64)
             work -= 12 + n // 24
             if conflicts[node] > 1 or (conflicts[node] and swaps >= 2 * size):
                 break
-        if size > record:
-            record, best[:] = size, 0
+        if size > best_size:
+            best_size, best[:] = size, 0
             for k in range(size):
                 best[members[k]] = 1
         for k in range(size):
@@ -74,7 +74,7 @@ def _count(conflicts: np.ndarray, neighbours: np.ndarray, sign: int) -> None:
 
 @part
 def _choice(conflicts: np.ndarray, penalty: np.ndarray, noise: np.ndarray) -> int:
-    """The node of fewest conflicts, then of least penalty: all are bits of one key."""
+    """The node of fewest conflicts, then of least penalty. One integer key holds both."""
     prefer_wide()
     least = np.uint32(2**32 - 1)
     for k in range(conflicts.size):

@@ -8,15 +8,15 @@ from lef.kernels.cpu.jit import kernel, merged
 from lef.kernels.cpu.search.program import Program, signed
 from lef.kernels.cpu.search.propagation import LEAST, UNBOUNDED, Domain
 
-_LONGEST = 50  # entries of a row whose implications are followed
+_MAX_ROW_LENGTH = 50  # entries of a row whose implications are followed
 _MOST_WORK = 30  # visits to an entry, for each entry of the model
 
 
 class _Scratch(NamedTuple):
     narrowed: np.ndarray  # (n, 2): how far each variable's lower and upper bound have moved in
-    variables: np.ndarray  # those whose bounds have
+    variables: np.ndarray  # the variables whose bounds have moved
     relief: np.ndarray  # how far each row's worst activity has fallen
-    rows: np.ndarray  # those whose activity has
+    rows: np.ndarray  # the rows with nonzero `relief`
 
 
 @kernel(allocates=True)
@@ -48,16 +48,16 @@ def best_slacks(program: Program, domain: Domain) -> tuple[np.ndarray, np.ndarra
 
 @merged
 def _follow(program: Program, domain: Domain, literal: int, s: _Scratch) -> tuple[int, int]:
-    """Narrow the variables of the literal's own rows. Gives their number, and the work."""
+    """Tighten bounds through the literal's rows. Returns the count of variables, and the work."""
     rows, columns, j, value = program.rows, program.columns, literal >> 1, literal & 1
     s.narrowed[j, 1 - value], s.variables[0], count, work = 1, j, 1, 0
     for k in range(columns.start[j], columns.start[j + 1]):
         i, a = signed(columns.indices[k]), columns.value[k]
-        side = signed((a > 0) != value)  # that the literal presses on
+        side = signed((a > 0) != value)  # the side of the row that the literal tightens
         limit = -program.lower[i] if side else program.upper[i]
         room = max(limit - domain.rows[i, LEAST + side] - abs(a), 0.0)
         length = signed(rows.start[i + 1] - rows.start[i])
-        if length > _LONGEST or room == np.inf or domain.rows[i, UNBOUNDED + side]:
+        if length > _MAX_ROW_LENGTH or room == np.inf or domain.rows[i, UNBOUNDED + side]:
             continue
         work += length
         for entry in range(rows.start[i], rows.start[i + 1]):
@@ -72,7 +72,7 @@ def _follow(program: Program, domain: Domain, literal: int, s: _Scratch) -> tupl
 
 @merged
 def _relieve(program: Program, count: int, s: _Scratch) -> tuple[int, int]:
-    """Pass the narrowed bounds on to their rows. Gives the number of those, and the work."""
+    """Add the tightened bounds to their rows' `relief`. Returns the count of rows, and the work."""
     columns, touched, work = program.columns, 0, 0
     for j in s.variables[:count]:
         for k in range(columns.start[j], columns.start[j + 1]):

@@ -33,7 +33,7 @@ class Program(NamedTuple):
 
 
 class Point(NamedTuple):
-    """A binary point that moves, with the best feasible place that it has been."""
+    """A local search's current binary point, and the best feasible point so far."""
 
     x: np.ndarray
     slope: np.ndarray  # the cost of x[j] = 1 over x[j] = 0
@@ -41,7 +41,7 @@ class Point(NamedTuple):
     best: np.ndarray
     costs: Record  # .now and .best
     chain: np.ndarray  # room for the variables of one move
-    trials: np.ndarray  # a sample of the changes in cost that moves have offered
+    trials: np.ndarray  # a sample of proposed moves' changes in cost, to set temperatures by
 
 
 @part

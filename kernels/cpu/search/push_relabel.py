@@ -1,7 +1,7 @@
-"""Push-relabel, for flows that have far to go.
+"""Push-relabel, for flows with long augmenting paths.
 
 Across a wide, flat region each augmenting path carries little, and tears down a large tree. Here
-excesses that meet go on together, and fill every arc that leads the right way.
+excesses that meet are merged, and pushed along every admissible arc.
 """
 
 import numpy as np
@@ -14,10 +14,10 @@ _FAR = 2**30
 
 @kernel(allocates=True)
 def drain(net: Network, low: int, high: int) -> None:
-    """Maximise the flow among the nodes [low, high). It spoils their trees."""
+    """Maximise the flow among the nodes [low, high). Invalidates their search trees."""
     head, room, excess, label = net.head, net.room, net.excess, net.depth
     start, size = np.uint32(low), np.uint32(high - low)
-    live = np.arange(low, high).astype(np.uint32)  # those from which a deficit could be reached
+    live = np.arange(low, high).astype(np.uint32)  # nodes that may still reach a deficit
     waiting, later = np.empty(live.size + 1, np.uint32), np.empty(live.size + 1, np.uint32)
     while True:
         reached = 0
@@ -34,7 +34,9 @@ def drain(net: Network, low: int, high: int) -> None:
                     label[j], later[reached] = label[i] + 1, j
                     reached += 1
         count = kept = 0
-        for k in range(reached - 1, -1, -1):  # the furthest first, so that they gather the others
+        for k in range(
+            reached - 1, -1, -1
+        ):  # the furthest first, so that excesses merge on the way
             waiting[count] = later[k]
             count += excess[later[k]] > 0
         if not count:

@@ -1,7 +1,7 @@
 """Local search for K labels: hand a patch, or a whole region, to another label.
 
-Both kernels work on the pixels in [start, stop), whose neighbours must hold still. `costs` is
-(K, pixels) and counts double, as in a stack of images; so do the links here.
+Both kernels work on the pixels in [start, stop), whose neighbours must not change meanwhile.
+`costs` is (K, pixels). Costs and link weights are doubled, as in the model of K stacked images.
 """
 
 import numpy as np
@@ -9,8 +9,8 @@ import numpy as np
 from lef.kernels.cpu.admm.stencil import offset, weight
 from lef.kernels.cpu.jit import FAST, inlined, kernel
 
-_ROUNDING = 1e-2  # smaller gains may be float32's doing
-_NEWEST = 48  # candidates that a patch chooses among, which bounds the work a pixel
+_ROUNDING = 1e-2  # smaller gains may be float32 rounding error
+_NEWEST = 48  # candidates that a patch chooses among, which bounds the work per pixel
 _WAITING, _TRIED, _TAKEN = 1, 2, 4
 
 
@@ -48,7 +48,7 @@ def grow_patches(
 ) -> None:
     """For each label, grow patches greedily from pixels that cost at most `entry` to take.
 
-    A patch may rise by `climb` and by `patience` pixels past its best prefix, which is kept.
+    Growth stops `climb` in cost or `patience` pixels past the patch's best prefix, which is kept.
     """
     size = stop - start
     price, marks = np.empty(size, np.float32), np.empty(size, np.uint8)

@@ -1,6 +1,6 @@
-"""Annealing many copies of a sparse problem without rows at once, a copy to a vector's lane.
+"""Annealing many copies of a sparse problem without rows at once, one copy per SIMD lane.
 
-Costs are rounded to 16 bits, which only steers the walk: crossover judges by the true ones.
+Costs are rounded to 16 bits, which affects only the annealing: crossover uses the exact costs.
 """
 
 from typing import Any
@@ -18,7 +18,7 @@ from lef.kernels.cpu.xorshift import below, step
 from lef.kernels.layout import Csr
 
 COPIES = 32
-LARGEST = 32_000  # of a slope
+LARGEST = 32_000  # the largest change in cost of a flip, which must fit an int16
 _VECTOR = ir.VectorType(ir.IntType(16), COPIES)
 
 

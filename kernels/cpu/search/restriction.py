@@ -1,4 +1,4 @@
-"""The rows that are left within a domain, made as tight as its integers allow."""
+"""Presolve within a domain: dual fixing, removal of redundant rows, and coefficient tightening."""
 
 import numpy as np
 
@@ -7,12 +7,12 @@ from lef.kernels.cpu.search.program import Program, signed
 from lef.kernels.cpu.search.propagation import LEAST, UNBOUNDED, Domain, fix, propagate
 
 _ROUNDS = 8  # of dual fixing, at most
-_FINE = 2.0**24  # makes whole coefficients whole again, after a row's scaling
+_INTEGER_SCALE = 2.0**24  # makes integer coefficients integral again after a row's scaling
 
 
 @kernel()
 def fix_dominated(program: Program, domain: Domain) -> bool:
-    """Move to a bound each variable whose cost and rows do not object. False if infeasible."""
+    """Dual fixing: fix a variable at a bound if no cost or row opposes it. False if infeasible."""
     columns, pairs = program.columns, program.pairs
     for _ in range(_ROUNDS):
         if not propagate(program, domain, False):
@@ -100,10 +100,10 @@ def _common_divisor(program: Program, variables: np.ndarray, coefficients: np.nd
     """Every activity of a row is a multiple of this. Zero if there is no such number."""
     divisor = 0
     for k in range(variables.size):
-        fine = abs(coefficients[k]) * _FINE
+        fine = abs(coefficients[k]) * _INTEGER_SCALE
         if not program.integer[variables[k]] or fine != np.rint(fine) or fine > 2.0**50:
             return 0.0
         other = signed(fine)
         while other and other != divisor:
             divisor, other = other, divisor % other
-    return divisor / _FINE
+    return divisor / _INTEGER_SCALE

@@ -1,8 +1,8 @@
 """The dual simplex method for min cost·v with M·v = 0 and low ≤ v ≤ high, where M = [C | I].
 
-Every bound is finite, so any basis becomes dual feasible once its other variables sit at the
-right ends: there is no first phase, and bounds may change freely between solves. Leaving rows
-are chosen by steepest edge, and the ratio test flips the variables that it passes.
+Every bound is finite, so any basis becomes dual feasible once its nonbasic variables sit at the
+right bounds: there is no phase 1, and bounds may change freely between solves. It uses dual
+steepest-edge pricing and the bound-flipping ratio test.
 """
 
 from typing import NamedTuple
@@ -24,14 +24,16 @@ from lef.kernels.layout import Csr
 
 PAUSED, SOLVED, CUT_OFF, INFEASIBLE, FAILED = range(5)
 
-_PRIMAL, _DUAL, _PIVOT = 1e-7, 1e-10, 1e-7
+_PRIMAL_TOLERANCE = 1e-7  # a smaller violation of a bound counts as feasible
+_DUAL_TOLERANCE = 1e-10  # a smaller reduced cost counts as zero
+_PIVOT_TOLERANCE = 1e-7  # a smaller entry of the pivot row cannot be the pivot
 
 
 class Variables(NamedTuple):
     """An entry for each of the problem's variables, and then for each row's slack."""
 
     cost: np.ndarray
-    shaken: np.ndarray  # the cost with noise, against cycling
+    shaken: np.ndarray  # the perturbed cost, against cycling
     low: np.ndarray
     high: np.ndarray
     value: np.ndarray
@@ -47,8 +49,8 @@ class Vectors(NamedTuple):
     """An entry for each row."""
 
     rho: np.ndarray  # the leaving row of the basis's inverse
-    column: np.ndarray  # the entering one, in the basis
-    shift: np.ndarray  # of the basic variables, by flips of bounds
+    column: np.ndarray  # B⁻¹ times the entering column
+    shift: np.ndarray  # the basic variables' change from bound flips
 
 
 class Simplex(NamedTuple):
@@ -82,7 +84,7 @@ def iterate(lp: Simplex, scratch: Scratch, cutoff: float, work: int) -> int:
             _price(lp, rho, v.shaken, 1.0, reduced)
             lp.state.stale = True
         if lp.state.stale:
-            _settle(lp)
+            _recompute_primal(lp)
         if lp.state.objective > cutoff:
             return CUT_OFF
 
@@ -90,7 +92,7 @@ def iterate(lp: Simplex, scratch: Scratch, cutoff: float, work: int) -> int:
         for i in range(m):
             j = basic[i]
             excess = max(low[j] - value[j], value[j] - high[j])
-            if excess > _PRIMAL and excess * excess > steepest * edge[j]:
+            if excess > _PRIMAL_TOLERANCE and excess * excess > steepest * edge[j]:
                 row, steepest = i, excess * excess / edge[j]
             rho[i] = column[i] = shift[i] = 0.0
         if row < 0:
@@ -178,8 +180,8 @@ def _price(lp: Simplex, duals: np.ndarray, base: np.ndarray, kept: float, out: n
 
 
 @part
-def _settle(lp: Simplex) -> None:
-    """Move each nonbasic variable to the end that its reduced cost asks for; the rest follow."""
+def _recompute_primal(lp: Simplex) -> None:
+    """Put each nonbasic variable at its dual feasible bound, and recompute the basic ones."""
     v, shift = lp.variables, lp.vectors.shift
     for i in range(shift.size):
         shift[i] = 0.0
@@ -187,7 +189,7 @@ def _settle(lp: Simplex) -> None:
     for j in range(v.cost.size):
         if v.nonbasic[j]:
             reduced = v.reduced[j]
-            up = reduced < 0 if abs(reduced) > _DUAL else v.value[j] >= v.high[j]
+            up = reduced < 0 if abs(reduced) > _DUAL_TOLERANCE else v.value[j] >= v.high[j]
             value = v.value[j] = v.high[j] if up else v.low[j]
             if value != 0:
                 add_line(lp.columns, j, -value, shift)
@@ -208,20 +210,20 @@ def _ratio_test(lp: Simplex, excess: float) -> tuple[int, int]:
     for j in range(alpha.size):  # without branches, which would be unpredictable
         towards = alpha[j] * v.nonbasic[j] * (low[j] + high[j] - 2 * v.value[j])
         candidates[count] = j
-        count += towards > _PIVOT * (high[j] - low[j])
+        count += towards > _PIVOT_TOLERANCE * (high[j] - low[j])
     for c in range(count):
         j = candidates[c]
         ratio[j] = max(v.reduced[j] / alpha[j], 0.0)
     lp.etas.state.work += 8 * count
 
-    # Weighted quickselect: the least ratio by which flips alone would mend the row.
+    # Weighted quickselect: the least ratio by which flips alone would make the row feasible.
     first, last, enough = 0, count, -1
     while first < last:
         split = ratio[candidates[(first + last) // 2]]
         if first == 0:  # usually only a few are passed, so guess low
             for c in range(0, last, 8):
                 split = min(split, ratio[candidates[c]])
-        tied, middle, mended = first, first, 0.0
+        tied, middle, repaired = first, first, 0.0
         for c in range(first, last):
             j = candidates[c]
             if ratio[j] <= split:
@@ -230,9 +232,9 @@ def _ratio_test(lp: Simplex, excess: float) -> tuple[int, int]:
                     candidates[middle], candidates[tied] = candidates[tied], j
                     tied += 1
                 middle += 1
-                mended += abs(alpha[j]) * (high[j] - low[j])
-        if mended < excess - 0.5 * _PRIMAL:
-            first, excess = middle, excess - mended
+                repaired += abs(alpha[j]) * (high[j] - low[j])
+        if repaired < excess - 0.5 * _PRIMAL_TOLERANCE:
+            first, excess = middle, excess - repaired
         else:
             enough, last = middle, tied
     largest, entering = 0.0, -1

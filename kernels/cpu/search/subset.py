@@ -1,4 +1,4 @@
-"""A set of small numbers that changes, and is drawn from, in constant time."""
+"""A set of small integers, with insertion, removal and sampling in constant time."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,4 @@
-"""A walk through infeasible points, in which rows that stay violated grow heavier.
+"""Weighting local search through infeasible points: rows that stay violated gain weight.
 
 Once a solution is known the walk keeps its cost below that solution's, so whenever it meets
 every row it has found a better one.
@@ -13,8 +13,8 @@ from lef.kernels.cpu.search.program import Point, Program, Record, keep_if_best,
 from lef.kernels.cpu.search.subset import Subset, include, new_subset
 from lef.kernels.cpu.xorshift import below, step
 
-_SAMPLE = 200  # savings compared in one step
-_RAISED = 16  # rows made heavier in one step
+_SAMPLE = 200  # cost-saving flips compared in one step
+_RAISED = 16  # violated rows whose weight is raised in one step
 _NEVER = -(2**40)
 
 
@@ -29,7 +29,7 @@ class Walk(NamedTuple):
 
 
 def new_walk(program: Program, boldness: float) -> Walk:
-    """`boldness` is the chance of mending a row although that does the others more harm."""
+    """`boldness` is the probability of repairing a row by a flip that adds weighted violation."""
     n, m = program.cost.size, program.lower.size
     violated, savings = new_subset(m), new_subset(n)
     state = record(steps=int, work=int, fewest=int, price=float, boldness=float, trifle=float)
@@ -64,7 +64,7 @@ def advance(
         elif violated.size[0]:
             row = signed(violated.members[below(random, violated.size[0])])
             random = step(random)
-            j = _best_mend(program, point, walk, row, random)
+            j = _best_repair(program, point, walk, row, random)
             stuck = j < 0 or walk.loss[j] >= 0
             if stuck and violated.size[0] < state.fewest:
                 state.fewest = violated.size[0]
@@ -80,7 +80,7 @@ def advance(
 def _begin(program: Program, point: Point, walk: Walk) -> None:
     walk.state.fewest = program.lower.size + 1
     for i in range(program.lower.size):
-        _spread(program, point, walk, i, walk.weight[i])
+        _add_to_losses(program, point, walk, i, walk.weight[i])
         include(walk.violated, i, _penalty(program, i, point.activity[i]) > 0)
     for j in range(point.x.size):
         include(walk.savings, j, _change(point, j) < 0)
@@ -88,7 +88,7 @@ def _begin(program: Program, point: Point, walk: Walk) -> None:
 
 @part
 def _cheapest_saving(point: Point, walk: Walk, random: np.uint64) -> int:
-    """The flip that does the rows least harm for the cost that it saves."""
+    """The flip that adds the least weighted violation per unit of cost saved, or -1."""
     size, state = walk.savings.size[0], walk.state
     chosen, least = -1, np.inf
     recent = state.steps - 2 - below(random, 2)
@@ -106,8 +106,8 @@ def _cheapest_saving(point: Point, walk: Walk, random: np.uint64) -> int:
 
 
 @part
-def _best_mend(program: Program, point: Point, walk: Walk, i: int, random: np.uint64) -> int:
-    """The best flip that moves row `i` towards its bounds; the oldest if all are too recent."""
+def _best_repair(program: Program, point: Point, walk: Walk, i: int, random: np.uint64) -> int:
+    """The best flip that moves row `i` towards its bounds; the oldest if all are tabu."""
     rows, state = program.rows, walk.state
     wanted = 1.0 if point.activity[i] < program.lower[i] else -1.0
     chosen, least = -1, np.inf
@@ -134,7 +134,7 @@ def _raise_weights(program: Program, point: Point, walk: Walk, random: np.uint64
     for k in range(min(size, _RAISED)):
         i = signed(walk.violated.members[(first + k) % size])
         walk.weight[i] += 1.0
-        _spread(program, point, walk, i, 1.0)
+        _add_to_losses(program, point, walk, i, 1.0)
 
 
 @part
@@ -169,7 +169,7 @@ def _flip(program: Program, point: Point, walk: Walk, j: int) -> None:
 
 
 @part
-def _spread(program: Program, point: Point, walk: Walk, i: int, weight: float) -> None:
+def _add_to_losses(program: Program, point: Point, walk: Walk, i: int, weight: float) -> None:
     """Add row `i`, at this weight, to the losses of its variables."""
     rows, activity = program.rows, point.activity[i]
     now = _penalty(program, i, activity)

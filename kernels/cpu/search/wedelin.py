@@ -1,4 +1,4 @@
-"""Wedelin's heuristic, for rows whose coefficients have one size, of either sign.
+"""Wedelin's heuristic, for rows whose coefficients are equal in absolute value.
 
 Each row in turn sets its price midway between the last variable that it needs and the first that
 it does not, which is coordinate ascent on the dual. It then pushes the two sides apart, ever
@@ -21,7 +21,7 @@ class Prices(NamedTuple):
     """A row counts its true literals: ones where its value is 1, and zeros where it is -1."""
 
     rows: Csr
-    push: np.ndarray  # of each entry, towards a true literal
+    push: np.ndarray  # each entry's perturbation of the cost, in favour of a true literal
     fewest: np.ndarray
     most: np.ndarray
     price: np.ndarray
@@ -53,7 +53,7 @@ def _reprice(prices: Prices, i: int, strength: float, memory: float, nudge: floa
     start, at, sign = prices.rows
     reduced, push, old = prices.reduced, prices.push, prices.price[i]
     first, end, fewest, most = start[i], start[i + 1], prices.fewest[i], prices.most[i]
-    last, following, true = _FAR, _FAR, 0  # the two cheapest, which is all that most rows need
+    last, following, true = _FAR, _FAR, 0  # the two lowest costs, which is all that most rows need
     for k in range(first, end):
         cost = sign[k] * reduced[at[k]] + old + (1 - memory) * push[k]
         reduced[at[k]], true = sign[k] * cost, true + (cost < 0)
@@ -61,9 +61,9 @@ def _reprice(prices: Prices, i: int, strength: float, memory: float, nudge: floa
     count = most if true >= most else fewest
     is_slack = (fewest < true or fewest == 0) and (true < most or most == end - first)
     if count != 1 and not is_slack:
-        last, following = _neighbours(prices, i, count)
+        last, following = _costs_at_rank(prices, i, count)
     price, apart = 0.5 * (last + following), strength * (following - last + nudge)
-    # A row that is just met keeps its price, unless that points away from the side that it is at.
+    # A tight row has a price only if its sign suits the bound that the row is at.
     if is_slack or (count < most if price < 0 else count > fewest):
         price, apart = 0.0, 1e-30  # not zero, or the pushes would fade to slow denormals
     prices.price[i] = price
@@ -74,8 +74,8 @@ def _reprice(prices: Prices, i: int, strength: float, memory: float, nudge: floa
 
 
 @merged
-def _neighbours(prices: Prices, i: int, count: int) -> tuple[float, float]:
-    """The dearest of the row's `count` cheapest literals, and the next."""
+def _costs_at_rank(prices: Prices, i: int, count: int) -> tuple[float, float]:
+    """The `count`-th lowest cost among the row's literals, and the next."""
     (start, at, sign), costs = prices.rows, prices.scratch
     size, last, following = signed(start[i + 1] - start[i]), -_FAR, _FAR
     for k in range(size):

@@ -80,7 +80,7 @@ def _connect(
 
 @kernel()
 def spread(distance: np.ndarray, lengths: np.ndarray, width: int, sweeps: int) -> None:
-    """Shorten flat distances along links of these lengths, which are infinite across the border."""
+    """Relax the flattened `distance` by raster sweeps. `lengths` is infinite across the border."""
     for _ in range(sweeps):
         for i in range(distance.size):
             for d in range(4):
