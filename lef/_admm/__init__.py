@@ -1,1 +1,1 @@
-"""ℓp-box ADMM and its schedules. It knows no family of problems."""
+"""ℓp-box ADMM and its schedules, independent of any family of problems."""

@@ -2,7 +2,7 @@
 
 The matrix is never scaled. Each variable and each multiplier has a scale, the distance that it is
 expected to move, and the steps follow from those as in Pock and Chambolle (2011). That is the same
-as equilibrating, and it lets the scales change at a restart and outlast a restriction.
+as equilibrating, but the scales can change at a restart and carry over to a restricted model.
 """
 
 import math
@@ -19,17 +19,17 @@ from lef.kernels.backend import CPU, Backend
 from lef.kernels.cpu.admm.box import product
 from lef.kernels.layout import Box, Side, Slices
 
-ITERATION_WORK = 0.3  # for each variable, row and entry
+ITERATION_WORK = 0.3  # work per iteration, for each variable, row and entry
 
 _SHORTEST_EPOCH = 20  # iterations between two restarts
-_EPOCH_SHARE = 0.16  # of the iterations so far
-_STEP = 0.995  # of the longest step that converges
-_DEAR = 10  # times the median cost of crossing a variable's box; a dearer one is expected to stay
+_EPOCH_SHARE = 0.16  # an epoch's length, as a share of the iterations so far
+_STEP = 0.995  # the step, as a share of the longest one that converges
+_EXPENSIVE = 10  # times the median cost of crossing a box; costlier variables get a smaller scale
 _ADAPTATION = 0.35  # how far a restart takes each scale towards the distance moved, on a log scale
-_RESTING = 0.05  # of its first scale is left to what has not moved
-_WEIGHT_ADAPTATION = 0.5  # the same share for the weight
+_SCALE_FLOOR = 0.05  # the target scale of what has not moved, as a share of its first scale
+_WEIGHT_ADAPTATION = 0.5  # as `_ADAPTATION`, for the primal-dual weight
 _WEIGHT_JUMP = 10  # the largest factor by which one restart changes the weight
-_WEIGHT_RANGE = 1000  # and all of them together
+_WEIGHT_RANGE = 1000  # the largest factor by which all restarts together change it
 _TINY = 1e-30  # a smaller move counts as none
 
 VALUE, FIRST_SCALE, SCALE = range(3)  # the rows of a `BoxPoint`'s arrays
@@ -59,11 +59,11 @@ class BoxPoint:
 
     @property
     def duals(self) -> Floats:
-        """Such that cost + rowsᵀ·duals are the reduced costs."""
+        """The row multipliers, signed so that cost + rowsᵀ·duals are the reduced costs."""
         return self.multipliers[VALUE]
 
     def within(self, part: Reduction) -> "BoxPoint":
-        """`part` only fixes and narrows variables."""
+        """This point in a restricted model. `part` may only fix variables and tighten bounds."""
         assert part.project_duals is not None
         variables = np.stack([part.project(row) for row in self.variables])
         multipliers = np.stack([part.project_duals(row) for row in self.multipliers])
@@ -71,7 +71,7 @@ class BoxPoint:
 
 
 class BoxAdmm:
-    """It converges to the optimum of a linear model's relaxation."""
+    """The restarted Halpern method (Lu and Yang, 2024) for a model's linear relaxation."""
 
     def __init__(
         self, model: Model, start: BoxPoint, backend: Backend = CPU, real: type = np.float32
@@ -100,14 +100,14 @@ class BoxAdmm:
             self.iterations, self._since_restart = begun + last, last
 
     def change_cost(self, cost: Floats) -> None:
-        """It goes on with short epochs, and the weight is free to follow the new cost."""
+        """Continue with a new cost. The epochs' length and the weight's range start over."""
         self._box.cost[:] = self._backend.uploaded(self._x.lines.arranged(cost))
         if self._since_restart:
             self._restart()
         self.iterations, self._first_weight = 0, self._weight
 
     def values(self) -> Floats:
-        """One that is at its bound in float32 gets the bound itself."""
+        """The variables' values. Those within rounding error of a bound are snapped to it."""
         values, model = self._x.lines.restored(on_host(self._box.x.answer)), self.model
         if not model.is_binary:
             for bound in (model.low, model.high):
@@ -120,7 +120,7 @@ class BoxAdmm:
         return BoxPoint(np.stack(sides[0]), np.stack(sides[1]), self._weight)
 
     def _restart(self) -> None:
-        """The scales and the weight follow the distances moved since the last one."""
+        """Adapt the scales and the weight to the distances moved since the last restart."""
         x, y = self._x, self._y
         with np.errstate(all="ignore"):  # an infeasible model's multipliers grow without end
             moves = x.restart(), y.restart()
@@ -154,18 +154,18 @@ class _Half:
         return self.lines.restored(self._first_scale), self.lines.restored(self.scale)
 
     def restart(self) -> np.ndarray:
-        """Anchor at the answer, and give the move from the last anchor."""
+        """Move the Halpern anchor to the current answer, and return how far it moved."""
         side = self.side
         move = on_host(side.answer - side.anchor)
         side.point[:] = side.anchor[:] = side.answer
         relative = abs(move) / self._first_scale
         if _TINY < (typical := math.sqrt((relative * relative).mean())) < math.inf:
-            wanted = self._first_scale * (relative / typical + _RESTING)
+            wanted = self._first_scale * (relative / typical + _SCALE_FLOOR)
             self.scale *= (wanted / self.scale) ** _ADAPTATION
         return move
 
     def squared_length(self, move: np.ndarray) -> float:
-        """In the metric that the steps define."""
+        """The squared norm of `move`, in the metric that the steps define."""
         return float((move * move / self.step).sum())
 
     def set_steps(self, crossing_scale: np.ndarray) -> None:
@@ -174,18 +174,18 @@ class _Half:
 
 
 def _ranges(model: Model) -> Floats:
-    """How far each variable is expected to move: across its box, unless that is very dear."""
+    """How far each variable is expected to move: across its box, unless that is very costly."""
     widths = boxes(model)[1]
     widths = np.where(widths > 0, widths, 1)
     crossing = abs(model.cost) * widths
     if not crossing.any():
         return widths
-    ordinary = _DEAR * np.median(crossing[crossing > 0])
+    ordinary = _EXPENSIVE * np.median(crossing[crossing > 0])
     return widths * np.sqrt(ordinary / np.maximum(crossing, ordinary))
 
 
 def _first_weight(model: Model, ranges: Floats, prices: Floats) -> float:
-    """The multipliers have to balance the costs, and the variables have to reach the sides."""
+    """Estimate the weight as the size of the scaled costs over that of the scaled row bounds."""
     reach = model.sizes @ ranges
     sides = np.nan_to_num(abs(np.stack([model.lower, model.upper])), posinf=0).max(axis=0)
     dual = (model.cost**2 * _ratio(ranges, prices @ model.sizes)).sum()
@@ -194,7 +194,7 @@ def _first_weight(model: Model, ranges: Floats, prices: Floats) -> float:
 
 
 def _ratio(scale: np.ndarray, load: np.ndarray) -> np.ndarray:
-    """An empty line has no load, and any step converges."""
+    """scale / load. An empty row or column has no load, so any step converges there."""
     return scale / np.where(load > 0, load, 1)
 
 

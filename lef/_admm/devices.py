@@ -17,7 +17,7 @@ from lef.kernels.backend import CPU, Backend
 # Variables plus matrix entries. Below this, a CPU ends a block of iterations in about the time
 # that a GPU's launches and waits take. It is an estimate: `python -m benchmarks gpu` tests it.
 _WORTH_A_GPU = 200_000
-# The same, times iterations. A CPU does so much while CuPy is imported and compiles, in about 6 s.
+# That size times the iterations. A CPU does this much in the 6 s that CuPy takes to start.
 _WORTH_OPENING = 4e9
 _NO_DRIVER = "no NVIDIA driver was found"
 _log = logging.getLogger("lef")
@@ -60,7 +60,7 @@ def backend_to_solve(variables: int, entries: int, schedule: Schedule, device: s
 
 @contextmanager
 def working_on(backend: Backend) -> Iterator[None]:
-    """Make the backend's device the current one, and say so in a line if its memory runs out."""
+    """Make the backend's device the current one, and raise `InputError` if its memory runs out."""
     try:
         with backend.selected():
             yield
@@ -73,7 +73,7 @@ def working_on(backend: Backend) -> Iterator[None]:
 
 @cache
 def _fallen_back(reason: str) -> Backend:
-    """The CPU. Where there is a GPU, this says why, once for each reason."""
+    """Return the CPU. If there is a GPU, warn why it is not used, once for each reason."""
     if reason != _NO_DRIVER:
         _log.warning("lef: using the CPU, because %s", reason)
     return CPU

@@ -1,4 +1,4 @@
-"""Where ADMM's state lies, and the layout that serves any problem."""
+"""The protocol for storing ADMM's state, and the sparse layout that suits any problem."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -26,13 +26,13 @@ class Layout(Protocol):
 
     @property
     def most_left(self) -> float:
-        """The largest share that may stay free for a round of fixing to repay its cost."""
+        """The largest share of variables left free at which fixing still repays compaction."""
 
     def advance(self, block: Block) -> np.ndarray:
-        """Run the block's iterations in place, and return their sums."""
+        """Run the block's iterations in place. Return each one's objective, gaps and norm."""
 
     def shrunk(self, decision: DeviceArray) -> "Layout":
-        """The variables that `decision` leaves free."""
+        """The layout of the variables that `decision` leaves free."""
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,7 @@ class MixedAdmm(Admm):
         return self._model.rounded(self._origin + self._width * self._in_order(unit))
 
     def belief(self) -> np.ndarray:
-        """Of the variables that are not binary it is ½."""
+        """As `Admm.belief`, with ½ for the variables that are not binary."""
         belief = self._in_order(np.nan_to_num(super().belief(), nan=0.25))
         return np.where(self._model.binaries, belief, np.float32(0.5))
 

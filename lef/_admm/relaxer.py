@@ -13,18 +13,18 @@ from lef._model.model import Model
 from lef.kernels.backend import CPU, Backend
 from lef.kernels.cpu.search.propagation import propagate
 
-_WIDE = 6  # variables for each row, from which it works on some at a time
-_LEAST_BATCH = 500  # variables that it then takes in, beside two for each row
-_VIOLATION_WEIGHT = 0.1  # of the worst relative violation, in the error
-_ENOUGH = 2e-3  # the error at which the sphere may take over
-_ENOUGH_IF_CHEAP = 1e-4  # the same on a small model
-_CHEAP = 6e7  # the work up to which it aims for that
-_HELPFUL = 0.3  # the error beyond which the sphere starts afresh
+_WIDE = 6  # variables per row, above which the model is solved by sifting
+_LEAST_BATCH = 500  # variables that sifting adds at a time, plus two per row
+_VIOLATION_WEIGHT = 0.1  # the weight of the worst relative violation in the error
+_TARGET_ERROR = 2e-3  # the relative error at which the sphere may take over
+_TIGHT_TARGET_ERROR = 1e-4  # the target while the work done is below `_CHEAP_WORK`
+_CHEAP_WORK = 6e7  # units of work
+_WARM_START_ERROR = 0.3  # the relative error above which the sphere starts cold
 _PATIENCE = 1000  # iterations without halving the error, at least, that make a stall
-_FLOAT32_RANGE = 1e12  # of costs, bounds and sides; its sums of squares overflow beyond
-_FIRST_LOOK = 40  # iterations before the error is first measured
-_LOOK_SHARE = 0.3  # of the iterations so far, until it is measured again
-_LONGEST_LOOK = 2e8  # work
+_FLOAT32_RANGE = 1e12  # costs and scales beyond this overflow float32's sums of squares
+_LEAST_CHECK_INTERVAL = 40  # iterations between two checks of the error
+_CHECK_SHARE = 0.3  # that interval, as a share of the iterations so far
+_MOST_CHECK_WORK = 2e8  # work between two checks
 
 
 class WarmStart(NamedTuple):
@@ -35,9 +35,9 @@ class WarmStart(NamedTuple):
 
 
 class Relaxer:
-    """It begins in float32, and goes on in float64 if that stalls.
+    """Solves the linear relaxation in float32, and continues in float64 if that stalls.
 
-    Where variables far outnumber rows, it takes them in as their reduced costs turn negative.
+    Where variables far outnumber rows, it sifts: they enter as their reduced costs turn negative.
     """
 
     bound = -math.inf
@@ -58,7 +58,7 @@ class Relaxer:
         is_wide = model.is_binary and model.n > _WIDE * (model.m + _LEAST_BATCH / 2)
         self._taken = np.full(model.n, not is_wide)
         self._admm: BoxAdmm | None = None
-        self._record = math.inf, 0  # the error when it last halved, and the iterations then
+        self._last_halving = math.inf, 0  # the error when it last halved, and the iterations then
 
     @property
     def iteration_work(self) -> float:
@@ -66,15 +66,19 @@ class Relaxer:
         return ITERATION_WORK * model.size
 
     def run(self, iterations: int, stop: Callable[[], bool] = lambda: False) -> None:
-        """For so many iterations, unless it is near enough to round or `stop` says so first."""
+        """Run at most `iterations`, until the target error is met, it stalls or `stop` is true."""
         end = self.iterations + iterations
         while self.iterations < end and not (self._is_near() or self.has_stalled or stop()):
-            look = min(_LOOK_SHARE * self.iterations, _LONGEST_LOOK / self.iteration_work)
-            self.advance(min(max(int(look), _FIRST_LOOK), end - self.iterations))
+            interval = min(_CHECK_SHARE * self.iterations, _MOST_CHECK_WORK / self.iteration_work)
+            self.advance(min(max(int(interval), _LEAST_CHECK_INTERVAL), end - self.iterations))
 
     def warm_start(self) -> WarmStart | None:
         """None if the point is so far off that it is no help."""
-        return WarmStart(self.point.values, self.point.duals) if self.error < _HELPFUL else None
+        return (
+            WarmStart(self.point.values, self.point.duals)
+            if self.error < _WARM_START_ERROR
+            else None
+        )
 
     def advance(self, iterations: int) -> None:
         with self._backend.selected():
@@ -89,8 +93,8 @@ class Relaxer:
             self._stall()
 
     def _is_near(self) -> bool:
-        is_cheap = self.iterations * self.iteration_work < _CHEAP
-        return self.error < (_ENOUGH_IF_CHEAP if is_cheap else _ENOUGH)
+        is_cheap = self.iterations * self.iteration_work < _CHEAP_WORK
+        return self.error < (_TIGHT_TARGET_ERROR if is_cheap else _TARGET_ERROR)
 
     def _started(self, before: BoxAdmm | None) -> BoxAdmm:
         model, point = self.model, self.point
@@ -120,19 +124,19 @@ class Relaxer:
         self.point = point
         self.bound, self.reduced = self.model.lagrangian(point.duals)
         self.error = _error(self.model, point, self.reduced)
-        least, since = self._record
+        least, since = self._last_halving
         if self.error < least / 2:
-            self._record = self.error, self.iterations
+            self._last_halving = self.error, self.iterations
         elif self.iterations - since > max(since, _PATIENCE):
             self._stall()
 
     def _stall(self) -> None:
         self.has_stalled, self.real = self.real is np.float64, np.float64
-        self._admm, self._record = None, (self.error, self.iterations)
+        self._admm, self._last_halving = None, (self.error, self.iterations)
 
 
 def _with_implied_bounds(model: Model) -> Model:
-    """An unbounded variable has no known scale, and leaves the cost without a bound."""
+    """Replace infinite bounds by implied ones, which give a scale and a finite dual bound."""
     if np.isfinite(model.high - model.low).all():
         return model
     domain = model.implied_domain()
@@ -146,7 +150,7 @@ def _with_implied_bounds(model: Model) -> Model:
 
 
 def _error(model: Model, point: BoxPoint, reduced: Floats) -> float:
-    """What complementary slackness is missed by, over the cost, plus the worst row's violation."""
+    """The relative complementarity gap, plus the weighted violation of the worst row."""
     x, duals, ranges = point.values, point.duals, point.variables[FIRST_SCALE]
     activity = model.rows @ x
     to_bound = np.where(reduced > 0, x - model.low, model.high - x)

@@ -1,4 +1,4 @@
-"""Algorithm 1 on a model: advance, ask the policy, fix the surest, propagate, shrink, repeat."""
+"""Li and Wu's Algorithm 1 on a model: iterate, ask the policy, fix, propagate, shrink, repeat."""
 
 import math
 from collections.abc import Callable
@@ -23,13 +23,13 @@ CERTAIN = 0.999  # a round also fixes every variable that is surer than this
 BLOCK = 20  # iterations between two rounds
 ROUND_WORK = 60  # of the first round, for each variable, row and entry
 
-_FIRST_BLOCKS = 3  # before the first round
-_HURRY = 0.04  # of the rounds' time. If the first block takes more, the other two are skipped
+_FIRST_BLOCKS = 3  # blocks of ADMM before the first round
+_SLOW_BLOCK_SHARE = 0.04  # of the rounds' time; after a slower first block, the others are skipped
 # The last round fixes a few binaries together. They may clash, which only a large model can afford.
-_LAST_SHARE = 1e-3  # of the variables
-_LAST_FEW = 3, 30  # the least and the most
-_CAUTION = 1.3  # times the estimate of the time that the rounds still need
-_FADING = 0.9999  # keeps the order of rounds that are equally sure
+_LAST_SHARE = 1e-3  # their number, as a share of the variables
+_LAST_FEW = 3, 30  # the range that their number is clipped to
+_TIME_MARGIN = 1.3  # times the estimate of the time that the rounds still need
+_TRUST_DECAY = 0.9999  # per round, so that of two equally sure rounds the earlier ranks first
 # ρ stays as it is, and the sphere does not push, since here it is the policy that rounds. So every
 # round sees the same kind of iterates, however many came before.
 _SCHEDULE = Schedule(0.12, 1, 1, BLOCK, 2**62, 0, start=0, jitter=0.1, row_weight=3, stretch=1)
@@ -38,7 +38,7 @@ _MIXED = replace(_SCHEDULE, rho=0.4, cg_steps=3)
 
 
 class Rounds:
-    """A `Solver` whose windows hold the model that is left. It fixes all that it is asked to."""
+    """A `Solver` whose windows include the remaining model. It never declines a fixing."""
 
     def __init__(
         self, model: Model, seed: int = 0, backend: Backend = CPU, start: WarmStart | None = None
@@ -75,7 +75,7 @@ class Rounds:
         )
 
     def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
-        """A variable whose value would break a row takes the other one."""
+        """Fix the settled binaries. One whose likelier value would break a row takes the other."""
         variables, probability = self.free, np.nan_to_num(on_host(probability), nan=0.5)
         chosen = np.flatnonzero(on_host(settled)[: self.free_binaries])
         if (fixing := self.admm.fixing) is not None:
@@ -88,7 +88,7 @@ class Rounds:
         lean = (2 * decision[fixed] - 1) * (2 * probability[fixed] - 1)
         self._lean[variables[fixed]] = self._trust * lean.clip(0)
         # What comes later rests on this round, and so is no surer than its least sure variable.
-        self._trust *= _FADING * abs(2 * probability[chosen] - 1).min()
+        self._trust *= _TRUST_DECAY * abs(2 * probability[chosen] - 1).min()
         self.admm.restrict(self.admm.backend.xp.asarray(decision))
 
     def solution(self) -> np.ndarray:
@@ -101,7 +101,7 @@ class Rounds:
 
 @dataclass(frozen=True)
 class _Cautious:
-    """A fixing in rounds cannot be undone, so it takes more than the policy's own δ."""
+    """A policy with a stricter threshold than its own δ, since a round cannot be undone."""
 
     policy: Policy
     threshold: float = CERTAIN
@@ -113,14 +113,14 @@ class _Cautious:
 def run_rounds(
     rounds: Rounds, policy: Policy, share: float, deadline: Deadline, seconds: float = math.inf
 ) -> None:
-    """Until every binary is fixed. Rounds fix more than `share` if they would outlast `seconds`."""
+    """Fix every binary. Rounds fix more than `share` if they would outlast `seconds`."""
     began = started = deadline.now()
     seconds = min(seconds, deadline.left())
     last = float(np.clip(_LAST_SHARE * rounds.free.size, *_LAST_FEW))
-    rounds.is_hurried = lambda: deadline.now() - began > _HURRY * seconds
+    rounds.is_hurried = lambda: deadline.now() - began > _SLOW_BLOCK_SHARE * seconds
 
     def timely_share() -> float:
-        """Asked once the policy has answered, so that this round's own time is known."""
+        """The share to fix. Called after the policy, so that this round's time is known."""
         nonlocal started
         free, now = rounds.free_binaries, deadline.now()
         taken, left, started = max(now - started, 1e-9), began + seconds - now, now
@@ -129,7 +129,7 @@ def run_rounds(
         if rounds.is_mixed:  # its other variables stay, so each round takes as long as this one
             return max(share, 1 - (last / free) ** (taken / left))
         # If each round fixes the share s, the later ones together take (1 − s) / s times this one.
-        return max(share, _CAUTION * taken / (_CAUTION * taken + left))
+        return max(share, _TIME_MARGIN * taken / (_TIME_MARGIN * taken + left))
 
     run_with_fixing(rounds, _Cautious(policy), BLOCK, share=timely_share, stop=deadline.expired)
 

@@ -22,7 +22,7 @@ class SafeFixing:
     def fix(self, variables: np.ndarray, probability: np.ndarray, insist: bool = False) -> None:
         """Give each binary its likelier value, the surest first.
 
-        If that would break a row it stays free, or with `insist` takes the other value.
+        If that would break a row, the binary stays free, or with `insist` takes the other value.
         """
         values = np.zeros(self._model.n)
         values[variables] = probability > 0.5

@@ -11,13 +11,14 @@ from lef.kernels.layout import Csr, Sparse, as_csr
 
 _LANCZOS_STEPS = 8
 _LARGEST_MULTIPLIER = 1e6  # in a warm start; those of an infeasible model grow without end
-_WIDTH_ROUNDS = 4  # in which widths spread through the rows
+_WIDTH_ROUNDS = 4  # passes that propagate the variables' widths through the rows
 
 
 def sparse_state(model: Model, x: np.ndarray, duals: Floats | None = None) -> tuple[Sparse, Floats]:
     """The state, and the factors that turn its rows' multipliers into the model's units.
 
-    Each row is divided by its largest coefficient, and the objective by the mean reach.
+    Each row is divided by its largest coefficient, and the objective by the mean reach,
+    where a variable's reach is the most that flipping it can change the objective.
     With a linear relaxation's `duals`, the multipliers start so that x stays at its optimum.
     """
     n, m, widest = model.n, model.m, model.program.reach
@@ -58,7 +59,7 @@ def sparse_state(model: Model, x: np.ndarray, duals: Floats | None = None) -> tu
 
 
 def boxes(model: Model) -> tuple[Floats, Floats]:
-    """Each variable's lower end and width. None goes further than a row could push it."""
+    """A finite box for each variable, as lower end and width, capped by what its rows can need."""
     if model.is_binary:
         return np.zeros(model.n), np.ones(model.n)
     low, high, sizes = model.low, model.high, model.sizes.tocoo()
@@ -105,12 +106,12 @@ def _diagonal_multiple(W: sparse.csr_array, coupling: Floats) -> float:
     root = 1 / np.sqrt(np.where(coupling > 0, coupling, 1.0))
     value = _largest_eigenvalue(lambda v: -root * (W @ (root * v)), coupling.size)
     convex = min(1.0, max(1.15 * value, 0.5 if value < 0 else 0.0))
-    # The floor keeps the sweep from ringing where W is dense and positive.
+    # The floor keeps the sweep from oscillating where W is dense and positive.
     return max(0.7 * convex, W.data.sum() / coupling.sum() - 0.7)
 
 
 def _largest_eigenvalue(product: Callable[[Floats], Floats], n: int) -> float:
-    """From below, by a fixed number of Lanczos steps. ARPACK would take many more."""
+    """A lower estimate, from a fixed number of Lanczos steps. ARPACK would take many more."""
     vector, previous = np.random.default_rng(0).standard_normal(n), np.zeros(n)
     tridiagonal, length = np.zeros((_LANCZOS_STEPS + 1,) * 2), 0.0
     vector /= np.sqrt((vector * vector).sum())

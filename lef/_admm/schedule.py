@@ -7,15 +7,16 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Schedule:
-    """ρ is in the units that `lef._admm.scaling` scales a problem to."""
+    """ADMM's penalty and stopping rules. ρ is in the scaled units of `lef._admm.scaling`."""
 
     rho: float
     growth: float  # ρ's factor, once in `every` iterations
     every: int
     block: int  # β: iterations between rounds of fixing
-    cap: int  # on iterations
+    cap: int  # the most iterations
     tolerance: float  # on the distance of x from the box and the sphere, relative to ‖x‖
-    stall: float = 0.0  # on the relaxed objective's deviation in half a block, relative to it
+    # Stop when the objective's relative deviation over half a block is below this.
+    stall: float = 0.0
     gain: float = 1.0  # the multipliers' step; falls by 5% at each growth of ρ, down to 1
     start: float = 0.5
     jitter: float = 0.0  # the start is seeded noise of this width, to break symmetry
@@ -24,9 +25,9 @@ class Schedule:
     # The most that the projection on the sphere may magnify, once the policy has fixed variables.
     # Those left are fractional, far inside the sphere, and from a factor of 2 on they oscillate.
     stretch: float = 1.7
-    # These two are for safe fixing. Plain runs ignore them, as does the text that keys their cache.
-    unsettled: int = field(default=0, repr=False)  # first iterations, which show mostly the start
-    surroundings: int = field(default=0, repr=False)  # the radius that must agree with a pixel
+    # These two are for safe fixing. Plain runs ignore them, so the repr, a cache key, omits them.
+    unsettled: int = field(default=0, repr=False)  # initial iterations without fixing
+    surroundings: int = field(default=0, repr=False)  # radius in pixels that must agree to a fixing
 
     def first_point(self, n: int, seed: int) -> np.ndarray:
         x = np.full(n, self.start, np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 from lef.kernels.cpu.admm.box import fill_slices
 from lef.kernels.layout import SLICE_LINES, Csr, Slices
 
-_STRETCH = 4096  # lines that are sorted together; a longer stretch would scatter the neighbours
+_SORT_WINDOW = 4096  # lines that are sorted together; more would hurt memory locality
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +45,8 @@ class Lines:
 
     @cached_property
     def _order(self) -> np.ndarray:
-        stretch = np.arange(self._lengths.size) // _STRETCH
-        return np.argsort(stretch << 32 | self._lengths, kind="stable")
+        window = np.arange(self._lengths.size) // _SORT_WINDOW
+        return np.argsort(window << 32 | self._lengths, kind="stable")
 
     @cached_property
     def _place(self) -> np.ndarray:

@@ -13,13 +13,13 @@ from lef._window import Window
 from lef.kernels.backend import Backend
 from lef.kernels.layout import BOX_GAP, FREE, NORM, OBJECTIVE, SPHERE_GAP, Block
 
-FIXED_BEYOND = 0.75
+FIXED_BEYOND = 0.75  # in `Admm.belief`, only fixed variables lie above this or below 1 minus it
 
 
 class Admm:
-    """Unless it has a safe `fixing`, it fixes whatever it is asked to, as in the paper."""
+    """ℓp-box ADMM. Without a safe `fixing`, it fixes whatever it is asked to, as in the paper."""
 
-    _binaries: int | None = None  # the first so many free variables, unless all are
+    _binaries: int | None = None  # how many leading free variables are binary; None if all are
     fixing: SafeFixing | None = None
 
     def __init__(self, layout: Layout, schedule: Schedule) -> None:
@@ -104,7 +104,7 @@ class Admm:
         return on_host(self._values).astype(np.uint8)
 
     def belief(self) -> np.ndarray:
-        """Each variable's leaning to a one. Only the fixed ones lie beyond FIXED_BEYOND."""
+        """Each variable's tendency to be 1, from 0 to 1. Only fixed ones pass FIXED_BEYOND."""
         of_free = 0.25 + 0.5 * self.layout.state.x.clip(0, 1)
         if self.free_count == self._values.size:
             return on_host(of_free).astype(np.float32, copy=False)

@@ -1,4 +1,4 @@
-"""The structures that solving tells apart. Each has a folder, and its `family.py` sums it up."""
+"""The families of problems. Each has a folder, whose `family.py` holds its settings."""
 
 from lef._admm.devices import backend_for
 from lef._admm.schedule import Schedule
@@ -15,7 +15,7 @@ from lef._problem import Problem
 
 
 def family_of(problem: Problem) -> Family:
-    """The narrowest that holds the problem."""
+    """The most specific family that the problem belongs to."""
     return next(f for f in (MIXED, IMAGE, LABELS, PACKING, QUADRATIC, ROWS) if f.holds(problem))
 
 

@@ -1,4 +1,4 @@
-"""What solving needs to know of a structure."""
+"""The settings and components that differ between families of problems."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -30,10 +30,10 @@ class Family:
     handover: int | None = None  # iterations after which polish gains more than ADMM would
     unfixed_handover: int | None = None  # the same without a policy, where it differs
     shown_as: str | None = "model"  # the field of a window that holds such a problem
-    # The best stand-ins for the policy that learn nothing.
+    # The best rules that need no training, as baselines for the policy.
     rules: Sequence[Policy] = (MeanRule(0.5), MeanRule(0.7), DivingRule())
     repays_a_policy: Callable[[Problem], bool] = lambda _: True  # in one pass, with polish
-    # An image has no matrices, and so no `Model`. Its solver and this operator take the problem.
+    # An image has no matrices and so no `Model`: its solver and this operator take the `Problem`.
     image_operator: Callable[[Any, Guide, Incumbent, int], Operator] | None = None
 
     def is_read_by(self, policy: Policy | None) -> bool:

@@ -26,9 +26,9 @@ from lef._search.subsolvers.tree import solve_by_tree
 from lef.kernels.cpu.search.propagation import new_domain
 
 _FREE = 100  # integers that may move to make up for the one that is split on
-_IN_USE = 10  # times the claim to be free of an integer that is zero
+_NONZERO_PRIORITY = 10  # how strongly nonzero integers are preferred when choosing the free ones
 _RELAXATION_ITERATIONS = 300
-_SPLITS_A_SOLUTION = 3  # to choose among, for each that is wanted
+_SPLITS_PER_SOLUTION = 3  # for each solution wanted, so that there are some to choose among
 _SPLITS_IF_SCARCE = 30  # the same, while too few have been found
 _EXTRA_SPLITS = 100  # at most, on a small model
 _EXTRA_WORK = 1e6  # splits times the model's variables, rows and entries
@@ -50,7 +50,7 @@ def alternatives(
     """Solutions that differ from `best` and from each other. On a tiny model, the next best."""
     loss = _losses(model, best)
     regions, costs = [_Region(model.cost_of(best), best, ())], [model.cost_of(best)]
-    enough = _SPLITS_A_SOLUTION * count + min(_EXTRA_WORK / model.size, _EXTRA_SPLITS)
+    enough = _SPLITS_PER_SOLUTION * count + min(_EXTRA_WORK / model.size, _EXTRA_SPLITS)
     for splits in range(int(enough) + _SPLITS_IF_SCARCE * count):
         if not regions or deadline.expired():
             return
@@ -74,7 +74,7 @@ def alternatives(
 
 
 def _losses(model: Model, x: np.ndarray) -> Floats:
-    """About what moving each variable by one costs."""
+    """An estimate of the cost of moving each variable by one."""
     if not (model.is_linear and model.rows.nnz):
         return abs(model.cost + model.pairs @ x)
     relaxer = Relaxer(model)
@@ -95,7 +95,7 @@ def _around(model: Model, x: np.ndarray, j: int, loss: Floats, among: np.ndarray
     heat[j] = 1
     for _ in range(2):
         heat += model.pattern.T @ (model.pattern @ heat / lengths) + (model.pairs @ heat != 0)
-    score = heat * np.where(x != 0, _IN_USE, 1 / (1 + loss / (np.median(loss) or 1)))
+    score = heat * np.where(x != 0, _NONZERO_PRIORITY, 1 / (1 + loss / (np.median(loss) or 1)))
     score[j] = np.inf
     return top(score, among & model.integer, _FREE) | ~model.integer
 

@@ -14,7 +14,7 @@ from lef.kernels.cpu.jit import Kernel
 from lef.kernels.cpu.xorshift import seed_from
 
 _STAGES = 24  # temperatures in a run that is counted in work
-_TIMED_STAGES = 40  # at least, in one that follows the clock
+_TIMED_STAGES = 40  # temperatures, at least, in a run that follows the clock
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Temperatures:
 
     @staticmethod
     def suiting(changes: Floats, margin: float) -> "Temperatures":
-        """From the changes in cost of the moves at a local minimum."""
+        """A range of temperatures that suits the cost changes of the moves at a local minimum."""
         uphill = changes[changes > 0.5 * margin]
         uphill = uphill if uphill.size else np.array([margin])
         hot = 0.35 * uphill.mean()
@@ -56,7 +56,7 @@ def annealed(
     schedule: Iterator[tuple[float, int]],
     rng: np.random.Generator,
 ) -> Bits:
-    """Where a run ends after a last descent, or a better point than `x` and that on its way."""
+    """Anneal and descend. Return the end, or the best point seen if it beats both that and `x`."""
     point = model.point(x)
     start = point.costs.now
     for temperature, work in schedule:

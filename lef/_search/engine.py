@@ -17,19 +17,19 @@ from lef.kernels.cpu import team
 
 _MOST_CREDIT = 0.2  # seconds that an operator may save up beyond its next step
 _NOISE = 1e-5  # the share of the cost up to which a gain does not count as a success
-_LEAST_WORK = 50_000  # of a step, for its lines of Python
+_LEAST_WORK = 50_000  # charged for any step, to cover its Python overhead
 _UNUSED = OperatorStats()  # of an operator that has not run yet
-# In one pass, the share of the work that even a tiny model gets, and the size that would add all.
+# One pass gets the share min(least + size / full size, 1) of the work for repair and for polish.
 _LEAST_REPAIR = 0.2
 _REPAIR_SIZE = 170_000  # variables, rows and entries
 _LEAST_POLISH = 1 / 6
-_POLISH_SIZE = 240_000
+_POLISH_SIZE = 240_000  # variables, rows and entries
 
 
 @dataclass(eq=False)
 class _Entry:
     operator: Operator
-    idle: list[Operator]  # it and its copies, but for those that a thread is running
+    idle: list[Operator]  # the operator and its copies, unless a thread is running them
     running: int = 0
     stats: OperatorStats = _UNUSED
     credit: float = 0.0  # the seconds that it was due, less those that it has used
@@ -37,7 +37,7 @@ class _Entry:
     recent_gain: float = 0.0
     recent_seconds: float = 0.0
     idle_steps: int = 0
-    success: float = 0.0  # its part of the latest improvements
+    success: float = 0.0  # its share of the latest improvements, with exponential decay
 
     @property
     def next_seconds(self) -> float:
@@ -60,7 +60,7 @@ class Search:
         return {entry.operator.name: entry.stats for entry in self._entries if entry.stats.calls}
 
     def run(self, after_step: Callable[[], object] = lambda: None) -> None:
-        """On all cores, until the deadline."""
+        """Take steps on all cores, until the deadline."""
         deadline = self.best.deadline
         busy = team.cores() - 1 if len(self._entries) > 1 else 0  # a lone operator may use them all
 
@@ -81,15 +81,15 @@ class Search:
             if (entry := self._select(fractions)) is None:
                 return False
             operator = entry.idle.pop() if entry.idle else entry.operator.copy()
-            advance = entry.next_seconds  # paid now, so that other threads see it
-            entry.credit, entry.running = entry.credit - advance, entry.running + 1
+            prepaid = entry.next_seconds  # charged now, so that other threads see it
+            entry.credit, entry.running = entry.credit - prepaid, entry.running + 1
         self.best.take_gains()
         started, work = self.best.deadline.now(), 0.0
         try:
             work = operator.step()
         finally:
             with self._lock:
-                entry.credit, entry.running = entry.credit + advance, entry.running - 1
+                entry.credit, entry.running = entry.credit + prepaid, entry.running - 1
                 entry.idle.append(operator)
                 self._credit(entry, fractions, work, self.best.deadline.now() - started)
                 self._lock.notify_all()
@@ -98,7 +98,7 @@ class Search:
         return True
 
     def exhaust(self, name: str) -> None:
-        """Steps of the named operator, for as long as it can run."""
+        """Step the named operator for as long as it can run."""
         while self.step(name):
             pass
 
@@ -110,7 +110,7 @@ class Search:
                 operator.close()
 
     def _wait_for_others(self) -> bool:
-        """Until another thread ends its step. False if none is taking one."""
+        """Wait until another thread ends its step. False if none is taking one."""
         with self._lock:
             return any(entry.running for entry in self._entries) and self._lock.wait()
 
@@ -144,7 +144,7 @@ class Search:
         return {entry: weight / total for entry, weight in weights.items()}
 
     def _notable_rate(self) -> float:
-        """An operator that gains more slowly than this has no claim to keep the others waiting."""
+        """The rate of gain below which even the fastest operator gets only part of the bonus."""
         best, deadline = self.best, self.best.deadline
         seconds = deadline.left() if deadline.is_timed else self._seconds
         room = min(abs(best.cost), best.cost - best.bound) if best.is_solved else 0
@@ -169,7 +169,7 @@ class Search:
             improvements=stats.improvements + len(gains),
             gain=stats.gain + math.fsum(gains),
         )
-        self.work += 0 if entry.operator.is_specialist else work  # those end by themselves
+        self.work += 0 if entry.operator.is_specialist else work  # a specialist ends by itself
         entry.last = max(seconds if self.best.deadline.is_timed else work / WORK_PER_SECOND, 1e-6)
         entry.recent_gain = params.rate_memory * entry.recent_gain + sum(gains)
         entry.recent_seconds = params.rate_memory * entry.recent_seconds + entry.last

@@ -15,14 +15,14 @@ from lef._search.state import APPROXIMATE, Relaxation, SearchState
 _LEAST_WEIGHT = 0.3  # added to a factor between 0 and 1, so that it rules no variable out
 _UNUSED_PER_USED = 50  # variables that `release` frees to stand in for each one that is in use
 _MOST_UNUSED = 20_000
-_WASTEFUL_CHANCE = 0.4  # that a ball is centred where the solution loses most to the relaxation
-_FREE_PER_DISPUTED = 4  # integers, roughly, once those in its rows are added
+_GAP_CENTRE_CHANCE = 0.4  # that a ball is centred where the solution loses most to the relaxation
+_FREE_PER_DISPUTED = 4  # integers that `dispute` frees, roughly, for each disputed one
 _SHORT_ROW = 50  # entries; a longer row says little about which of them belong together
 _MOST_HOPS = 12  # from variable to row to variable
 
 
 class Surroundings:
-    """Of the best solution, or else of the relaxation's rounding."""
+    """What neighbourhoods are chosen from: the best solution, or else the rounded relaxation."""
 
     def __init__(self, state: SearchState, rng: np.random.Generator, of_best: bool = True) -> None:
         model, relaxation = state.model, state.relaxation
@@ -44,13 +44,13 @@ class Surroundings:
         values, reduced, disputed = self._relaxation.values, self._relaxation.reduced, self.disputed
         if not (self._relaxation.is_close or self.model.is_binary):
             return abs(values - self.x).clip(0.02, 1)  # the values are only a guess
-        telling = reduced[self.undecided & ~disputed & (reduced > 0)]
-        scale = np.quantile(telling[:: 1 + telling.size // 2000], 0.1) if telling.size else 1.0
+        positive = reduced[self.undecided & ~disputed & (reduced > 0)]
+        scale = np.quantile(positive[:: 1 + positive.size // 2000], 0.1) if positive.size else 1.0
         return np.where(disputed, 1, 0.5 / (1 + reduced / scale) ** 2) * self.undecided
 
     @cached_property
     def used(self) -> np.ndarray:
-        """The integers that are not at zero, or as near to it as they may be."""
+        """The integers that differ from the value nearest to zero within their bounds."""
         return self.model.integer & (self.x != np.clip(0, self.model.low, self.model.high))
 
     def noise(self) -> Floats:
@@ -60,7 +60,7 @@ class Surroundings:
         return self.appeal * (_LEAST_WEIGHT + self.noise())
 
     def nearness(self, among: np.ndarray, count: int) -> Floats:
-        """Heat spread through the rows from one variable, until `count` of `among` have some."""
+        """Noisy closeness to a random variable, diffused until it reaches `count` of `among`."""
         heat, pattern = np.zeros(self.x.size), self._pattern
         heat[self._source(among)] = 1
         columns, conducts = pattern.T, np.where(self.model.integer, self.appeal + 0.01, 1)
@@ -75,11 +75,11 @@ class Surroundings:
     def _source(self, among: np.ndarray) -> int:
         """One of `among`, or any variable, drawn by its part of the gap to the relaxation."""
         relaxation = self._relaxation
-        if self.rng.random() < _WASTEFUL_CHANCE:
+        if self.rng.random() < _GAP_CENTRE_CHANCE:
             moved = np.flatnonzero(self.undecided & (self.x != relaxation.values))
-            waste = relaxation.reduced[moved] * abs(self.x - relaxation.values)[moved]
-            if waste.any():
-                return int(moved[np.argmax(waste / self.rng.exponential(size=moved.size))])
+            gaps = relaxation.reduced[moved] * abs(self.x - relaxation.values)[moved]
+            if gaps.any():
+                return int(moved[np.argmax(gaps / self.rng.exponential(size=moved.size))])
         return int(np.argmax(self.noise() * among * (self.appeal + _LEAST_WEIGHT)))
 
     def with_continuous(self, integers: np.ndarray) -> np.ndarray:
@@ -142,12 +142,12 @@ def is_fractional(model: Model, values: Floats, precision: float) -> np.ndarray:
 
 
 def firmness(model: Model, relaxation: Relaxation) -> Floats:
-    """From 0 to 1: each variable's reduced cost, as a share of its stake."""
+    """From 0 to 1: each reduced cost, over the sum of the magnitudes of its terms."""
     return relaxation.reduced / (model.stakes(relaxation.duals) + model.margin)
 
 
 def near(model: Model, chosen: np.ndarray, hops: int) -> np.ndarray:
-    """The chosen variables, and those that so many short rows lead to."""
+    """The chosen variables, and those within `hops` short rows of them."""
     is_short = np.diff(model.rows.indptr) <= _SHORT_ROW
     for _ in range(hops):
         chosen = chosen | (model.pattern.T @ (is_short * (model.pattern @ chosen)) > 0)

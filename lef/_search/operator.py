@@ -13,24 +13,24 @@ from lef._search.state import SearchState
 
 WHOLE_CORE = math.inf  # the share of an operator that keeps one thread to itself
 
-_REFORMING_WORK = 100  # for each variable, row and entry; it cannot be interrupted
+_CONVERSION_WORK = 100  # per variable, row and entry, to reformulate a model without interruption
 _STEP_WORK = 20  # in the same unit, to set a step up and to check what it has found
 
 _TINY = 100  # variables, rows and entries
 
 
 def pass_size(model: Model) -> float:
-    """What sets the length of one pass. A step of HiGHS is long on all but a tiny model."""
+    """The size that scales one pass's work. It is infinite where HiGHS makes the steps long."""
     return model.size if model.is_binary or model.size < _TINY else math.inf
 
 
 def restriction_work(model: Model) -> float:
-    """Of choosing some variables, and making the smaller model in which only those are free."""
+    """The work of choosing some variables, and building the model in which only they are free."""
     return 500_000 + 12 * model.size
 
 
 def step_seconds(model: Model) -> float:
-    """About the least that a step takes."""
+    """An estimate of the shortest time that a step takes."""
     return _STEP_WORK * model.size / WORK_PER_SECOND
 
 
@@ -42,11 +42,11 @@ class Operator(ABC):
 
     @abstractmethod
     def share(self) -> float:
-        """Its claim on the effort, beside the others'. Zero while it does not apply."""
+        """Its weight in sharing out the effort among operators. Zero while it does not apply."""
 
     @abstractmethod
     def step(self) -> float:
-        """Search a little, offer what it finds, and give the work done. It ends at the deadline."""
+        """Search briefly, offer any solutions, and return the work done. Stop at the deadline."""
 
     def next_seconds(self) -> float | None:
         """How long the next step will take. None if about as long as the last."""
@@ -56,17 +56,17 @@ class Operator(ABC):
         return self
 
     def close(self) -> None:  # noqa: B027 (most hold nothing)
-        """Let go of processes."""
+        """Release any subprocesses."""
 
 
 class ModelOperator(Operator):
-    """One that works on a model's arrays. Making it is cheap, since most never run."""
+    """An operator on a `Model`. Constructing one must be cheap, since most never run."""
 
     setup_work = _STEP_WORK  # of the first step, for each variable, row and entry
 
     def __init__(self, state: SearchState) -> None:
         self.state, self.model, self.deadline = state, state.model, state.deadline
-        self.steps = 0  # that have ended
+        self.steps = 0  # completed so far
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -83,11 +83,11 @@ class ModelOperator(Operator):
 
     @cached_property
     def _fits(self) -> bool:
-        return _REFORMING_WORK * self.model.size < self.deadline.left() * WORK_PER_SECOND
+        return _CONVERSION_WORK * self.model.size < self.deadline.left() * WORK_PER_SECOND
 
     @abstractmethod
     def search(self) -> float:
-        """The work of `step`."""
+        """Do one step's search, and return the work done."""
 
     def step(self) -> float:
         work = self.search()

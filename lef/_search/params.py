@@ -7,7 +7,7 @@ from lef._incumbent import Deadline
 
 # A unit of work is about one visit to a matrix entry. Unlike seconds, it repeats from run to run.
 WORK_PER_SECOND = 2e8  # on a slow core
-SLICE = 4_000_000  # the work between two looks at the clock
+SLICE = 4_000_000  # the work between two checks of the deadline
 
 
 def slices(work: float, deadline: Deadline) -> Iterator[int]:
@@ -30,7 +30,7 @@ class SearchParams:
         success_half_life: The share of all effort so far that an operator uses to halve its record.
         leader_bonus: The extra shares of the operator that gains fastest, for each share that all
             operators have together.
-        notable_gain: The share of the gap that it must be on course to close, to get all of those.
+        notable_gain: The share of the gap that it must be on course to close for the full bonus.
         rate_memory: How much of an operator's rate of gain is kept from one step to the next.
         idle_steps: The steps without a gain after which its rate counts as zero.
         repair_work: The work after which one pass gives up on finding a solution.
@@ -62,5 +62,5 @@ class SearchParams:
     most_free: float = 0.7
 
     def for_a_part(self) -> "SearchParams":
-        """HiGHS on all of a part is not HiGHS on the whole model, so it stays switched on."""
+        """For a restricted model's search. Disabling "highs" applies only to the whole model."""
         return replace(self, disabled=self.disabled - {"highs"})

@@ -56,7 +56,7 @@ _MIXED: _Kinds = Completion, BoxRelaxation, HighsRelaxation, Sphere, Rens, Split
 
 
 def search_of(state: SearchState, params: SearchParams) -> Search:
-    """Of the specialists that apply, one pass runs the first in this list."""
+    """The search of a model. The order matters: one pass runs the first specialist that applies."""
     model, search_of_part = state.model, partial(search_of, params=params.for_a_part())
     operators: list[Operator] = [
         Enumeration(state),

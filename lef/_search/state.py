@@ -22,9 +22,9 @@ from lef.kernels.cpu.search.crossover import crossover
 APPROXIMATE = 2e-3  # how far from a whole number ADMM may leave an integer that is whole
 _EXACT = 1e-9  # the same for a simplex; under a big-M, a tiny value may be needed
 _CLEAN = 1e-3  # the share of a row's tolerance that a clean solution may use
-_EDGE = 0.9  # from which another solver's check may reject it
+_RISKY = 0.9  # the share of the tolerance from which another solver's check may reject a solution
 _CLOSE = 1e-2  # the relaxation's relative error, below which it is good enough to choose by
-_CLOSE_ANYWAY = 1200  # iterations after which a binary model's is used, since it has no other
+_CLOSE_ANYWAY = 1200  # iterations after which a binary model's relaxation counts as close anyway
 
 
 @dataclass(frozen=True)
@@ -32,17 +32,17 @@ class Guide:
     """What ADMM and the policy make of a problem. A search may lean on it, but not trust it."""
 
     point: np.ndarray
-    """ADMM's, rounded."""
+    """ADMM's iterate, rounded."""
     duals: Floats
     """A multiplier per row, such that cost + rowsᵀ·duals estimates the reduced costs."""
     leaning: np.ndarray
-    """ADMM's, for each binary: from 0 to 1."""
+    """ADMM's tendency towards a one, for each binary: from 0 to 1."""
     belief: np.ndarray | None = None
     """A policy's probability of a one. So that it cannot mislead, only `fixing` reads it."""
     threshold: float = 1.0
     """δ: the binaries of a higher probability, either way, are proposed for fixing."""
     policy: Policy | None = None
-    """One whose rounds have beaten the solution before them, and may rebuild parts of the best."""
+    """A policy whose rounds beat the solution before them, so that `rebuilding` may use it."""
     is_tuned: bool = False
     """Whether the belief is that of a policy that was trained on the user's own models."""
 
@@ -53,7 +53,7 @@ class Guide:
         return int(sum(map(np.count_nonzero, sure)))
 
     def within(self, reduction: Reduction) -> "Guide":
-        """ADMM's part alone."""
+        """The guide for a restricted model, without the policy's advice."""
         assert reduction.project_duals is not None
         point, leaning = map(reduction.project, (self.point, self.leaning))
         return Guide(reduction.model.rounded(point), reduction.project_duals(self.duals), leaning)
@@ -80,8 +80,8 @@ class Relaxation:
 class SearchState(Best):
     guide: Guide | None = None  # until ADMM has run
     relaxer: Relaxer | None = None  # until the box phase begins
-    start: tuple[np.ndarray, Floats] | None = None  # the user's, if no solution, and its sureness
-    box_start: BoxPoint | None = None  # for it, from the model that this one is a part of
+    start: tuple[np.ndarray, Floats] | None = None  # the user's infeasible start, and its sureness
+    box_start: BoxPoint | None = None  # the relaxer's start, from the model that this is a part of
 
     def __init__(
         self,
@@ -118,7 +118,7 @@ class SearchState(Best):
         return self.relaxer
 
     def take_relaxation(self) -> None:
-        """The relaxer's latest, unless a better one is known."""
+        """Adopt the relaxer's latest point as the relaxation, unless a better one is known."""
         model, relaxer = self.model, self.started_relaxer()
         point, reduced, known = relaxer.point, relaxer.reduced, self.relaxation
         converges = relaxer.error < _CLOSE
@@ -149,7 +149,7 @@ class SearchState(Best):
         self.relaxation = Relaxation(-np.inf, values, abs(reduced), guide.duals)
 
     def offer(self, x: np.ndarray | None) -> bool:
-        """Whether `x` rounds to a solution. The best one then takes every part of it that helps."""
+        """Whether `x` rounds to a solution. If so, the best one adopts every part that helps."""
         if x is None:
             return False
         model = self.model
@@ -173,14 +173,14 @@ class SearchState(Best):
         return True
 
     def _cleaned(self, x: np.ndarray) -> np.ndarray | None:
-        """A solution that leans on the tolerance, with exact continuous values. None to drop it."""
+        """Re-solve the continuous part of a solution that uses the tolerance. None drops it."""
         model = self.model
         if model.cost_of(x) >= self.cost:
             return None
         outcome = completed(model, x, self.deadline)
         if outcome.x is not None:
             return outcome.x
-        needs_tolerance = outcome.exhausted and tolerance_used(model, x) < _EDGE
+        needs_tolerance = outcome.exhausted and tolerance_used(model, x) < _RISKY
         return x if needs_tolerance or not self.is_solved else None
 
     def suggest(self, x: np.ndarray) -> None:
@@ -190,7 +190,10 @@ class SearchState(Best):
             self._suggestion, self._is_record = self.model.rounded(x), self._fewest < fewest
 
     def take_suggestion(self, is_stuck: bool) -> np.ndarray | None:
-        """A restart loses the rows' weights. So unless stuck, take only the nearest point yet."""
+        """Take the point to repair. A restart loses the rows' weights, so it must be worth it.
+
+        Unless the caller is stuck, only a point that breaks the fewest rows so far is given.
+        """
         if self.is_solved or not (is_stuck or self._is_record):
             return None
         x, self._suggestion, self._is_record = self._suggestion, None, False

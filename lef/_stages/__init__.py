@@ -26,7 +26,7 @@ _ALTERNATIVES_SHARE = 0.1  # of the time limit, if several solutions are wanted
 
 
 class Solve:
-    """Any thread may ask `progress` how it stands."""
+    """One solve. Any thread may read its `progress` while it runs."""
 
     def __init__(
         self, stated: Problem, plan: Plan, started: float, observe: Observer | None = None

@@ -1,4 +1,4 @@
-"""What the stages of images and of models share: ADMM, the search, and the account of both."""
+"""What the stages of images and of models share: ADMM, the search, and their statistics."""
 
 import math
 import threading
@@ -27,9 +27,9 @@ from lef.kernels.backend import Backend
 
 # Shares of the time limit, at most.
 _ADMM_SHARE = 0.3
-_UNWATCHED_ADMM_SHARE = 0.1  # without a policy, since the search gains more in the same time
+_ADMM_SHARE_WITHOUT_POLICY = 0.1  # less, since the search gains more in the same time
 _POLISH_SHARE = 0.1
-_CLOSING_SHARE = 0.05
+_CLOSING_SHARE = 0.05  # kept for solving the best solution's continuous variables
 
 
 class Stages(ABC):
@@ -71,7 +71,7 @@ class Stages(ABC):
         )
 
     def record(self, name: str) -> Stage:
-        """Close a stage."""
+        """End the current stage, and record its time and objective under `name`."""
         incumbent, sign, now = self._incumbent, self._problem._sign, perf_counter()
         feasible = incumbent.is_solved
         objective = sign * incumbent.cost if feasible else self._problem.objective(self._nearest())
@@ -84,8 +84,8 @@ class Stages(ABC):
     def _solve(self) -> None: ...
 
     def _admm_seconds(self, part: float = 1) -> float:
-        """`part` is of the usual share."""
-        share = _UNWATCHED_ADMM_SHARE if self._plan.between_blocks is None else _ADMM_SHARE
+        """The time that ADMM may take: `part` of its usual share of the time limit."""
+        share = _ADMM_SHARE_WITHOUT_POLICY if self._plan.between_blocks is None else _ADMM_SHARE
         return min(part * share * (self._plan.time_limit or math.inf), self._deadline.left())
 
     def _relax(
@@ -105,7 +105,7 @@ class Stages(ABC):
         if admm.proved:
             self._progress.searched.prove()
         both = self.record("admm")
-        if plan.between_blocks is not None:  # it saves time, and has no answer of its own
+        if plan.between_blocks is not None:  # the policy saves time, but has no answer of its own
             self._stages["admm"] = replace(both, seconds=both.seconds - policy_seconds)
             self._stages["policy"] = replace(both, seconds=policy_seconds, gain=0.0)
         goes_on = plan.searches or plan.in_rounds or (plan.repairs and self._problem.lower.size)
@@ -118,7 +118,7 @@ class Stages(ABC):
         return replace(guide, belief=guide.leaning, threshold=FIXED_BEYOND)
 
     def _run_admm(self, admm: Admm, seconds: float) -> tuple[np.ndarray, float]:
-        """Its rounded point, and the policy's seconds."""
+        """Run ADMM. Return its rounded point, and the seconds that the policy took."""
         deadline, policy, schedule = self._deadline, self._plan.between_blocks, self._plan.schedule
         last = deadline.now()
         end = last + seconds
@@ -138,11 +138,11 @@ class Stages(ABC):
         return run.solution, run.policy_seconds
 
     def _improve(self, search: Search, one_pass: OnePass, closing: float = 0.0) -> None:
-        """Under a time limit, polish is the search's opening, and no thread waits for its end.
+        """Polish and search. Under a time limit, polish is only the first part of the search.
 
         The last `closing` seconds are kept for the best solution's continuous variables.
         """
-        deadline, turn = self._deadline, threading.Lock()
+        deadline, lock = self._deadline, threading.Lock()
         polishes = self._plan.polish and not deadline.expired()
         if not deadline.is_timed:
             if polishes and search.best.is_solved:
@@ -153,7 +153,7 @@ class Stages(ABC):
         opening = deadline.inner(_POLISH_SHARE * deadline.left())
 
         def end_polish() -> None:
-            with turn:
+            with lock:
                 if polishes and "polish" not in self._stages and opening.expired():
                     self.record("polish")
 

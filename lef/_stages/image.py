@@ -17,10 +17,10 @@ from lef._search.state import Guide
 from lef._stages.base import Stages
 
 # Work for each variable.
-_BLOCK_WORK = 12  # with the memory that it touches first
+_BLOCK_WORK = 12  # of a block of ADMM, including the first touch of its memory
 _LABEL_BLOCK_WORK = 36  # the same with more than two labels
 _POLICY_WORK = 30  # between two blocks, with the fixing
-_OVERRUN = 0.3  # seconds by which either may pass the time limit
+_OVERRUN = 0.3  # seconds by which a block or the policy may overrun the time limit
 
 
 class ImageStages(Stages):
@@ -57,7 +57,7 @@ class ImageStages(Stages):
         return self._relax(problem, offer, seconds)
 
     def _read_image(self, offer: Callable[[np.ndarray], None]) -> Guide:
-        """One round, since the exact cut of what it leaves is quicker than a second."""
+        """Ask the policy once. An exact cut of what is left is quicker than a second round."""
         plan, policy = self._plan, self._plan.policy
         assert policy is not None and isinstance(self._problem, GridProblem)
         iterations = getattr(policy, "iterations", READ_AFTER)

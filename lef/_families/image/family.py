@@ -7,7 +7,7 @@ from lef._families.image.problem import GridProblem
 from lef._families.image.search import MinCut
 from lef._policies.rule import BlurRule
 
-_LEAST_PIXELS = 100_000  # with fewer, the exact cut takes only milliseconds
+_LEAST_PIXELS = 100_000  # for a policy to pay; with fewer, the exact cut takes milliseconds
 
 IMAGE = Family(
     name="image",

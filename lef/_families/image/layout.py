@@ -17,9 +17,10 @@ from lef.kernels.layout import SIGNALS, Block, Grid
 
 READ_AFTER = 2  # iterations before a policy reads the image; more would tell it little
 
-_BLUR, _TRUST = 3, 0.65
-_AGREEMENT = 0.6  # how likely a pixel's surroundings must find its value
-_STATE = 3  # arrays
+_BLUR_RADIUS = 3  # the radius, in pixels, over which the belief is averaged
+_TRUST = 0.65  # after fixing, the factor that shrinks the belief towards ½
+_AGREEMENT = 0.6  # the mean probability that a pixel's surroundings must give its value
+_STATE_ARRAYS = 3  # x and its two multipliers
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,9 @@ class GridLayout:
 
 
 class GridAdmm(Admm):
-    """With `safe`, the schedule may have a pixel fixed only where its surroundings agree.
+    """ADMM on an image. With `safe`, a schedule may fix pixels only where their neighbours agree.
 
-    ADMM goes on moving edges and erasing specks, and a pixel's own window shows neither coming.
+    ADMM keeps moving edges and erasing specks, which a pixel's own window cannot predict.
     """
 
     def __init__(
@@ -56,16 +57,16 @@ class GridAdmm(Admm):
     ) -> None:
         # One block for the state and the window: the allocator then keeps it for the next solve,
         # where fresh pages would cost more than a short run's iterations.
-        memory = backend.xp.empty((_STATE + schedule.block + SIGNALS, problem.n), np.float32)
-        state = grid_state(problem, schedule.start, memory[:_STATE], backend)
+        memory = backend.xp.empty((_STATE_ARRAYS + schedule.block + SIGNALS, problem.n), np.float32)
+        state = grid_state(problem, schedule.start, memory[:_STATE_ARRAYS], backend)
         super().__init__(GridLayout(backend, state), schedule)
-        self._buffer = memory[_STATE:].ravel()
+        self._buffer = memory[_STATE_ARRAYS:].ravel()
         self._shape, self._radius = problem.shape, schedule.surroundings * safe
-        self._chances: np.ndarray | None = None  # each pixel's latest probability
+        self._probabilities: np.ndarray | None = None  # each pixel's latest probability
 
     def belief(self) -> np.ndarray:
-        """A policy that sees one pixel at a time errs along edges, so blurring frees those."""
-        smooth = blurred(super().belief().reshape(self._shape), _BLUR).ravel()
+        """The blurred belief. A per-pixel policy errs along edges, and blurring frees them."""
+        smooth = blurred(super().belief().reshape(self._shape), _BLUR_RADIUS).ravel()
         return 0.5 + _TRUST * (smooth - 0.5) if self._has_fixed else smooth
 
     def _decision(self, settled: DeviceArray, probability: DeviceArray) -> DeviceArray | None:
@@ -74,12 +75,12 @@ class GridAdmm(Admm):
         return super()._decision(settled, probability)
 
     def _agreeing(self, probability: np.ndarray) -> np.ndarray:
-        if self._chances is None:
-            self._chances = np.empty(self._values.size, np.float32)
+        if self._probabilities is None:
+            self._probabilities = np.empty(self._values.size, np.float32)
         free = self.layout.variables
         free = free if isinstance(free, slice) else on_host(free)
-        self._chances[free] = probability
-        around = blurred(self._chances.reshape(self._shape), self._radius).ravel()[free]
+        self._probabilities[free] = probability
+        around = blurred(self._probabilities.reshape(self._shape), self._radius).ravel()[free]
         ones = probability > 0.5
         return (ones & (around > _AGREEMENT)) | (~ones & (around < 1 - _AGREEMENT))
 

@@ -22,7 +22,7 @@ LINKED = [
 
 
 def packed(weights: np.ndarray) -> np.ndarray:
-    """H×W×4 whole weights up to 3, as a grid's links."""
+    """Pack H×W×4 integer weights from 0 to 3 into a grid's links."""
     links = np.zeros(weights.shape[:2], np.uint16)
     for direction, (here, there) in enumerate(LINKED):
         own = weights[..., direction][here].astype(np.uint16)
@@ -35,7 +35,7 @@ class GridProblem(Problem):
     """Minimise Σ unaryᵢ xᵢ + Σ wᵢⱼ (xᵢ − xⱼ)² + offset, over the pairs of 8-neighbours.
 
     `unary` is H×W float32 and `links` H×W uint16, packed as in `lef.kernels.layout.Grid`.
-    Solving never needs `A` or `b`, so they are built only for those who ask.
+    Solving never needs `A` or `b`, so they are built only on demand.
     """
 
     def __init__(self, unary: np.ndarray, links: np.ndarray, offset: float) -> None:
@@ -82,7 +82,7 @@ class GridProblem(Problem):
 
 
 class WeightedGrid(GridProblem):
-    """The same with links of any weight, H×W×4. ADMM sees them rounded, and the cut as they are."""
+    """A grid with real weights, H×W×4. ADMM sees them rounded, and the cut sees them exactly."""
 
     def __init__(self, costs: np.ndarray, strengths: np.ndarray, offset: float) -> None:
         self.costs, self.strengths = costs, np.zeros(strengths.shape, np.float32)

@@ -7,11 +7,11 @@ from lef._search.state import Guide
 from lef.kernels.cpu.search.min_cut import cut
 from lef.kernels.cpu.search.weighted_cut import weighted_cut
 
-_WIDENING = 30  # the second step frees pixels with this many times less doubt
+_WIDENING = 30  # the second step divides the threshold's distance from 1 by this
 
 
 class MinCut(Operator):
-    """It frees more pixels at each step, and needs no smaller copy of the problem to do so."""
+    """An exact cut over the unsure pixels. Each step frees more, and the last frees all."""
 
     name, is_specialist = "min-cut", True
     is_parallel = False  # a cut has threads of its own
@@ -27,7 +27,7 @@ class MinCut(Operator):
     def step(self) -> float:
         problem, expired = self._problem, self._incumbent.deadline.expired
         threshold, self.has_finished = self._thresholds.pop(0), True
-        if isinstance(problem, WeightedGrid):  # no policy has learnt such links, so it only guides
+        if isinstance(problem, WeightedGrid):  # policies are not trained on these, so fix nothing
             x, threshold = weighted_cut(problem.costs, problem.strengths, self._belief, expired), 1
         else:
             image = problem.unary.ravel(), problem.links.ravel(), problem.shape[1]

@@ -17,7 +17,7 @@ from lef.kernels.cpu.admm import one_hot
 from lef.kernels.cpu.admm.compaction import compact_grid
 from lef.kernels.layout import Block, Grid, Sparse, as_csr
 
-_CONTENDING = 6.0  # a doubled cost, over the pixel's cheapest
+_COMPETITIVE_COST = 6.0  # the doubled cost above a pixel's cheapest label that can still win
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class StackLayout(GridLayout):
 
 
 class LabelAdmm(Admm):
-    """It always runs on the CPU and fixes safely. Rounding takes each pixel's largest value."""
+    """ADMM for K labels, always on the CPU and safe. Rounding takes each pixel's largest value."""
 
     def __init__(
         self,
@@ -48,9 +48,9 @@ class LabelAdmm(Admm):
         state = grid_state(
             problem.stacked, 1 / problem.shape[0], np.empty((3, problem.n), np.float32), CPU
         )
-        # The box holds dear labels at zero from the start. Otherwise x rings for ten iterations,
-        # and a policy takes the best label's swing back for a defeat.
-        np.minimum(_CONTENDING - state.b, 0, out=state.z1)
+        # The box multipliers hold costly labels at zero from the start. Otherwise x oscillates for
+        # ten iterations, and a policy mistakes the best label's downswing for a zero.
+        np.minimum(_COMPETITIVE_COST - state.b, 0, out=state.z1)
         duals = np.zeros(problem.links.size, np.float32)
         super().__init__(StackLayout(CPU, state, duals=duals), schedule)
         self._problem = problem
@@ -72,7 +72,7 @@ class LabelAdmm(Admm):
 
 
 def _with_rows(duals: np.ndarray, grid: Grid, decision: np.ndarray) -> Sparse:
-    """The free variables, and a row for each pixel that has some. Its multiplier goes into b."""
+    """The free variables, and a row for each pixel that has some. The old duals go into b."""
     state = compact_grid(grid, decision)
     pixel, n = state.variables % np.uint32(duals.size), state.x.size
     undecided = np.zeros(duals.size, np.bool_)

@@ -11,10 +11,13 @@ from lef._search.state import Guide
 from lef.kernels.cpu import team
 from lef.kernels.cpu.search import relabel
 
-# A patch's dearest first pixel, its climb and its patience, in doubled units of energy.
+# The limits of `relabel.grow_patches`: the cost of a patch's first pixel and the rise above its
+# best prefix, both in doubled units of energy, and the pixels that it may grow past that prefix.
 Effort = tuple[float, float, int]
 _POLISH: tuple[Effort, ...] = ((16.0, 48.0, 60), (12.0, 24.0, 60))
-_BAND_PIXELS, _BAND_ROWS = 1 << 16, 32  # at least, in what one thread improves at a time
+# The least size of a band, which is what one thread improves at a time.
+_BAND_PIXELS = 1 << 16
+_BAND_ROWS = 32
 
 
 class Relabelling(Operator):

@@ -30,11 +30,11 @@ class Plant:
     ramp_up: float  # in an hour
     ramp_down: float
     first_output: float  # at most, in the hour of a start
-    last_output: float  # and in the hour before a stop
+    last_output: float  # at most, in the hour before a stop
     least_up: int
     least_down: int
     was_on: bool  # before the day
-    was_so_for: int
+    was_so_for: int  # hours in that state
     last_power: float
     must_run: bool = False
 
@@ -132,7 +132,7 @@ def _ago(variables: np.ndarray, hours: int) -> np.ndarray:
 
 
 def _add_plant(builder: _Builder, plant: Plant) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Gives whether it is on, its power above the least, and its reserve."""
+    """Return the hourly variables for being on, the power above the minimum, and the reserve."""
     on = builder.hourly(plant.costs[0], low=plant.must_run, whole=True)
     start, stop = (builder.hourly(0, whole=True) for _ in range(2))
     kinds = [builder.hourly(cost, whole=True) for cost in plant.start_costs]

@@ -6,7 +6,8 @@ from scipy.spatial import KDTree
 
 from lef._problem import Problem
 
-_WITHIN_REACH, _CUSTOMERS_A_SITE = 12, 2
+_NEAREST_SITES = 12  # sites that a customer may use
+_CUSTOMERS_PER_SITE = 2
 
 
 def facility_location(sites: int, seed: int = 0) -> Problem:
@@ -16,8 +17,8 @@ def facility_location(sites: int, seed: int = 0) -> Problem:
     """
     rng, customers, reach = (
         np.random.default_rng(seed),
-        _CUSTOMERS_A_SITE * sites,
-        min(_WITHIN_REACH, sites),
+        _CUSTOMERS_PER_SITE * sites,
+        min(_NEAREST_SITES, sites),
     )
     side = np.sqrt(sites / 50)
     places, homes = side * rng.random((sites, 2)), side * rng.random((customers, 2))

@@ -5,9 +5,9 @@ from lef._families.base import Family
 from lef._policies.rule import CostRule, DivingRule, MeanRule
 from lef._problem import Problem
 
-_STRETCH = 3  # rows damp the ringing; with less, bids never settle
-_LEAST_WINNERS = 500
-_ENTRIES_A_WINNER = 150  # a policy reads so many in the time that polish spends on one winner
+_STRETCH = 3  # see `Schedule.stretch`; rows damp the oscillation, and with less, bids never settle
+_LEAST_WINNERS = 500  # winning bids, below which a policy never pays
+_ENTRIES_PER_WINNER = 150  # entries that a policy reads while polish handles one winner
 
 
 def is_packing(problem: Problem) -> bool:
@@ -22,9 +22,9 @@ def is_graph(problem: Problem) -> bool:
 
 
 def has_many_winners(problem: Problem) -> bool:
-    """Polish costs by the winner and a policy by the entry, so few winners cannot repay one."""
+    """Whether a policy pays: its time grows with the entries, and polish's with the winners."""
     winners = problem.lower.size * problem.n / max(problem.C.nnz, 1)
-    return winners > _LEAST_WINNERS + problem.C.nnz / _ENTRIES_A_WINNER
+    return winners > _LEAST_WINNERS + problem.C.nnz / _ENTRIES_PER_WINNER
 
 
 PACKING = Family(

@@ -12,8 +12,8 @@ from lef._arrays import require_count
 from lef._problem import Problem
 from lef.kernels.cpu.bundles import grow_bundles
 
-_ANOTHER_ITEM = 0.7
-_SUBSTITUTES = 5
+_ANOTHER_ITEM = 0.7  # the probability that a bundle grows by one more item
+_SUBSTITUTES = 5  # a bidder's bids after the first, at most
 _BUDGET = 1.5  # a substitute's price over the first bid's, at most
 _RESALE = 0.5  # a substitute's common value over the first bid's, at least
 
@@ -47,7 +47,7 @@ def auction(bids: int, items: int, seed: int = 0) -> Problem:
 
 
 def independent_set(nodes: int, links: int = 4, seed: int = 0, *, uniform: bool = False) -> Problem:
-    """The heaviest one, with weights from 1 to 100.
+    """A maximum-weight independent set problem, with weights from 1 to 100.
 
     Each node links to earlier ones by preferential attachment, or if `uniform` to any at random.
     """

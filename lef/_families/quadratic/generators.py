@@ -34,7 +34,7 @@ def sparse_qubo(variables: int, degree: float = 10, seed: int = 0) -> Problem:
 
 
 def _random_pairs(nodes: int, degree: float, rng: np.random.Generator) -> sparse.csr_array:
-    """Ones above the diagonal, so many that a node has about `degree` neighbours."""
+    """The upper triangle of a random graph in which a node has about `degree` neighbours."""
     ends = np.sort(rng.integers(nodes, size=(2, round(nodes * degree / 2))), axis=0)
     ends = np.unique(ends[:, ends[0] < ends[1]], axis=1)
     return sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), shape=(nodes, nodes))

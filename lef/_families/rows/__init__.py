@@ -1,1 +1,1 @@
-"""Problems with any rows."""
+"""Binary problems with general linear constraints."""

@@ -1,4 +1,4 @@
-"""How a problem with rows of no special kind is solved."""
+"""How a binary problem with general linear constraints is solved."""
 
 from functools import partial
 

@@ -17,11 +17,11 @@ def covering(columns: int, rows: int, density: float = 0.02, seed: int = 0) -> P
 def sparse_covering(
     columns: int, rows: int, sizes: tuple[int, int] = (4, 15), seed: int = 0, *, flat: bool = False
 ) -> Problem:
-    """Each column covers so many random rows. It costs 1 to 100, or if `flat` about its size."""
+    """A set cover. `sizes` bounds a column's rows. It costs 1 to 100, or by its size if `flat`."""
     rng = np.random.default_rng(seed)
     lengths = rng.integers(sizes[0], sizes[1] + 1, columns)
     column, row = np.repeat(np.arange(columns), lengths), rng.integers(rows, size=lengths.sum())
-    row[: 2 * rows] = np.arange(2 * rows)[: row.size] % rows  # leaves no row bare
+    row[: 2 * rows] = np.arange(2 * rows)[: row.size] % rows  # so that every row can be covered
     C = sparse.csr_array((np.ones(row.size), (row, rng.permutation(columns)[column]))) > 0
     costs = rng.integers(1, 101, columns)
     if flat:

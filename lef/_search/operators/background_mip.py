@@ -22,24 +22,24 @@ _SMALL_BINARY = 5500  # the same for a binary model
 _STEP_SECONDS = 0.1
 _LEAST_SECONDS = 1.5  # of a time limit, for a process to be worth starting on a binary model
 _NEARLY_PROVED = 0.003  # a relative gap
-_FAR = 0.01  # a relative gap; within it, no solver can be much better
-_USABLE = 0.8  # of a row's tolerance, so that rounding does not take a solution beyond it
-_FEW = 0.1  # integers, as a share of the variables
-_ROOT_PACE = 15_000  # variables, rows and entries of the root node that it gets through in a second
+_LARGE_GAP = 0.01  # the relative gap above which HiGHS may get a core of its own
+_USABLE_TOLERANCE = 0.8  # of a row's tolerance, so that rounding does not take a solution beyond it
+_FEW_INTEGERS = 0.1  # integers, as a share of the variables
+_ROOT_PACE = 15_000  # variables, rows and entries per second that HiGHS handles at the root node
 _WEAK_RELAXATION = 0.25  # a relative gap that calls for HiGHS's cuts
-# One pass has a single step, with so many seconds' worth of nodes.
+# One pass has a single step, with a node limit that corresponds to these seconds.
 _PASS_SECONDS = 1.0
 _ROOT_SECONDS = 0.01  # where only its cuts are wanted
-_NEEDED_SECONDS = 10.0  # where there is no solution yet
-_ALONE_SECONDS = 30.0  # on a model without binaries
+_UNSOLVED_SECONDS = 10.0  # where there is no solution yet
+_NO_BINARIES_SECONDS = 30.0  # on a model without binaries
 # Shares of the effort.
 _BINARY_SHARE = 1
 _MIXED_SHARE = 2
 _UNSOLVED_SHARE = 4
 _PROVING_SHARE = 6
-_AT_ONCE = 100  # so large that its one step comes next
+_IMMEDIATE_SHARE = 100  # so large that its one step comes next
 _RELAXATION_SHARE = 30  # at first
-_RELAXATION_PATIENCE = 5  # steps that halve it
+_RELAXATION_PATIENCE = 5  # steps after which that share has halved
 
 
 class _Background(ModelOperator):
@@ -56,11 +56,11 @@ class _Background(ModelOperator):
 
     def _pass_seconds(self) -> float:
         if not self.model.binaries.any():
-            return _ALONE_SECONDS
+            return _NO_BINARIES_SECONDS
         if self.model.is_binary:
             return _ROOT_SECONDS if self.state.is_solved else _PASS_SECONDS
         is_needed = self.state.guide is not None and not self.state.is_solved
-        return _NEEDED_SECONDS if is_needed else _PASS_SECONDS
+        return _UNSOLVED_SECONDS if is_needed else _PASS_SECONDS
 
     def next_seconds(self) -> float | None:
         return _STEP_SECONDS
@@ -93,7 +93,7 @@ class _Background(ModelOperator):
 
 
 class BackgroundMip(_Background):
-    """It supplies the bounds and proofs of mixed models. Of a quadratic one it sees only rows."""
+    """Supplies the bounds and proofs of mixed models. It ignores a quadratic objective."""
 
     name = "highs"
     _known = math.inf  # the cost of the best solution that it has found or been told of
@@ -102,12 +102,12 @@ class BackgroundMip(_Background):
         state, model = self.state, self.model
         if self.has_ended or (state.is_solved and not model.is_linear):
             return 0
-        if self._deserves_a_core and state.guide is not None and self._gap_exceeds(_FAR):
+        if self._deserves_a_core and state.guide is not None and self._gap_exceeds(_LARGE_GAP):
             return WHOLE_CORE
         if not state.is_solved and state.guide is not None:
             return _UNSOLVED_SHARE
         if not self.deadline.is_timed:
-            return _AT_ONCE * self._suits_one_pass()
+            return _IMMEDIATE_SHARE * self._suits_one_pass()
         if model.is_binary:
             return _BINARY_SHARE * (self.steps > 0 or self.deadline.left() > _LEAST_SECONDS)
         return _MIXED_SHARE if self._gap_exceeds(_NEARLY_PROVED) else _PROVING_SHARE
@@ -120,7 +120,7 @@ class BackgroundMip(_Background):
         """With few integers, a neighbourhood is hardly quicker to solve than the whole model."""
         model, seconds = self.model, self.deadline.left()
         fits = model.size < _ROOT_PACE * seconds < math.inf
-        return fits and model.integer_count < _FEW * model.n and not self.state.is_part
+        return fits and model.integer_count < _FEW_INTEGERS * model.n and not self.state.is_part
 
     def _suits_one_pass(self) -> bool:
         state, model = self.state, self.model
@@ -133,8 +133,8 @@ class BackgroundMip(_Background):
     def _job(self) -> tuple[Model, np.ndarray | None]:
         if not self.model.is_linear:
             return self.model.without_objective(), None
-        is_news, self._known = self.state.cost < self._known, self.state.cost
-        return self.model, self.state.x if is_news else None
+        is_new, self._known = self.state.cost < self._known, self.state.cost
+        return self.model, self.state.x if is_new else None
 
     def _conclude(self, outcome: Outcome) -> None:
         state, model = self.state, self.model
@@ -156,14 +156,14 @@ class BackgroundMip(_Background):
         """The rows cannot be met exactly, but a solution may use their tolerance."""
         state, model = self.state, self.model.without_objective()
         outcome = Outcome(exhausted=True)
-        if not (model.has_counting_rows and model.is_binary):  # such rows have no use for it
-            usable = (self.model if self.model.is_linear else model).widened(_USABLE)
+        if not (model.has_counting_rows and model.is_binary):  # there the tolerance cannot help
+            usable = (self.model if self.model.is_linear else model).widened(_USABLE_TOLERANCE)
             outcome = solve_by_highs(usable, self._request())
         if not state.offer(outcome.x) and outcome.x is None and is_proof(outcome, model, math.inf):
             state.prove()
 
     def _settle_unboundedness(self) -> None:
-        """HiGHS often cannot tell it from infeasibility. With one solution, a ray proves it."""
+        """HiGHS often says "unbounded or infeasible". Seek a solution, so that `Rays` can tell."""
         state = self.state
         state.maybe_unbounded = True
         if not state.is_solved:
@@ -172,7 +172,7 @@ class BackgroundMip(_Background):
                 self._settle_infeasibility()
 
     def _request(self) -> Request:
-        work = math.inf if self.deadline.is_timed else _NEEDED_SECONDS * WORK_PER_SECOND
+        work = math.inf if self.deadline.is_timed else _UNSOLVED_SECONDS * WORK_PER_SECOND
         return Request(work, self.deadline)
 
 

@@ -12,8 +12,8 @@ _SHARE = 1.5  # of the effort
 _UNGUIDED_SHARE = 2  # until the relaxation is close, since its root supplies one
 _FIRST_ALLOWANCE = 5 * SLICE  # the least work between restarts
 _ALLOWANCE_GROWTH = 1.5
-_DIVING_ALLOWANCE = 0.3  # the part of it that a dive gets
-_SHRUNK = 0.6  # it starts again once only this share of its variables is still undecided
+_DIVING_ALLOWANCE = 0.3  # the share of the allowance that a dive gets
+_SHRUNK = 0.6  # the tree is rebuilt once only this share of its variables is still undecided
 
 
 class BranchAndBound(ModelOperator):
@@ -51,7 +51,7 @@ class BranchAndBound(ModelOperator):
         cutoff = state.cost - model.margin if model.is_linear else np.inf
         found = tree.run(cutoff, SLICE, self.deadline)
         if found is not None and not state.offer(part.lift(found)):
-            self._has_failed = True  # rounding misled it, and so its cutoff proves nothing
+            self._has_failed = True  # after a numerical error, the tree's cutoff proves nothing
             return work
         if tree.bound > -np.inf and self._restart_at == np.inf:
             self._allowance = max(self._allowance, 2 * tree.work, _FIRST_ALLOWANCE)

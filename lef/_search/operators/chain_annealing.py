@@ -7,7 +7,7 @@ from lef.kernels.cpu.search.chain import chains
 from lef.kernels.cpu.xorshift import seed_from
 
 _SHARE = 6  # of the effort
-_HEATS = 0.2, 1.0  # the least and the most that a run starts at
+_HEATS = 0.2, 1.0  # the range of a run's starting heat; see `Temperatures.at`
 _GROWTH = 1.3  # of a run's work, over the last one's
 
 

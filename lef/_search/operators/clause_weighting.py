@@ -15,20 +15,20 @@ from lef.kernels.layout import as_csr
 
 _SHARE = 15  # of the effort, unless it trails the other operators or there are equalities
 _PLATEAU_SHARE = 5
-_CORE = 4  # variables for each row
-_CORE_SPREAD = 0.7, 1.5  # the least and the most of that, in one core
+_CORE = 4  # variables per row in a core, the subset of variables that is searched
+_CORE_SPREAD = 0.7, 1.5  # the range of a random factor on a core's size
 _PATIENCE_GROWTH = 1.3  # from one core to the next
 _LEAST_DENSITY = 0.02  # of a graph that is worth a pass over all nodes for each move
 
 
 class ClauseWeighting(ModelOperator):
-    """Where variables far outnumber rows, it keeps to those of least reduced cost."""
+    """Clause weighting. If variables far outnumber rows, it searches those of low reduced cost."""
 
     name, setup_work = "clause weighting", 30
     _patience, _idle = 10.0, 0  # in steps
     _search: tuple[Reduction, np.ndarray, clauses.Cover] | None = None
-    _own = np.inf  # the least cost that it has found or started from
-    _trails = False  # behind the other operators
+    _own_cost = np.inf  # the least cost that it has found or started from
+    _trails = False  # whether other operators have found clearly better solutions
     _applies = True
 
     def share(self) -> float:
@@ -52,10 +52,10 @@ class ClauseWeighting(ModelOperator):
                 return work
         reduction, flipped, cover = self._search
         base = reduction.model.cost_of(flipped)
-        if state.cost < self._own - model.margin and self._idle > 2:
+        if state.cost < self._own_cost - model.margin and self._idle > 2:
             # The same method on another thread gets only a little ahead.
-            self._trails = state.cost < self._own - 3 * model.margin < np.inf
-            self._own = state.cost
+            self._trails = state.cost < self._own_cost - 3 * model.margin < np.inf
+            self._own_cost = state.cost
             x = reduction.project(state.point) ^ flipped
             cover = clauses.new_cover(cover.clauses, cover.uses, cover.cost, x, np.inf)
             self._search = reduction, flipped, cover
@@ -64,7 +64,7 @@ class ClauseWeighting(ModelOperator):
         self._idle = 0 if cover.state.found else self._idle + 1
         if cover.state.found:
             state.offer(reduction.lift(cover.best ^ flipped))
-            self._own, self._trails = state.cost, False
+            self._own_cost, self._trails = state.cost, False
         return work
 
     def _start(self) -> tuple[Reduction, np.ndarray, clauses.Cover] | None:

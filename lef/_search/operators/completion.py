@@ -5,7 +5,7 @@ import numpy as np
 from lef._search.operator import ModelOperator
 from lef._search.subsolvers.completion import completed
 
-_SHARE = 3  # of the effort, for the points that others ask it to complete
+_SHARE = 3  # of the effort, while another operator's point awaits completion
 _BEST_SHARE = 0.2  # for the best solution, which as a rule gains little
 
 

@@ -15,18 +15,18 @@ from lef.kernels.layout import Csr, as_csr
 _UNSOLVED_SHARE = 4  # of the effort
 _SOLVED_SHARE = 0.7
 _NEARBY_CHANCE = 0.8  # that an attempt keeps to a neighbourhood, once there is a solution
-_CONFLICTS_NEARBY = 60  # that a neighbourhood is given
+_CONFLICTS_NEARBY = 60  # conflicts allowed in one neighbourhood
 
 
 class ConflictLearning(ModelOperator):
-    """It follows the relaxation until there is a solution, and then mostly the best point."""
+    """Decisions follow the relaxation until there is a solution, and then mostly the best one."""
 
     name, setup_work = "conflict learning", 30
     has_ended = False
     _attempts = _conflicts = 0
-    _followed = False  # a relaxation that is close
+    _followed = False  # whether the last relaxation that it followed was close
     _nearby = False  # whether the attempt keeps to a neighbourhood
-    _left = 0.0  # of the attempt's work
+    _left = 0.0  # the work left for this attempt
 
     def share(self) -> float:
         share = _SOLVED_SHARE * self.model.is_linear if self.state.is_solved else _UNSOLVED_SHARE
@@ -63,7 +63,7 @@ class ConflictLearning(ModelOperator):
                 self._left = 0
         if outcome == conflicts.SOLVED:
             x, self._left = learner.phase.copy(), 0
-            self.has_ended = not state.offer(x)  # rounding misled it
+            self.has_ended = not state.offer(x)  # a rejected point means a numerical error
         elif outcome == conflicts.EXHAUSTED:
             self.has_ended = True
             if self.model.is_linear or not state.is_solved:
@@ -77,7 +77,7 @@ class ConflictLearning(ModelOperator):
         self._nearby = solved and rng.random() < _NEARBY_CHANCE
         patience = 1 if solved else 1 + self._attempts // 5 * (1 + (self._attempts % 5 > 2))
         self._left = patience * (SLICE + 40.0 * model.size)
-        phase, wishes = self._from_nearby() if self._nearby else (self._from_afar(), np.empty(0))
+        phase, wishes = self._local_start() if self._nearby else (self._global_start(), np.empty(0))
         limit = min(learner.limit[-1], state.cost - model.margin + self._objective[1])
         if not conflicts.restart(learner, learner.limit[-1] if model.pairs.nnz else limit):
             return False
@@ -87,20 +87,20 @@ class ConflictLearning(ModelOperator):
         counts.wishes, counts.wished, self._conflicts = wishes.size, 0, counts.conflicts
         return True
 
-    def _from_nearby(self) -> tuple[np.ndarray, np.ndarray]:
+    def _local_start(self) -> tuple[np.ndarray, np.ndarray]:
         """The values to try first, and the best point's literals outside a neighbourhood."""
         model, rng, around = self.model, self.rng, Surroundings(self.state, self.rng)
         size = int(np.exp(rng.uniform(1, np.log(max(model.n / 4, 4)))))
         neighbourhood = (release, ball, stretch)[rng.integers(3)]
         free = neighbourhood(around, size // 8 + 2 if neighbourhood is release else size)
         held = rng.permutation(np.flatnonzero(~free))
-        held = held[np.argsort(1 - around.x[held], kind="stable")]  # a one decides more
+        held = held[np.argsort(1 - around.x[held], kind="stable")]  # ones propagate more
         phase = np.where(model.cost == 0, around.x, model.cost < 0)
         if rng.random() < 0.5:
             phase = self.state.relaxation.values > rng.uniform(0.2, 0.8, model.n)
         return phase, 2 * held + around.x[held]
 
-    def _from_afar(self) -> np.ndarray | None:
+    def _global_start(self) -> np.ndarray | None:
         """The values to try first, with an order to match. None goes on as before."""
         state, rng, queue = self.state, self.rng, self._learner.queue
         relaxation, noise = state.relaxation, rng.random(self.model.n)
@@ -115,5 +115,5 @@ class ConflictLearning(ModelOperator):
         if turn == 1:
             queue.activity[:] = noise * queue.state.bump
             locks = np.bincount(state.literals.rows.indices, minlength=2 * noise.size)
-            return locks[1::2] < locks[::2]  # the value that fewer rows object to
+            return locks[1::2] < locks[::2]  # the value with fewer locks
         return state.point if turn == 3 else None

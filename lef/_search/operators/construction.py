@@ -12,11 +12,11 @@ from lef.kernels.cpu.search.propagation import fix_in_turn
 
 _URGENT_SHARE = 10  # of the effort, with a new relaxation and no solution
 _GUIDED_CHANCE = 0.6  # that a later sweep follows the relaxation
-_NOISE = 0.5  # the width of the noise that it then adds to fractional binaries
+_NOISE = 0.5  # the width of the noise that such a sweep adds to fractional binaries
 
 
 class Construction(ModelOperator):
-    """Once without advice, once for each kind of relaxation, and on while there is no solution."""
+    """Runs once unguided, once for each grade of relaxation, and then until there is a solution."""
 
     name, is_parallel, setup_work = "construction", False, 5
     _followed: bool | None = None  # whether the last relaxation that it followed was close
@@ -29,10 +29,10 @@ class Construction(ModelOperator):
 
     def search(self) -> float:
         state, model = self.state, self.model
-        is_news = state.guide is not None and state.relaxation.is_close != self._followed
-        if is_news or (state.guide is not None and self.rng.random() < _GUIDED_CHANCE):
+        is_new = state.guide is not None and state.relaxation.is_close != self._followed
+        if is_new or (state.guide is not None and self.rng.random() < _GUIDED_CHANCE):
             self._followed = state.relaxation.is_close
-            values, urgency = self._as_relaxed(state.relaxation, noise=0.0 if is_news else _NOISE)
+            values, urgency = self._as_relaxed(state.relaxation, noise=0.0 if is_new else _NOISE)
         else:
             values, urgency = self._greedily(safely=model.is_binary == (self.steps % 2 == 1))
         order = np.argsort(-urgency)
@@ -45,9 +45,9 @@ class Construction(ModelOperator):
         return 10.0 * model.size + domain.state.work
 
     def _greedily(self, safely: bool) -> tuple[Floats, Floats]:
-        """Each variable's cheaper end, or with `safely` the end that fewer rows object to.
+        """Values and priorities: the cheaper bound, or with `safely` the one with fewer locks.
 
-        Those that save most for each of their entries go first.
+        The variables that save most per matrix entry go first.
         """
         model = self.model
         slope = model.cost if model.is_linear else model.cost + 0.25 * model.pairs.sum(axis=1)
@@ -64,7 +64,7 @@ class Construction(ModelOperator):
         return np.where(np.isfinite(ends) | (slope != 0), ends, 0), urgency
 
     def _as_relaxed(self, relaxation: Relaxation, noise: float) -> tuple[Floats, Floats]:
-        """The largest binaries go first, since a one decides more than a zero does."""
+        """Values and priorities from the relaxation. Ones go first, since they propagate more."""
         model, guide = self.model, self.state.guide
         assert guide is not None
         values = relaxation.values

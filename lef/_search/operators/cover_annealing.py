@@ -16,16 +16,16 @@ from lef.kernels.cpu.search import cover
 from lef.kernels.cpu.xorshift import seed_from
 
 _SHARE = 4  # of the effort
-_FAVOURITE_SHARE = 60  # on a large model, or a graph with uneven costs
-_LONGEST_ROWS = 30  # on average; a flip visits every variable of the rows that it uncovers
+_PREFERRED_SHARE = 60  # on a large model, or a graph with uneven costs
+_LONGEST_ROWS = 30  # mean entries per row; a flip visits every variable of the rows it uncovers
 _TEMPERATURES = 0.28, 0.035  # hot and cold, over the mean cost of a chosen variable
 _EVEN_TEMPERATURES = 0.22, 0.13  # where costs are all alike, and no move is slightly uphill
 _SLOW_RUNS = 0.015, 0.95  # shares of the time left; the short one gives a good answer early
-_REHEATS = (0.5, 0.01), (1.0, 0.08)  # the least heat and share of the time, and the most
+_REHEATS = (0.5, 0.01), (1.0, 0.08)  # lower and upper limits of (heat, share of the time)
 _LARGE = 50_000  # variables; a search that moves one at a time then cannot keep up with sweeps
 _LARGE_IF_EVEN = 10_000  # the same where costs are all alike, which slow cooling suits best
-_PASS_WORK = 200  # for each variable, row and entry
-_SURCHARGE = 1.001  # on a penalty, so that a descent covers every row
+_PASS_WORK = 200  # of one pass's run, for each variable, row and entry
+_SURCHARGE = 1.001  # a factor on each row's penalty, so that a descent covers every row
 
 
 class CoverAnnealing(ModelOperator):
@@ -36,7 +36,7 @@ class CoverAnnealing(ModelOperator):
         self._runs, self._total = 0, self.deadline.left() * WORK_PER_SECOND
 
     @property
-    def _is_favourite(self) -> bool:
+    def _is_preferred(self) -> bool:
         large = _LARGE if self.model.has_uneven_costs else _LARGE_IF_EVEN
         return self.is_specialist or self.model.n > large
 
@@ -49,7 +49,7 @@ class CoverAnnealing(ModelOperator):
         sparse = model.is_cover and model.rows.nnz <= _LONGEST_ROWS * model.m
         if not (model.is_graph or sparse):
             return 0
-        return _FAVOURITE_SHARE if self._is_favourite else _SHARE
+        return _PREFERRED_SHARE if self._is_preferred else _SHARE
 
     def search(self) -> float:
         model, rng, flipped = self.model, self.rng, np.uint8(self.model.is_packing)
@@ -71,7 +71,7 @@ class CoverAnnealing(ModelOperator):
         return work + 20 * model.size
 
     def next_seconds(self) -> float | None:
-        if self.deadline.is_timed and self._runs < len(_SLOW_RUNS) and self._is_favourite:
+        if self.deadline.is_timed and self._runs < len(_SLOW_RUNS) and self._is_preferred:
             return _SLOW_RUNS[self._runs] * max(self.deadline.left() - step_seconds(self.model), 0)
         return None
 

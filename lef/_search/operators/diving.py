@@ -14,18 +14,19 @@ from lef._search.subsolvers.tree import SearchTree
 from lef.kernels.cpu.search.propagation import fix_in_turn
 
 _UNSOLVED_SHARE = 1.5  # of the effort
-_CORE = 6  # variables for each row, at least
-_ROWS_FOR_A_TREE = 250  # with so few left, branching finishes the dive
+_CORE = 6  # variables per row, at least, that a dive starts with
+_ROWS_FOR_A_TREE = 250  # with so few rows left, branch and bound finishes the dive
 _FIRST_PACE = 0.25  # the share of the fractional ones that the first dive fixes at a time
 _PART_CHANCE = 0.7  # that a dive keeps a part of the best solution
-_KEPT = 0.2, 0.7  # the least and the most of its ones
+_KEPT = 0.2, 0.7  # the range of the share of the best solution's ones that such a dive keeps
 _NEARLY_ZERO = 0.02
 _NEARLY_ONE = 0.99
-_SHRINKING_WORK = 200_000, 25  # a constant, and more for each variable, row and entry
+_SHRINKING_BASE_WORK = 200_000  # of restricting the model once
+_SHRINKING_WORK = 25  # added to that for each variable, row and entry
 
 
 class Diving(ModelOperator):
-    """Each dive is slower than the last. With a solution, most keep a part of it."""
+    """Each dive fixes more slowly than the last. Most keep a part of the best solution, if any."""
 
     name = "diving"
     _dives = 0
@@ -62,7 +63,7 @@ class Diving(ModelOperator):
             admm.advance(iterations)
             point = admm.point()
             yield (
-                _SHRINKING_WORK[0] + (_SHRINKING_WORK[1] + iterations * ITERATION_WORK) * model.size
+                _SHRINKING_BASE_WORK + (_SHRINKING_WORK + iterations * ITERATION_WORK) * model.size
             )
             order, rounded = self._next_fixings(point.values, pace)
         state.suggest(part.lift(np.where(domain.low < domain.high, point.values > 0.5, domain.low)))
@@ -78,7 +79,7 @@ class Diving(ModelOperator):
         return order[np.argsort(nearness[order])][: int(order.size * rng.uniform(*_KEPT))]
 
     def _next_fixings(self, values: Floats, pace: float) -> tuple[np.ndarray, Floats]:
-        """The largest variables, to one. If none is fractional, all to their values."""
+        """An order and values: the largest go to one, or all are rounded if none is fractional."""
         used = np.flatnonzero(values > _NEARLY_ZERO)
         order = used[np.argsort(-values[used] * self.rng.uniform(0.9, 1, used.size))]
         whole_ones = np.count_nonzero(values[used] > _NEARLY_ONE)

@@ -23,7 +23,7 @@ class Enumeration(ModelOperator):
 
 
 def settle(state: SearchState, tiny: Reduction) -> None:
-    """Give the state the optimum, or the proof that there is no solution."""
+    """Enumerate `tiny`, and give the state the optimum, or the proof that there is no solution."""
     model = tiny.model
     points = (np.arange(2**model.n) >> np.arange(model.n)[:, None] & 1).astype(np.float64)
     for first in range(0, model.m, _ROWS_AT_ONCE):

@@ -13,16 +13,16 @@ from lef.kernels.layout import as_csr
 
 _MIXED_SHARE = 0.7  # of the effort
 _BINARY_SHARE = 0.3  # where `weighting` is quicker
-_UNSOLVED_FACTOR = 5  # on either, while there is no solution
-_CAUTION = 0.2  # the share of a row's tolerance that it uses, since its sums drift
-_LEAST_GAIN = 1e-4  # of the cost, that the next solution has to save
-_FIRST_RESTART = 2  # steps without a solution
-_RESTART_GROWTH = 2  # of the steps so far, until the next
+_UNSOLVED_FACTOR = 5  # on either share, while there is no solution
+_USABLE_TOLERANCE = 0.2  # the share of a row's tolerance that it uses, since its sums drift
+_LEAST_GAIN = 1e-4  # the share of the cost that the next solution has to save
+_FIRST_RESTART = 2  # steps without a solution before the first restart
+_RESTART_GROWTH = 2  # the next restart comes at this multiple of the steps so far
 
 
 class FeasibilityJump(ModelOperator):
     name, setup_work = "feasibility jump", 10
-    _own = np.inf  # the cost of the best solution that it has found or started from
+    _own_cost = np.inf  # the cost of the best solution that it has found or started from
     _restart_at, _restarts = _FIRST_RESTART, 0
 
     def share(self) -> float:
@@ -41,7 +41,7 @@ class FeasibilityJump(ModelOperator):
                 jumps.upper[-1] = cost - model.offset - least_gain if cost < np.inf else cost
                 if jump.advance(jumps, piece, seed_from(self.rng)):
                     found = jumps.x.copy()
-                    self._own = cost = model.cost_of(found)
+                    self._own_cost = cost = model.cost_of(found)
                 piece -= jumps.state.work + SLICE // 200
         if found is not None:
             state.offer(found)
@@ -52,8 +52,8 @@ class FeasibilityJump(ModelOperator):
 
     def _new_start(self) -> np.ndarray | None:
         state, model = self.state, self.model
-        if state.cost < self._own and self.rng.random() < 0.5:
-            self._own = state.cost
+        if state.cost < self._own_cost and self.rng.random() < 0.5:
+            self._own_cost = state.cost
             return state.x
         is_stuck = not state.is_solved and self.steps >= self._restart_at
         if is_stuck:
@@ -65,7 +65,7 @@ class FeasibilityJump(ModelOperator):
     @cached_property
     def _jumps(self) -> jump.Jumps:
         model = self.model.with_more_rows(sparse.csr_array(self.model.cost[None]), np.zeros(1), 0)
-        rows = model.lower, model.upper, _CAUTION * model.tolerance
+        rows = model.lower, model.upper, _USABLE_TOLERANCE * model.tolerance
         limits = *rows, model.low, model.high, model.integer
         x = self.state.point.astype(np.float64)
         return jump.new_jumps(as_csr(model.rows), as_csr(model.columns), limits, x)

@@ -23,7 +23,7 @@ from lef.kernels.cpu import team
 _SHARE = 30  # of the effort
 _REPAIR_EFFORT = 0.05  # of a pass's usual work, since what is left may well have no solution
 _LEAST_FREE_IF_MIXED = 10  # binaries; each leaves many continuous variables to solve for
-# The seconds that a smaller model is worth, for each of its variables, rows and entries.
+# The time budget of a smaller model, in seconds for each of its variables, rows and entries.
 _SECONDS_WITH_ROWS = 2e-5
 _SECONDS_WITHOUT_ROWS = 3e-6
 
@@ -33,8 +33,8 @@ class _Part:
     reduction: Reduction
     state: SearchState
     search: Search
-    end: float  # its deadline, once it has improved the whole model's solution
-    idle: float = 0.0  # the seconds that it has used since it last did
+    end: float  # its extended deadline, which applies once it improves the whole model's solution
+    idle: float = 0.0  # the seconds that it has used since its last such improvement
     passed_on: float = math.inf  # the cost of its last solution that the whole model has seen
 
     @property
@@ -51,7 +51,7 @@ class Fixing(ModelOperator):
     ) -> None:
         super().__init__(state)
         self._params, self._search_of = params, search_of
-        self._free, self._most_free = 0, 0.0  # of the variables that may be held
+        self._free, self._most_free = 0, 0.0  # how many candidates for fixing stay free
         self._part: _Part | None = None
         self._allowance = math.inf  # the seconds that it may still use without a gain
         self._has_led = False  # whether a part's own solution has ever been the best
@@ -96,7 +96,7 @@ class Fixing(ModelOperator):
             self._part.search.close()
 
     def _advice(self) -> tuple[np.ndarray, int] | None:
-        """Which variables may be held, and how many of them are free at first. None until known."""
+        """The candidates for fixing, and how many stay free at first. None until known."""
         guide, binaries = self.state.guide, self.model.binaries
         if guide is None or guide.belief is None:
             return None
@@ -132,7 +132,7 @@ class Fixing(ModelOperator):
             self.has_finished = was_solved
 
     def _pass_on(self, part: _Part) -> bool:
-        """Whether the part's best solution is new, and improves the whole model's."""
+        """Offer the part's new best solution to the whole model. True if that counts as a gain."""
         cost, x, before = part.state.cost, part.state.x, self.state.cost
         if x is None or cost >= part.passed_on:
             return False
@@ -153,7 +153,7 @@ class Fixing(ModelOperator):
                 part.search.close()
 
     def _next_part(self) -> _Part | None:
-        """Fix the surest variables, but for those that a good solution sets otherwise."""
+        """Fix the surest variables, except those that a good solution sets otherwise."""
         state, model, guide = self.state, self.model, self.state.guide
         assert guide is not None
         sureness, likely = self._proposal()

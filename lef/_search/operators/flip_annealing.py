@@ -13,11 +13,11 @@ from lef.kernels.cpu.search.anneal import sweep
 
 _SHARE = 3  # of the effort
 _SLOW_RUNS = 0.005, 0.05, 0.4  # shares of the time; the short ones give a good answer early
-_REHEATS = (0.5, 0.01), (0.9, 0.04)  # the least heat and share of the time, and the most
+_REHEATS = (0.5, 0.01), (0.9, 0.04)  # lower and upper limits of (heat, share of the time)
 # What fixing leaves has only cheap moves, so its scale of heat is colder, and it starts out good.
 _REHEATS_OF_A_PART = (0.72, 0.04), (0.92, 0.15)
 _GENERATION = 0.035  # the share of the time for one run of a population
-_BREEDING_HEATS = 0.78, 0.95  # the least and the most
+_POPULATION_HEATS = 0.78, 0.95  # the range of the heat that a population is reheated to
 _FIRST_SWEEPS = 40  # of a population, which tell how long a sweep takes
 
 
@@ -37,7 +37,7 @@ class FlipAnnealing(ModelOperator):
         return next(self._runs)
 
     def _run(self, core: Reduction) -> Iterator[float]:
-        """It yields the work of each run."""
+        """Anneal again and again, yielding the work of each run."""
         state, model, deadline, rng = self.state, core.model, self.deadline, self.rng
         x, temperatures = self._descended(core, core.project(state.point))
         state.offer(core.lift(x))
@@ -49,7 +49,7 @@ class FlipAnnealing(ModelOperator):
             yield work
         yield 30.0 * model.size
         if suits_copies(model, _GENERATION * deadline.left()):
-            yield from self._breed(core, x)
+            yield from self._evolve(core, x)
         slow_runs = [] if state.is_part else list(_SLOW_RUNS)
         total = deadline.left() * WORK_PER_SECOND
         while True:
@@ -59,9 +59,9 @@ class FlipAnnealing(ModelOperator):
             state.offer(core.lift(annealed(model, sweep, core.project(state.point), schedule, rng)))
             yield share * total
 
-    def _breed(self, core: Reduction, x: Bits) -> Iterator[float]:
+    def _evolve(self, core: Reduction, x: Bits) -> Iterator[float]:
         state, deadline, rng = self.state, self.deadline, self.rng
-        # Its heats were chosen on the scale of a random point's descent.
+        # `_POPULATION_HEATS` was tuned on the temperatures of a descent from a random point.
         _, temperatures = self._descended(core, rng.integers(2, size=x.size, dtype=x.dtype))
         population = Population(core.model, temperatures, x)
         seconds, heat, sweeps = _GENERATION * deadline.left(), 1.0, _FIRST_SWEEPS
@@ -72,7 +72,7 @@ class FlipAnnealing(ModelOperator):
             population.cross(rng)
             state.offer(core.lift(population.improved(core.project(state.point))))
             yield sweeps / pace * WORK_PER_SECOND
-            heat = 1.0 if sweeps == _FIRST_SWEEPS else rng.uniform(*_BREEDING_HEATS)
+            heat = 1.0 if sweeps == _FIRST_SWEEPS else rng.uniform(*_POPULATION_HEATS)
             sweeps = max(int(pace * min(seconds, 0.8 * deadline.left())), _FIRST_SWEEPS + 1)
 
     def _descended(self, core: Reduction, x: Bits) -> tuple[Bits, Temperatures]:

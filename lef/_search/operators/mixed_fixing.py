@@ -20,10 +20,10 @@ from lef.kernels.cpu import team
 _SHARE = 10  # of the effort
 _TUNED_WASTE = 0.6  # of the time left, that a policy trained on such models may use without a gain
 _LEAST_FREE = 10  # binaries
-_FIRST_FREE = 0.03  # the same, as a share of them
-_GAP = 0.001  # the relative gap at which a search stops, and that makes a gain
+_FIRST_FREE = 0.03  # the least share of the binaries that is free at first
+_GAP = 0.001  # the relative gap at which a search stops, and the least relative gain that counts
 _STEP_SECONDS = 0.1
-_PASS_SECONDS = 1.0  # its worth of nodes, without a time limit
+_PASS_SECONDS = 1.0  # without a time limit, the node limit corresponds to these seconds
 
 
 class MixedFixing(ModelOperator):
@@ -34,7 +34,7 @@ class MixedFixing(ModelOperator):
         super().__init__(state)
         self._params, self._binaries = params, int(np.count_nonzero(self.model.binaries))
         self._free = 0
-        self._allowance = self._patience = math.inf  # seconds without a gain: in all, and still
+        self._allowance = self._patience = math.inf  # seconds without a gain: allowed, and left
 
     def share(self) -> float:
         state, guide, params = self.state, self.state.guide, self._params

@@ -19,12 +19,12 @@ _UNGUIDED_SHARE = 0.3  # of the effort, in a binary model whose relaxation is no
 _MANY_CONTINUOUS = 2000  # variables; with more, solving for all of them leaves no time to branch
 _DISPUTE_SHARE = 2  # in a mixed model whose relaxation is close
 _START_CHANCE = 0.6  # that HiGHS gets the best solution; otherwise it may find an equal one
-# The first size.
+# The first size of a neighbourhood.
 _TREE_SIZE = 100  # integers, for our own tree
 _TREE_RELEASES = 10  # the same for `release`, which frees many more beside them
 _HIGHS_SIZE = 0.15  # a share of the integers, for HiGHS
 _PATCH_ENTRIES = 6000  # at most, in a patch
-# The steps by which the size changes, after a search that ended in each way.
+# The exponent of the size's growth factor, for each way in which a search can end.
 _EXHAUSTED = 0.6
 _GAINED = 0.2
 _CUT_OFF = -1.5
@@ -32,15 +32,15 @@ _SKIPPED = -1.0
 _STEP_DECAY = 0.85  # a step doubles the size at first, and then adds less and less
 _LEAST_STEP = 0.15  # of the size
 # After a search that was cut off without a gain.
-_WORK_GROWTH = 1.15  # of the next one's limit
-_TOO_LARGE = 0.8  # of its model's size, from which the next ones are skipped
-_RETRY_GROWTH = 1.07  # of that size, at each skip
+_WORK_GROWTH = 1.15  # the factor on the next search's work limit
+_TOO_LARGE = 0.8  # models above this share of its model's size are skipped
+_RETRY_GROWTH = 1.07  # the factor on that size limit at each skip
 
 
 class NeighbourhoodSearch(ModelOperator):
     """The size adapts so that most neighbourhoods are searched to the end.
 
-    Those are quick and bring most of the gains, where one that is cut off takes all of its time.
+    Such searches are quick and bring most gains, whereas one that is cut off uses all its time.
     """
 
     _too_large = np.inf  # variables, rows and entries

@@ -15,7 +15,7 @@ from lef.kernels.cpu.search import packing
 
 _FIRST_SHARE = 30  # of the effort, until its first run
 _LATER_SHARE = 4
-_MOVES_PER_CALL = 500_000  # between looks at the clock
+_MOVES_PER_CALL = 500_000  # between two checks of the deadline
 _MOVE_WORK = 10
 _LARGE_BUNDLE = 8  # rows in the mean bid
 _FEW_BIDS = 400  # one wrong winner then costs several percent, and more runs cost next to nothing
@@ -23,7 +23,7 @@ _TINY = 200  # bids; annealing can miss a lone large bundle, and branching ends 
 
 
 class _Run(NamedTuple):
-    """Sizes are per winning bid."""
+    """The settings of an annealing run. Counts are per winning bid."""
 
     core: float  # bids that take part, by reduced cost
     moves: float
@@ -37,23 +37,23 @@ _REHEAT = _POLISH._replace(core=20, moves=3000, hot=0.8, cold=0.12)
 
 
 def filled(model: Model, x: Bits) -> Bits:
-    """With the bids added that still fit, the dearest first."""
+    """`x` with the bids added that still fit, the highest first."""
     fitting = np.flatnonzero((model.cost < 0) & (model.transposed @ (model.rows @ x) == 0))
     order = np.concatenate([np.flatnonzero(x), fitting[np.argsort(model.cost[fitting])]])
     return packing.fill(model.program.columns, model.m, order)
 
 
 class PackingAnnealing(ModelOperator):
-    """A row's dearest single-row bid is its reserve price, earned whenever no bundle takes it.
+    """A row's highest single-row bid is its reserve price, earned whenever no bundle takes it.
 
     So only bundles are searched, at their price above the reserve. That loses nothing, drops most
-    bids of a crowded auction, and makes one move of trading a bundle for several single bids.
+    bids of a crowded auction, and lets one move trade a bundle for several single bids.
     """
 
     name, is_specialist, setup_work = "packing annealing", True, 1
 
     def share(self) -> float:
-        """Prices steer it, so where they are all alike it has nothing to go by."""
+        """Zero if all prices are alike, since the moves are guided by their differences."""
         model = self.model
         applies = model.is_packing and model.has_uneven_costs and not model.is_graph
         share = _FIRST_SHARE if self.steps < 2 else _LATER_SHARE
@@ -65,11 +65,11 @@ class PackingAnnealing(ModelOperator):
         if not self.steps:
             assert state.guide is not None
             self._bids = self.model.program.columns
-            self._price, self._rent, self._singles = packing.above_reserve(
+            self._price, self._dual_cost, self._singles = packing.above_reserve(
                 self._bids, -self.model.cost, state.guide.duals
             )
             useful = np.flatnonzero(self._price > 0)
-            self._ranking = useful[np.argsort((self._rent - self._price)[useful])]
+            self._ranking = useful[np.argsort((self._dual_cost - self._price)[useful])]
             state.offer(self._completed(self._ranking[state.guide.point[self._ranking] == 1]))
             return self.model.size
         run, self.has_finished = _POLISH if self.steps == 1 else _REHEAT, True
@@ -79,7 +79,7 @@ class PackingAnnealing(ModelOperator):
         return _MOVE_WORK * run.moves * self._winners(state.point)
 
     def _finish_pass(self) -> None:
-        """No other operator follows in one pass, so it makes up for its own weaknesses."""
+        """Extra runs where annealing is weak, since no other operator follows in one pass."""
         state, model = self.state, self.model
         for _ in range(2 * (model.n < _FEW_BIDS)):
             state.offer(self._annealed(state.point, _REHEAT))
@@ -89,8 +89,8 @@ class PackingAnnealing(ModelOperator):
             # Annealing seldom evicts a large bundle, so a second run starts from the smaller ones.
             ranking = self._ranking
             sizes = np.diff(self._bids.start)[ranking]
-            dearness = self._rent[ranking] / self._price[ranking] * sizes**0.3
-            state.offer(self._annealed(self._completed(ranking[np.argsort(dearness)]), _POLISH))
+            cost_ratio = self._dual_cost[ranking] / self._price[ranking] * sizes**0.3
+            state.offer(self._annealed(self._completed(ranking[np.argsort(cost_ratio)]), _POLISH))
 
     def _branch(self) -> None:
         state, part = self.state, within(self.model, self.model.domain())
@@ -116,7 +116,11 @@ class PackingAnnealing(ModelOperator):
             return self._completed(core)
         # In order of size, the loop over a bid's rows ends where the CPU predicts it to.
         core = core[np.argsort(np.diff(self._bids.start)[core], kind="stable")]
-        bids, price, rent = packing.select(self._bids, core), self._price[core], self._rent[core]
+        bids, price, rent = (
+            packing.select(self._bids, core),
+            self._price[core],
+            self._dual_cost[core],
+        )
         unit = price.mean()
         price, rent = price / unit, rent / unit
         current, best, temperature = x[core], x[core], 0.02

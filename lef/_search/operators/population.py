@@ -11,9 +11,9 @@ from lef.kernels.cpu.search.crossover import crossover
 from lef.kernels.cpu.search.replicas import COPIES, LARGEST, sweep_copies
 from lef.kernels.cpu.xorshift import seed_from
 
-_MOST_NEIGHBOURS = 40  # on average: each update sums over all, where one copy sums only for a flip
-_LEAST_SWEEPS = 150
-_FINE_ENOUGH = 8  # units of the rounded costs, in a typical pair
+_MOST_NEIGHBOURS = 40  # on average; a population sums over them at every update, not only at flips
+_LEAST_SWEEPS = 150  # that a run must have time for
+_FINE_ENOUGH = 8  # the least size of the median quadratic term, once costs are rounded to int16
 
 
 def suits_copies(model: Model, seconds: float) -> bool:
@@ -30,7 +30,7 @@ def _sweep_work(model: Model) -> int:
 
 
 def _unit(model: Model) -> float:
-    """A power of two, so that whole costs keep their ties."""
+    """The unit for rounding costs to int16. A power of two, so that integer costs keep ties."""
     reach = abs(model.pairs).sum(axis=1)
     steepest = (abs(model.cost + 0.5 * model.pairs.sum(axis=1)) + 0.5 * reach).max()
     room = max(LARGEST - np.diff(model.pairs.indptr).max() / 2, 1)  # each pair is rounded
@@ -49,7 +49,7 @@ class Population:
     def reheat(
         self, heat: float, sweeps: int, rng: np.random.Generator, deadline: Deadline
     ) -> None:
-        """No point gets worse: it takes only the parts of its run's end that gain."""
+        """Anneal each point. It adopts only the changes that gain, so none gets worse."""
         masks = -np.ascontiguousarray(self.points.T, np.int16)
         heats = np.linspace(heat, 0, sweeps)
         temperatures = np.append(self._temperatures.at(heats) / self._unit, [0, 0]).astype("f4")

@@ -35,7 +35,7 @@ class Rays(ModelOperator):
 
     @cached_property
     def _is_doubtful(self) -> bool:
-        """Whether HiGHS may have missed it."""
+        """Whether HiGHS may have missed that the model is unbounded."""
         return self.model.size <= SMALL_MIXED and not is_trusted_on(self.model)
 
     def search(self) -> float:

@@ -12,8 +12,8 @@ _CHECK_WORK = 5  # of measuring the error, for each variable, row and entry
 # Shares of the effort.
 _UNSOLVED_SHARE = 20
 _SOLVED_SHARE = 8
-_CLOSE_SHARE = 4  # at most, once it is close
-_PATIENCE = 500  # iterations that halve that
+_CLOSE_SHARE = 4  # at most, once the relaxation is close to its optimum
+_PATIENCE = 500  # iterations after which that share has halved
 
 
 class BoxRelaxation(ModelOperator):

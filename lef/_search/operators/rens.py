@@ -19,24 +19,24 @@ from lef._search.subsolvers.trust import slack_of
 
 # Shares of the effort.
 _URGENT_SHARE = 20  # for a new relaxation, and for as long as its searches end early
-_SHARE = 3  # after that, over the searches that were cut off without a gain
-_LARGE_GAP = 0.2  # the relative gap to the bound below which they shrink with it
-_HUGE_GAP = 0.25  # from which it keeps a core, for as long as its searches end early
+_SHARE = 3  # after that; it falls with each search that is cut off without a gain
+_LARGE_GAP = 0.2  # below this relative gap to the bound, the shares shrink in proportion
+_HUGE_GAP = 0.25  # above this relative gap, RENS keeps a core while its searches end early
 _STEP_SECONDS = 0.1
 _TIME = 0.2  # of the time left, for one search
-_MORE_TIME = 0.1  # the same, at least, after a gain
-_PASS_SECONDS = 1.0  # its worth of nodes, without a time limit
+_MORE_TIME = 0.1  # of the time left, at least, that a search gets after a gain
+_PASS_SECONDS = 1.0  # without a time limit, the node limit corresponds to these seconds
 _GAP = 0.005  # the relative gap at which a search stops
 _LEAST_FREE = 0.02  # a share of the integers
 _FREE_PER_FRACTIONAL = 1.2  # integers, at first
 _GROWTH = 1.7  # of the free integers, after a search that was exhausted
 _SHRINKAGE = 0.8  # after one that was cut off without a gain
 _NOISE = 0.3  # the width of the noise on a score, relative to it
-_SOFT = 0.01  # the firmness that halves a claim to be free
-_HOPS = 3  # from a fractional integer, that still give a claim
+_SOFT = 0.01  # the `firmness` at which an integer's priority is halved
+_HOPS = 3  # rows from a fractional integer, within which an integer's priority is raised
 _MOST_NEAR = 0.5  # a share of the integers; if the rows lead to more, they are no guide
 
-Choice = Callable[[Model, Relaxation], Floats]  # each integer's claim to be free
+Choice = Callable[[Model, Relaxation], Floats]  # each integer's priority for being left free
 
 
 def _by_cost(model: Model, relaxation: Relaxation) -> Floats:
@@ -100,7 +100,7 @@ class _Run:
 
 
 class Rens(ModelOperator):
-    """It needs no solution to start from, so it also leads out of a poor one's surroundings."""
+    """RENS needs no incumbent, so it can also escape from a poor one's neighbourhood."""
 
     name, is_parallel = "rens", False
     _grade: tuple[bool, bool] | None = None  # whether the last relaxation was close, and exact
@@ -147,7 +147,7 @@ class Rens(ModelOperator):
         self._run = None
 
     def _next(self) -> _Series:
-        """The one of largest share, or else the smallest."""
+        """The series of largest share, and among equals the smallest."""
         count = self.model.integer_count
         return max(self._series, key=lambda series: (series.share(count), -series.size))
 

@@ -20,30 +20,31 @@ from lef.kernels.cpu.search.propagation import fix_in_turn
 
 # Shares of the effort.
 _FIRST_SHARE = 30
-_SHARE = 1  # after that, over the square of the runs so far
-_MOST_IDLE_RUNS = 4  # in a row that find no new best solution
+_SHARE = 1  # after the first run, divided by the square of the runs so far
+_MOST_IDLE_RUNS = 4  # runs in a row without a new best solution, after which it stops
 # The core.
 _FIRM = 0.15  # the firmness from which an integer is fixed
 _CORE_HOPS = 2  # from a fractional integer, within which none is fixed
-# The push.
+# The push towards integers. A variable's stake is the sum of the sizes of its reduced cost's terms.
 _FIRST_PUSH = 0.02  # the multiplier, in units of each variable's stake
 _GROWTH = 1.18  # its factor in each round
-_LEAST_STAKE = 0.01  # of a large one
+_LEAST_STAKE = 0.01  # added to every stake, as a share of a large one
 _LARGE_STAKE = 0.9  # the quantile that counts as large
 _ROUNDS = 65
 _ROUND_ITERATIONS = 40
-_FIRST_TURN = 0.38  # the fraction above which an integer is pushed up; capacities are safer up
-_LATE_ROUND = 32  # from which that falls, since what has not come down by then cannot
-_TURN_DECAY = 0.85  # its factor in each such round
-_TURNS = 0.25, 0.5  # the range that later runs draw it from
-_NOISE = 0.3  # the deviation of the logarithm of their stakes
+# The fraction above which an integer is pushed up; up is safer for capacities.
+_FIRST_THRESHOLD = 0.38
+_LATE_ROUND = 32  # the threshold falls from this round on, as what is still fractional must go up
+_THRESHOLD_DECAY = 0.85  # its factor in each such round
+_THRESHOLDS = 0.25, 0.5  # the range that later runs draw the threshold from
+_NOISE = 0.3  # σ of the log-normal noise on the stakes in later runs
 _SETTLED = 1e-4  # the distance from a whole number that counts as none
 _PATIENCE = 100  # iterations for a small violation to move an integer; it triples after a failure
-_TRIES = 3
+_TRIES = 3  # roundings that may prove infeasible before a run gives up
 
 
 class Sphere(ModelOperator):
-    """It works on the core: the model without the integers that the relaxation is sure of."""
+    """Rounds the core: the model without the integers that the relaxation is sure of."""
 
     name, is_parallel = "sphere", False
     _work, _idle_runs = 0.0, 0
@@ -71,7 +72,7 @@ class Sphere(ModelOperator):
         return self._work
 
     def _core(self, relaxation: Relaxation) -> Reduction | None:
-        """Each integer in it has two values to choose from.
+        """The core, in which each integer has two values to choose from.
 
         No continuous variable is fixed, since that often blocks the rounding.
         """
@@ -83,21 +84,22 @@ class Sphere(ModelOperator):
         return hold(model, order, values.round(), rounding_box(model, values))
 
     def _roundings(self, model: Model, start: BoxPoint) -> Iterator[Floats]:
-        """Points with whole integers. It goes on pushing for as long as more are wanted."""
+        """Yield points whose integers are whole, pushing on for as long as more are wanted."""
         if not (model.integer_count and model.rows.nnz):
             yield start.values
             return
-        x, admm, turn = start.values, BoxAdmm(model, start), _FIRST_TURN
+        x, admm, threshold = start.values, BoxAdmm(model, start), _FIRST_THRESHOLD
         stakes = model.stakes(start.duals)
         stakes += _LEAST_STAKE * (np.quantile(stakes[model.integer], _LARGE_STAKE) or 1.0)
         if self.steps:
-            turn, stakes = self.rng.uniform(*_TURNS), stakes * self.rng.lognormal(0, _NOISE, x.size)
+            threshold = self.rng.uniform(*_THRESHOLDS)
+            stakes = stakes * self.rng.lognormal(0, _NOISE, x.size)
         push, floor = _FIRST_PUSH * model.integer * stakes, np.where(model.integer, model.low, 0)
         failures = 0  # roundings for which the continuous variables had no solution
         for done in range(_ROUNDS):
             if self.deadline.expired() or failures == _TRIES:
                 return
-            admm.change_cost(model.cost + 2 * push * (floor + turn - x))
+            admm.change_cost(model.cost + 2 * push * (floor + threshold - x))
             x = self._advanced(admm, _ROUND_ITERATIONS)
             if not is_fractional(model, x, _SETTLED).any():
                 x = self._advanced(admm, _PATIENCE * 3**failures)
@@ -106,7 +108,7 @@ class Sphere(ModelOperator):
                     failures += 1
                 continue
             push *= _GROWTH
-            turn *= _TURN_DECAY if done >= _LATE_ROUND else 1
+            threshold *= _THRESHOLD_DECAY if done >= _LATE_ROUND else 1
         yield _rounded_up(model, x, stakes)
 
     def _advanced(self, admm: BoxAdmm, iterations: int) -> Floats:

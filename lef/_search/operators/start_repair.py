@@ -1,4 +1,4 @@
-"""A start that is no solution: keep the integers that still fit, and search the others."""
+"""Repairing an infeasible or partial start: keep the integers that fit, and search the others."""
 
 import numpy as np
 

@@ -16,26 +16,26 @@ from lef.kernels.layout import as_csr
 _SHARE = 2  # of the effort
 _EXTRA_SHARE = 8  # where every entry is one, and variables outnumber rows
 _SWEEPS = 700  # of the first run
-_CLIMB = 3  # times as many in the second
+_SECOND_RUN_FACTOR = 3  # on the sweeps and the work of the second run, if the first gained
 _LEAST_SWEEPS = 100
 # Limits on a run's sweeps. It ends at its first solution, which comes after about a third of them.
 _RUN_WORK = 1e9  # at first
 _RUN_SHARE = 2.0  # of the time left; less where rows outnumber variables, since it seldom gains
 _PATIENCE = 5  # runs in a row without a gain, that halve its extra share
 _PART_CHANCE = 0.7  # that a run keeps a part of the best solution
-_CORE = 3, 5  # the least and the most variables for each row, in a run on those of low reduced cost
+_CORE = 3, 5  # the range of the variables per row, in a run on those of low reduced cost
 _CORE_WITH_EQUALITIES = 8, 30
-_FIRST_NUDGE = 0.12
-_NUDGES = 0.03, 0.7  # the least and the most
+_FIRST_NUDGE = 0.12  # see `wedelin`
+_NUDGES = 0.03, 0.7  # the range that later runs draw the nudge from
 
 
 class Wedelin(ModelOperator):
-    """On the whole model, or on what a part of the best solution leaves."""
+    """Runs on the whole model, or with a part of the best solution fixed."""
 
     name = "wedelin"
     is_parallel = False  # until it has gained, since a run can be long and end without a solution
     _applies, _runs, _idle_runs = True, 0, 0
-    _is_climbing = True  # in its first run, and in a longer second one if the first gained
+    _is_opening = True  # in its first run, and in a longer second one if the first gained
     _failures = 0  # runs in a row that ended without a solution
 
     def share(self) -> float:
@@ -54,21 +54,21 @@ class Wedelin(ModelOperator):
             return work
         sweeps = _SWEEPS * min(1 + runs, 100) ** rng.uniform(0.1, 0.7)
         most = _RUN_WORK * (1 + runs / 8)
-        if self._is_climbing:
-            sweeps, most = _SWEEPS * _CLIMB**runs, _RUN_WORK * _CLIMB**runs
+        if self._is_opening:
+            sweeps, most = _SWEEPS * _SECOND_RUN_FACTOR**runs, _RUN_WORK * _SECOND_RUN_FACTOR**runs
         share = _RUN_SHARE * min(part.model.n / part.model.m, 1)
         most = min(most, share * self.deadline.left() * WORK_PER_SECOND)
         sweeps = min(sweeps, most / sweep_work(part.model))
         if sweeps < _LEAST_SWEEPS:
-            self._failures, self._is_climbing = self._failures + 1, False
+            self._failures, self._is_opening = self._failures + 1, False
             return work
-        nudge = np.exp(rng.uniform(*np.log(_NUDGES))) if not self._is_climbing else _FIRST_NUDGE
+        nudge = np.exp(rng.uniform(*np.log(_NUDGES))) if not self._is_opening else _FIRST_NUDGE
         x, spent = wedelin(part.model, int(sweeps), nudge, rng, self.deadline)
         before, self._runs = state.cost, runs + 1
         self._failures = 0 if state.offer(part.lift(x)) else self._failures + 1
         gained = state.cost < before
         self._idle_runs = 0 if gained else self._idle_runs + 1
-        self._is_climbing &= gained and not runs
+        self._is_opening &= gained and not runs
         self.is_parallel |= gained
         return work + spent
 
@@ -78,7 +78,7 @@ class Wedelin(ModelOperator):
             free = free & state.core(int(model.m * rng.uniform(*_CORE)) + 1000, rng)
         elif state.relaxation.is_close and rng.random() < 0.5:
             free = free & state.core(int(model.m * rng.uniform(*_CORE_WITH_EQUALITIES)) + 5000, rng)
-        if not self._is_climbing and state.is_solved and rng.random() < _PART_CHANCE:
+        if not self._is_opening and state.is_solved and rng.random() < _PART_CHANCE:
             used = around.used
             count = int(rng.uniform(0.25, 0.9) * np.count_nonzero(used)) + 1
             free = free & (~used | top(around.nearness(used, count), used, count))
@@ -92,9 +92,9 @@ def sweep_work(model: Model) -> int:
 def wedelin(
     model: Model, sweeps: int, nudge: float, rng: np.random.Generator, deadline: Deadline
 ) -> tuple[Bits, float]:
-    """Where this many sweeps end, and the work done. More sweeps find better solutions.
+    """The point after at most `sweeps`, and the work done. More sweeps find better solutions.
 
-    `nudge` parts a row's ties.
+    `nudge` is added to the gap between a row's critical reduced costs, to break ties.
     """
     cost = model.cost / (np.abs(model.cost).mean() or 1.0) + 1e-4 * rng.uniform(-1, 1, model.n)
     prices, memory = _prices(model, cost), rng.uniform(0.4, 0.7)

@@ -15,14 +15,15 @@ _PATIENCE_GROWTH = 1.5  # each time that it is stuck
 
 
 class WeightingSearch(ModelOperator):
-    """It starts afresh when another operator gets ahead or it is stuck."""
+    """The walk restarts when it is stuck, or when another operator finds a better solution."""
 
     name, setup_work = "weighting", 5
 
     def __init__(self, state: SearchState) -> None:
         super().__init__(state)
         self._patience, self._idle = 2.0, 0  # in steps
-        # Caution suits rows with uneven coefficients, and boldness covering and partitioning.
+        # The chance of repairing a row at a net loss. Low suits uneven coefficients, and high
+        # suits covering and partitioning.
         self._boldness = cycle((0.0, 1.0, 0.1, 1.0))
 
     def share(self) -> float:

@@ -16,7 +16,7 @@ class Request:
     work: float
     deadline: Deadline
     seed: int = 0
-    cutoff: float = math.inf  # dearer solutions are of no use
+    cutoff: float = math.inf  # costlier solutions are of no use
     start: np.ndarray | None = None  # a solution to begin from, which the subsolver may ignore
     gap: float = 0.0  # the relative gap at which it may stop
     tolerance: float = 1e-7  # by which a linear program's answer may miss a row, at most

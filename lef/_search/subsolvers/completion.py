@@ -13,15 +13,16 @@ _ROUNDING = 1e-14  # of an activity, relative to the size of its terms
 _TOLERANCE = 1e-9  # for HiGHS
 _LEAST_SECONDS = 0.01
 _USUAL_WORK = 100  # for each variable, row and entry
-_MOST_WORK = 2e8, 300  # a constant, and more in that unit
-_RESTRICTION_WORK = 10  # in the same unit
+_BASE_WORK_LIMIT = 2e8  # of the linear program
+_WORK_LIMIT_PER_SIZE = 300  # added to that for each variable, row and entry
+_RESTRICTION_WORK = 10  # for each variable, row and entry
 
 
 def completed(model: Model, x: np.ndarray, deadline: Deadline) -> Outcome:
-    """Its point has the integers of `x`, and is a solution. There may be none."""
+    """Solve for the continuous variables, given the integers of `x`. There may be no solution."""
     outcome, part = Outcome(), restrict(model, ~model.integer, x)
     if part is not None:
-        work = _MOST_WORK[0] + _MOST_WORK[1] * model.size
+        work = _BASE_WORK_LIMIT + _WORK_LIMIT_PER_SIZE * model.size
         request = Request(work, deadline, tolerance=_TOLERANCE)
         outcome = solve_by_highs(part.model, request) if part.model.n else Outcome(np.empty(0))
         whole = None if outcome.x is None else model.rounded(part.lift(outcome.x))
@@ -30,7 +31,7 @@ def completed(model: Model, x: np.ndarray, deadline: Deadline) -> Outcome:
 
 
 def tolerance_used(model: Model, x: np.ndarray) -> float:
-    """The largest share of a row's tolerance, beyond rounding. Zero if all are integers."""
+    """The largest share of a row's tolerance that `x` uses. Zero without continuous variables."""
     if not model.has_continuous:
         return 0.0
     activity = model.rows @ x
@@ -40,7 +41,7 @@ def tolerance_used(model: Model, x: np.ndarray) -> float:
 
 
 def completion_seconds(model: Model) -> float:
-    """About what `completed` takes."""
+    """An estimate of the time that `completed` takes."""
     if not model.has_continuous:
         return 0.0
     return _LEAST_SECONDS + _USUAL_WORK * model.size / WORK_PER_SECOND

@@ -16,13 +16,14 @@ from lef._search.subsolvers import Outcome, Request
 from lef._search.subsolvers.highs_process import Process
 from lef._search.subsolvers.trust import cost_factor, row_factors
 
-_POLL = 0.01  # seconds between looks at the deadline
-_TIGHTEST = 1e-10  # tolerance that HiGHS takes
+_POLL = 0.01  # seconds between two checks of the deadline
+_TIGHTEST = 1e-10  # the smallest tolerance that HiGHS accepts
 _NODE_WORK = 70  # of one node, for each variable, row and entry
-_SETUP_WORK = 1e6, 100  # of a run: a constant, and more for each variable, row and entry
-_PIVOT_WORK = 4000, 0.5  # of a simplex iteration, in the same way
-_SLOWEST = 3, 1 / 20_000  # times its work's worth of seconds that a run may take, in the same way
-BRISK = {  # what pays in a proof does not pay in a fifth of a second
+# Pairs for `_per_size`: a constant, and a term for each variable, row and entry.
+_SETUP_WORK = 1e6, 100  # of a run
+_PIVOT_WORK = 4000, 0.5  # of a simplex iteration
+_SLOWEST = 3, 1 / 20_000  # the factor by which a run may exceed the time that its work stands for
+BRISK = {  # options for short runs, without the features that only pay in long ones
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -42,7 +43,7 @@ def solve_by_highs(model: Model, request: Request) -> Outcome:
 
 
 class HighsRun:
-    """It works only inside `advance`. With `trades`, it swaps solutions and bounds as it goes."""
+    """A solve that runs only in `advance`. With `trades`, it takes offers and reports bounds."""
 
     def __init__(
         self, model: Model, request: Request, options: Mapping[str, Any], trades: bool = False
@@ -82,7 +83,7 @@ class HighsRun:
             process.send("offer", offer.astype(np.float64))
         while not (self.has_ended or stop.expired() or outcome.x is not None):
             try:
-                outcome = self._heard(outcome, *process.messages.get(timeout=_POLL))
+                outcome = self._after_message(outcome, *process.messages.get(timeout=_POLL))
             except queue.Empty:
                 continue
         if not self.has_ended:
@@ -94,7 +95,7 @@ class HighsRun:
         if process is not None:
             process.kill()
 
-    def _heard(self, outcome: Outcome, kind: str, value: Any) -> Outcome:
+    def _after_message(self, outcome: Outcome, kind: str, value: Any) -> Outcome:
         model = self._model
         if kind == "found":
             return outcome._replace(x=value)
@@ -130,7 +131,7 @@ class HighsRun:
 
 
 def _tolerance(model: Model) -> float:
-    """A row with a continuous variable has the user's. Other points are rounded and checked."""
+    """The user's tolerance on rows with continuous variables. Others are checked after rounding."""
     return float((model.tolerance / model.scale)[model.has_continuous_entries].min(initial=1))
 
 

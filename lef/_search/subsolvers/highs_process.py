@@ -50,7 +50,7 @@ class Process:
         _idle.append(self)
 
     def send(self, order: str, value: Any) -> None:
-        with suppress(OSError, ValueError):  # its end shows among the messages
+        with suppress(OSError, ValueError):  # a dead child is reported through `messages`
             pickle.dump((order, value), self._child.stdin, pickle.HIGHEST_PROTOCOL)
             self._child.stdin.flush()
 

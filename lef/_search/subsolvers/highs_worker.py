@@ -34,7 +34,7 @@ class Worker:
         threading.Thread(target=self._listen, daemon=True).start()
         threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
         while True:
-            self._say("done", self._solved(**self._jobs.get()))
+            self._send("done", self._solved(**self._jobs.get()))
 
     def _listen(self) -> None:
         try:
@@ -46,7 +46,7 @@ class Worker:
         finally:
             os._exit(0)
 
-    def _say(self, *message: Any) -> None:
+    def _send(self, *message: Any) -> None:
         pickle.dump(message, self._output)
         self._output.flush()
 
@@ -73,12 +73,12 @@ class Worker:
         return status, x, bound, max(info.simplex_iteration_count, 0), reduced
 
     def _report_solution(self, event: Any) -> None:
-        self._say("found", np.array(event.data_out.mip_solution))
+        self._send("found", np.array(event.data_out.mip_solution))
 
     def _report_bound(self, event: Any) -> None:
         if event.data_out.mip_dual_bound > self._bound:
             self._bound = event.data_out.mip_dual_bound
-            self._say("bound", self._bound)
+            self._send("bound", self._bound)
 
     def _take_offer(self, event: Any) -> None:
         if (x := self._offered) is not None:
@@ -87,7 +87,7 @@ class Worker:
 
 
 def _end_with(parent: int) -> None:
-    """Its input stays open for as long as any fork of the parent lives."""
+    """Exit when the parent dies. End of input is not enough: its forks keep the pipe open."""
     while os.name != "posix" or os.getppid() == parent:
         time.sleep(_WATCH_SECONDS)
     os._exit(0)

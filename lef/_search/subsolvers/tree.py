@@ -15,7 +15,7 @@ from lef.kernels.cpu.search.program import record
 from lef.kernels.cpu.search.propagation import LEAST, new_domain
 from lef.kernels.layout import Csr, as_csr
 
-_SHAKE = 1e-8  # of the costs, which keeps the simplex from cycling among ties
+_PERTURBATION = 1e-8  # relative to the costs; it keeps the simplex from cycling among ties
 _SETUP = 300_000  # the work that a restart's steps in Python are counted as
 _DIVING_CHANCE = 0.3  # that a brief search follows the largest values, and not the pseudocosts
 
@@ -43,7 +43,7 @@ class SearchTree:
         self._root_basis, self.work = (np.zeros(0, int), np.zeros(0)), 0
         self.restart(diving=diving)
         self.bound = -np.inf
-        """The root's; `relaxed` and `reduced` are its solution and reduced costs."""
+        """The root's bound. `relaxed` and `reduced` are the root's solution and reduced costs."""
         self.relaxed = self.reduced = np.zeros(n)
 
     @property
@@ -72,7 +72,7 @@ class SearchTree:
         return self._tree.best.copy() if state.found else None
 
     def restart(self, *, diving: bool) -> None:
-        """Go back to the root, keeping its basis and what branching has taught."""
+        """Go back to the root, keeping its basis and the pseudocosts."""
         state = self._tree.state
         state.nodes, state.depth, state.diving = 0, 0, diving
         state.rounding = 0.0 if diving else self._rng.uniform(0, 0.5)
@@ -92,7 +92,7 @@ class SearchTree:
         """Start at the root of `model`, with the slacks as the basis."""
         m, n, program = model.m, model.n, model.program
         v = simplex.Variables(*np.zeros((len(simplex.Variables._fields), n + m)))
-        v.cost[:n], v.shaken[:n] = model.cost, self._shaken(model.cost)
+        v.cost[:n], v.shaken[:n] = model.cost, self._perturbed(model.cost)
         v.high[:n] = v.edge[:] = 1
         self._domain = new_domain(program, v.low[:n], v.high[:n])
         least, most = self._domain.rows[:, LEAST], -self._domain.rows[:, LEAST + 1]
@@ -111,7 +111,7 @@ class SearchTree:
         state = record(objective=float, stale=bool)
         self._lp = simplex.Simplex(rows, columns, v, vectors, slacks, candidates, etas, state)
 
-    def _shaken(self, cost: Floats) -> Floats:
+    def _perturbed(self, cost: Floats) -> Floats:
         sizes = np.abs(cost)
         typical = np.median(sizes[sizes > 0]) if sizes.any() else 1.0
-        return cost + _SHAKE * (sizes + typical) * self._rng.uniform(0.5, 1, cost.size)
+        return cost + _PERTURBATION * (sizes + typical) * self._rng.uniform(0.5, 1, cost.size)
