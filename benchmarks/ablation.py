@@ -48,7 +48,7 @@ _VARIANTS = {
 
 
 class WithoutWindow(PolicyNetwork):
-    """It sees the model that is left, and nothing of ADMM."""
+    """The policy with ADMM's iterates, signals and duals zeroed, so it sees only the model."""
 
     def __init__(self) -> None:
         super().__init__(Architecture(20, 4, 5, 0, 8, 2, 16, False, True, 8, 32))
@@ -74,7 +74,10 @@ def main(arguments: list[str]) -> int:
         problems = [make(seed=TEST_SEED + k) for k in range(_INSTANCES)]
         best = fmean(lef.solve(p, None, time_limit=_REFERENCE_SECONDS).objective for p in problems)
         for name, (policies, share) in methods.items():
-            costs = [fmean(_dived(p, policy, share) for p in problems) for policy in policies]
+            costs = [
+                fmean(_objective_after_rounds(p, policy, share) for p in problems)
+                for policy in policies
+            ]
             rows[name].append(", ".join(f"{(cost - best) / abs(best):.2%}" for cost in costs))
     note = (
         f"Behind {_REFERENCE_SECONDS:g} s of search without a policy, over {_INSTANCES} instances "
@@ -92,7 +95,7 @@ def _trained(out: Path, name: str, seed: int) -> lef.Policy:
     return lef.load_policy(folder)
 
 
-def _dived(problem: lef.Problem, policy: lef.Policy, share: float) -> float:
+def _objective_after_rounds(problem: lef.Problem, policy: lef.Policy, share: float) -> float:
     seen = oriented(Model.of(problem))
     run_rounds(rounds := Rounds(seen.model), policy, share, Deadline())
     x = seen.lift(rounds.solution())

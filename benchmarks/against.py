@@ -29,7 +29,7 @@ ROOT = Path(__file__).parents[1]
 _STANDARD_ERRORS = 3  # by which two means must differ to count as different
 _SAME_COST = 2e-4  # a share of the objective that counts as no difference
 _SAME_TIME = 0.15  # a share of the time that counts as no difference
-_SAME_SECONDS = 0.001  # and so does this much
+_SAME_SECONDS = 0.001  # a difference in seconds that counts as none
 _POLICIES = {"policy": "auto", "no policy": None}
 _COLUMNS = {
     "Case": "{}",
@@ -87,7 +87,7 @@ def exported(commit: str) -> Path:
 
 
 def verdict(then: Sequence[Run], now: Sequence[Run]) -> str:
-    """How the runs of today differ from the earlier ones, beyond the spread of both."""
+    """How the working tree's runs differ from a commit's, beyond the noise of both."""
     old, new = ([run.cost for run in runs if run.cost < math.inf] for runs in (then, now))
     quality = len(old) - len(new) or _difference(old, new, _SAME_COST, 0)
     old, new = ([run.seconds for run in runs] for runs in (then, now))

@@ -93,7 +93,7 @@ def _rows(files: list[Path], policy: str | None, limit: float | None) -> Iterato
 
 
 def _relaxation_bound(problem: lef.Problem) -> float:
-    """Of the model without probing. It lies just below that relaxation's optimum."""
+    """A lower bound just below the linear relaxation's optimum, without probing."""
     relaxer = Relaxer(Model.of(problem).relaxed())
     while relaxer.error > _ACCURACY and not relaxer.has_stalled:
         relaxer.advance(500)

@@ -54,7 +54,7 @@ def _bandwidth() -> float:
 
 
 def _kernels() -> Iterator[tuple[str, float, float]]:
-    """Each one's name, and its least bytes and its seconds per variable."""
+    """Each kernel's name, and its minimum memory traffic in bytes and its seconds per variable."""
     noise = np.random.default_rng(0).integers(0, 256, (3000, 3000), dtype=np.uint8)
     small = lef.segmentation(noise[:1500, :1500] // 4)
     problems = {

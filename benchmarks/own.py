@@ -72,7 +72,7 @@ def _train(files: list[Path], run: Path, flags: argparse.Namespace) -> float:
 
 
 def _losses(problem: lef.Problem, run: Path, flags: argparse.Namespace) -> Iterator[list[float]]:
-    """For each seed, each method's."""
+    """For each seed, the primal gap of each method."""
     limit, policy = flags.time_limit, lef.load_policy(run)
     peer = solve_mip("HiGHS", problem._program, limit, cores())
     costs = []

@@ -19,7 +19,7 @@ class Run(NamedTuple):
 
 
 class Release:
-    """Use it in a `with` block."""
+    """A child process that runs the LEF in `tree`. Use it in a `with` block."""
 
     def __init__(self, tree: Path) -> None:
         command, pipe = [sys.executable, "-P", __file__], subprocess.PIPE
@@ -47,7 +47,8 @@ class Release:
         return pickle.load(self._child.stdout)
 
 
-_REPEATS, _REPEAT_SECONDS = 5, 0.3  # a short solve's time is the least of several
+_REPEATS = 5  # the most runs of a short solve, of which the quickest counts
+_REPEAT_SECONDS = 0.3  # no solve is repeated once its runs have taken this long
 
 
 def _timed(problem: Any, options: dict[str, Any]) -> tuple[float, float]:

@@ -23,7 +23,8 @@ from lef._tasks.mrf.instances import photographs
 PLAIN: dict[str, Any] = {"policy": None, "polish": False}
 _SOLVES: tuple[dict[str, Any], ...] = PLAIN, {"polish": False}, {}
 _LARGEST_CUT = 1e7  # pixels; PyMaxflow needs about 300 bytes for each
-_S, _GB = "{:.2f} s", "{:.2f} GB"
+_S = "{:.2f} s"
+_GB = "{:.2f} GB"
 _IMAGES = {
     "Pixels": "{:.0e}",
     **dict.fromkeys(["Plain", "Learned fixing", "Default"], "{:.3%}"),
@@ -59,7 +60,7 @@ def problem_at(path: Path, pixels: float) -> GridProblem:
 
 
 def in_new_process(call: Callable[..., Any], *arguments: Any) -> Any:
-    """So that the peak memory is this call's own."""
+    """Run `call` in a new process, so that the peak memory is that call's own."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(call, *arguments).result()
 

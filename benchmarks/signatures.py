@@ -33,14 +33,14 @@ def main(arguments: list[str]) -> int:
         arguments
     )
     called = noting_calls()
-    _rehearse()
+    _call_every_kernel()
     signatures.LIST.write_text("".join(f"{line}\n" for line in sorted(called)), encoding="utf-8")
     print(f"Wrote {len(called)} signatures to {signatures.LIST}")
     return 0
 
 
 def kernels() -> Iterator[Any]:
-    """All that Python may call."""
+    """Every kernel that can be called from Python."""
     for found in pkgutil.walk_packages(cpu.__path__, signatures.PACKAGE):
         for value in vars(import_module(found.name)).values():
             options = getattr(value, "targetoptions", {})
@@ -50,7 +50,7 @@ def kernels() -> Iterator[Any]:
 
 
 def noting_calls() -> set[str]:
-    """The set fills with lines of the list, as kernels are called."""
+    """Instrument the kernels, and return a set that collects their signatures as they run."""
     called = set[str]()
     for kernel in kernels():
         kernel._compile_for_args = _noting(kernel, called)
@@ -58,7 +58,7 @@ def noting_calls() -> set[str]:
 
 
 def _noting(kernel: Any, called: set[str]) -> Any:
-    """Numba asks this when Python calls with types that it has not loaded yet."""
+    """Wrap the hook that Numba calls for argument types that it has not loaded yet."""
     compile_for = kernel._compile_for_args
 
     def note(*values: Any) -> Any:
@@ -68,7 +68,7 @@ def _noting(kernel: Any, called: set[str]) -> Any:
     return note
 
 
-def _rehearse() -> None:
+def _call_every_kernel() -> None:
     for problem in _problems():
         lef.solve(problem, time_limit=1.5, device="cpu")
         lef.solve(problem, device="cpu")

@@ -64,14 +64,14 @@ def as_matrix(value: Any, name: str) -> sparse.csr_array:
 
 
 def row_sizes(matrix: sparse.csr_array, combine: np.ufunc = np.maximum) -> Floats:
-    """The largest size of a coefficient in each row, or with `np.add` the sum of those sizes."""
+    """Each row's largest absolute coefficient, or with `np.add` its ℓ1 norm."""
     sizes, filled = np.zeros(matrix.shape[0]), np.diff(matrix.indptr) > 0
     sizes[filled] = combine.reduceat(np.abs(matrix.data), matrix.indptr[:-1][filled])
     return sizes
 
 
 def line_sums(matrix: Csr, entries: DeviceArray) -> DeviceArray:
-    """For each row of the matrix, the float32 sum of a value for each of its entries."""
+    """The row sums in float32 of `entries`, which has a value for each nonzero of `matrix`."""
     xp = array_module(entries)
     if not len(entries):
         return xp.asarray(0 * matrix.start[1:], dtype=xp.float32)
@@ -86,7 +86,7 @@ def require_finite(values: Any, name: str) -> None:
 
 
 def is_cupy(array: DeviceArray) -> bool:
-    cupy = sys.modules.get("cupy")  # nobody has one of its arrays unless it is imported
+    cupy = sys.modules.get("cupy")  # no CuPy array can exist before CuPy is imported
     return cupy is not None and isinstance(array, cupy.ndarray)
 
 

@@ -52,16 +52,16 @@ def solve_many(
 def workers_for(
     inputs: int | None, workers: int | None, cluster: str | Executor | None, threads: int | None
 ) -> Workers:
-    """Fewer inputs than cores get several cores each."""
+    """The pool for a batch. With fewer inputs than cores, each solve gets several cores."""
     if workers is None and cluster is None and threads is None and inputs is not None:
         workers = max(min(inputs, team.cores()), 1)
     pool = Workers(workers, cluster, threads)
-    _ = pool.count  # a cluster that cannot be reached is refused now
+    _ = pool.count  # connects, so that an unreachable cluster fails early
     return pool
 
 
 def with_loaded_policy(options: dict[str, Any]) -> dict[str, Any]:
-    """A checkpoint is read here. "auto" stays, since every worker has the shipped policies."""
+    """Replace a checkpoint's path by its policy. "auto" stays: workers have the shipped ones."""
     policy = options.get("policy", "auto")
     if not isinstance(policy, str | os.PathLike) or policy == "auto":
         return options
@@ -86,6 +86,6 @@ class _Solving:
             if isinstance(options.get("start"), Carried):
                 options["start"] = files.enter_context(options["start"].on_disk())
             result = solve(given, **options)
-        if result.interrupted:  # it is the caller that should stop
+        if result.interrupted:  # Ctrl-C should stop the batch, not just this solve
             raise KeyboardInterrupt
         return result

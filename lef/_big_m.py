@@ -16,13 +16,16 @@ from lef._logic import Logic, OrderedSet
 from lef._problem import Problem
 
 _PASSES = 20  # over the rows, to find the bounds that they imply
-_MARGIN = 1e-9  # on an implied bound, as a share of the terms that it is the sum of
+_MARGIN = 1e-9  # added to an implied bound, relative to the absolute sum of its terms
 
 _Rows = tuple[sparse.csr_array, Floats, Floats]
 
 
 def without_logic(model: Problem) -> tuple[Problem, Callable[[np.ndarray], np.ndarray]]:
-    """A program with new binaries after the model's variables, and their values for a point."""
+    """The big-M program, and a function from a point to the values of the added binaries.
+
+    Those binaries come after the model's variables.
+    """
     domains, logic = model._domains, model._logic or Logic()
     assert domains is not None
     plain = np.ones(model.lower.size, bool)
@@ -71,7 +74,7 @@ class _Switches:
         self._tie(variable, self._new(1, (variable,)), bounds, "it is semi-continuous")
 
     def add_set(self, ordered: OrderedSet) -> None:
-        """Each switch stands for `width` neighbours, and at most one is on."""
+        """Each switch allows `width` consecutive members to be nonzero. At most one is on."""
         name, width, members = ordered
         if len(members) <= width:
             return
@@ -93,7 +96,7 @@ class _Switches:
         return matrix, np.full(shape[0], -np.inf), np.array(self._upper)
 
     def values(self, x: np.ndarray) -> Floats:
-        """In each group, the first switch that covers the first variable in use."""
+        """The switches for `x`: in each group, one that covers the first nonzero member is on."""
         used, values = (abs(x) > self._model.tolerance).tolist(), np.zeros(self.count)
         for first, width, members in self._groups:
             place = next((k for k, member in enumerate(members) if used[member]), None)
@@ -119,13 +122,13 @@ class _Switches:
 
 
 def _indicator_rows(model: Problem, logic: Logic, low: Floats, high: Floats) -> _Rows:
-    """a·x ≤ side + M·(1 − z), for each side that can be broken. z may be a complement."""
+    """a·x ≤ side + M·(1 − z) for each side that can be violated. z may be complemented."""
     row, binary, value = np.tile(logic.columns(), 2)
     sign = np.repeat([1.0, -1.0], len(logic.indicators))
     side = np.where(sign > 0, model.upper[row], -model.lower[row])
     row, binary, value, sign, side = (a[side < np.inf] for a in (row, binary, value, sign, side))
     matrix = sparse.csr_array(sparse.diags_array(sign) @ model.C[row])
-    owner, terms = _owners(matrix), -_least_terms(-matrix, low, high)
+    owner, terms = _entry_rows(matrix), -_least_terms(-matrix, low, high)
     for k in np.flatnonzero(np.isinf(terms))[:1]:
         why = f"it is in the indicator constraint {model._row_name(row[owner[k]])!r}"
         raise _missing_bound(model, matrix.indices[k], matrix.data[k], why)
@@ -142,10 +145,10 @@ def _missing_bound(model: Problem, variable: int, sign: float, why: str) -> Inpu
 
 
 def _implied_bounds(rows: _Rows, domains: Domains) -> tuple[Floats, Floats]:
-    """The variables' bounds, narrowed by what each row leaves for them."""
+    """The variables' bounds, tightened by activity-based bound propagation."""
     matrix, upper = sparse.vstack([rows[0], -rows[0]], "csr"), np.append(rows[2], -rows[1])
     matrix, upper = matrix[np.isfinite(upper)], upper[np.isfinite(upper)]
-    owner, column, rising = _owners(matrix), matrix.indices, matrix.data > 0
+    owner, column, rising = _entry_rows(matrix), matrix.indices, matrix.data > 0
     low, high = domains.low.copy(), domains.high.copy()
     for _ in range(_PASSES):
         least, open_before = _least_terms(matrix, low, high), np.isinf(high - low).sum()
@@ -168,5 +171,5 @@ def _least_terms(matrix: sparse.csr_array, low: Floats, high: Floats) -> Floats:
     return matrix.data * np.where(matrix.data > 0, low[matrix.indices], high[matrix.indices])
 
 
-def _owners(matrix: sparse.csr_array) -> np.ndarray:
+def _entry_rows(matrix: sparse.csr_array) -> np.ndarray:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

@@ -1,7 +1,7 @@
 """Why a problem has no solution: a few of its rows and bounds that cannot hold together.
 
 A deletion filter (Chinneck and Dravnieks, 1991) drops parts of the problem for as long as the rest
-is proved infeasible. So what it holds is a conflict whenever time runs out.
+is proved infeasible. So the parts that it has kept are a conflict even if time runs out.
 """
 
 import math
@@ -28,8 +28,8 @@ from lef._statement import Statement
 from lef.kernels.cpu.search.propagation import propagate
 
 _TEST_SHARE = 0.1  # of the time left, for one test of a smaller problem
-_RELAXATION_SHARE = 0.3  # the same, for the elastic program
-_PRICED = 1e-9  # the multiplier from which a row is part of a proof
+_RELAXATION_SHARE = 0.3  # of the time left, for the elastic LP
+_DUAL_TOLERANCE = 1e-9  # a row with a larger dual value is part of the infeasibility proof
 
 # Whether the parts in a mask are infeasible. None if that is unknown.
 _Test = Callable[[np.ndarray], bool | None]
@@ -68,13 +68,13 @@ def conflict(problem: Problem, time_limit: float = 10.0) -> Conflict | None:
 
 
 def conflict_in(stated: Statement, deadline: Deadline, is_proved: bool = False) -> Conflict | None:
-    """`is_proved` says that the whole is known to be infeasible."""
+    """`is_proved` says that the whole problem is already known to be infeasible."""
     parts = _Parts(stated)
     kept, solving = parts.all(), partial(parts.solving, deadline, _TEST_SHARE)
-    if parts.propagating(kept):  # quick, and so it goes first
+    if parts.propagating(kept):  # propagation is the cheapest test, so it goes first
         kept = _filtered(kept, parts.constraints, parts.propagating, deadline)[0]
-    elif (priced := parts.priced(deadline)) is not None and solving(priced):
-        kept = priced
+    elif (support := parts.elastic_support(deadline)) is not None and solving(support):
+        kept = support
     elif not (is_proved or parts.solving(deadline, 1, kept)):
         return None
     kept, are_needed = _filtered(kept, parts.constraints, solving, deadline)
@@ -85,7 +85,10 @@ def conflict_in(stated: Statement, deadline: Deadline, is_proved: bool = False) 
 def _filtered(
     kept: np.ndarray, among: np.ndarray, is_infeasible: _Test, deadline: Deadline
 ) -> tuple[np.ndarray, bool]:
-    """Drops ever smaller groups of `among`. Also says whether each one that stays is needed."""
+    """The deletion filter: try to drop the parts in `among`, in groups that halve in size.
+
+    Returns the mask of the kept parts, and whether each of those in `among` is proved necessary.
+    """
     size, is_sure = int(np.count_nonzero(kept & among)), True
     while size:
         size, members = (size + 1) // 2, np.flatnonzero(kept & among)
@@ -102,7 +105,7 @@ def _filtered(
 
 
 class _Parts:
-    """A mask lists the rows, the ordered sets, the lower bounds and the upper bounds."""
+    """A problem's removable parts. A mask lists rows, ordered sets, lower and upper bounds."""
 
     def __init__(self, stated: Statement) -> None:
         self._stated, domains = stated, stated.domains
@@ -118,7 +121,7 @@ class _Parts:
         return np.concatenate([self.constraints[self.constraints], low > least, high < most])
 
     def trimmed(self, kept: np.ndarray) -> np.ndarray:
-        """Without the bounds of the variables that play no part."""
+        """`kept` without the bounds of variables that are in no kept constraint."""
         return kept & np.append(self.constraints[self.constraints], np.tile(self._used(kept), 2))
 
     def conflict(self, kept: np.ndarray, is_minimal: bool) -> Conflict:
@@ -142,8 +145,11 @@ class _Parts:
         result = solve_with(problem, replace(plan, is_quiet=True, controls=Controls(target=0.0)))
         return None if result.status is Status.UNKNOWN else result.status is Status.INFEASIBLE
 
-    def priced(self, deadline: Deadline) -> np.ndarray | None:
-        """Only the rows with a multiplier, when the relaxation minimises the sum of violations."""
+    def elastic_support(self, deadline: Deadline) -> np.ndarray | None:
+        """A mask that keeps only the rows with a nonzero dual value in the elastic LP.
+
+        That LP minimises the sum of the violations. None if it does not prove infeasibility.
+        """
         stated, kept = self._stated, self.all()
         if stated.logic != Logic() or not (m := stated.lower.size):
             return None
@@ -160,7 +166,7 @@ class _Parts:
         run.close()
         if run.reduced_costs is None or not outcome.bound > 0:
             return None
-        kept[:m] = abs(run.reduced_costs[n : n + m] - 1) > _PRICED
+        kept[:m] = abs(run.reduced_costs[n : n + m] - 1) > _DUAL_TOLERANCE
         return kept
 
     def _used(self, kept: np.ndarray) -> np.ndarray:
@@ -172,7 +178,7 @@ class _Parts:
         return used
 
     def _problem(self, kept: np.ndarray) -> Problem | None:
-        """Without an objective. None if it has lost a bound that a big-M needs."""
+        """The feasibility problem of the kept parts. None if a big-M lacks a bound."""
         stated, (rows, sets, *sides) = self._stated, np.split(kept, self._cuts)
         used = self._used(kept)
         used[0] |= not used.any()

@@ -11,7 +11,7 @@ from lef._arrays import Floats, as_floats
 from lef._errors import InputError
 
 _ROUNDING = 1e-9  # an integer's bound of 0.9999999999 means 1
-_RELATIVE = 1e-15  # the same, as a share of a large bound
+_RELATIVE = 1e-15  # further rounding tolerance, relative to the bound
 _INFINITE = 1e20  # as in HiGHS and SCIP
 
 
@@ -55,7 +55,7 @@ class Domains:
 
     @cached_property
     def semi(self) -> np.ndarray:
-        """Which have a gap between zero and their other values."""
+        """A mask of the variables with a gap between zero and their other values."""
         low, high = self.limits
         return (low != self.low) | (high != self.high)
 
@@ -77,16 +77,19 @@ class Domains:
 
     @cached_property
     def binary(self) -> np.ndarray:
-        """Which may be 0 or 1, and nothing else."""
+        """A mask of the integers whose bounds are exactly 0 and 1."""
         return self.integer & (self.low == 0) & (self.high == 1)
 
     def are_bits(self) -> np.ndarray:
-        """Which can be nothing but 0 or 1. Modelling tools carry constants on fixed variables."""
+        """A mask of the binaries, and of the variables that are fixed at 0 or 1.
+
+        Modelling tools use such fixed variables for constants.
+        """
         fixed = (self.low == self.high) & np.isin(self.low, (0, 1))
         return fixed | (self.integer & (self.low >= 0) & (self.high <= 1))
 
     def within(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> "Domains":
-        """Narrowed by the rows that have one variable, but for those that would leave no value."""
+        """Tightened by the singleton rows, except where a variable's bounds would cross."""
         single = np.flatnonzero(np.diff(rows.indptr) == 1)
         j, a = rows.indices[rows.indptr[single]], rows.data[rows.indptr[single]]
         ends, low, high = (lower[single] / a, upper[single] / a), self.low.copy(), self.high.copy()
@@ -97,7 +100,7 @@ class Domains:
         return Domains.whole(low, high, self.integer)
 
     def fixing_rows(self) -> tuple[sparse.csr_array, Floats, Floats]:
-        """Of bits: a row and its sides for each whose bounds rule out 0, 1 or both."""
+        """For 0/1 variables: a singleton row and its sides wherever the bounds exclude 0 or 1."""
         least, most = np.ceil(self.low).clip(-1, 2), np.floor(self.high).clip(-1, 2)
         fixed = (least > 0) | (most < 1)
         sides = np.where(least > 0, least, -np.inf), np.where(most < 1, most, np.inf)

@@ -10,7 +10,7 @@ from lef._arrays import Bits, DeviceArray, array_module
 from lef._errors import InputError
 from lef._window import Window
 
-# Shrinking a problem costs a few iterations, which so few variables do not repay.
+# Shrinking a problem costs a few iterations, so fixing this many variables or fewer does not pay.
 _TOO_FEW_TO_FIX = 10
 
 
@@ -121,7 +121,7 @@ def _fix_settled(
 
 
 def _surest(probability: DeviceArray, share: float, window: Window) -> DeviceArray:
-    """A mask of that share of the binaries. It holds at least one, even if none is a number."""
+    """A mask of the most confident `share` of the binaries: at least one, even if all are NaN."""
     xp = array_module(probability)
     doubt, count = xp.nan_to_num(-abs(probability - 0.5)), probability.size
     if window.model is not None:

@@ -30,14 +30,14 @@ class Deadline:
         return self.at < math.inf
 
     def inner(self, seconds: float = math.inf) -> "Deadline":
-        """One that ends with this one at the latest, and can be cancelled by itself."""
+        """A nested deadline, which expires no later than this one and can be cancelled alone."""
         deadline = Deadline(min(self.at, self.now() + seconds), self.now)
         deadline._outer = self
         return deadline
 
     @contextmanager
     def keeping(self, seconds: float) -> Iterator[None]:
-        """Within the block it ends so much earlier."""
+        """Move the deadline `seconds` earlier within the block, to reserve that time."""
         at, self.at = self.at, self.at - seconds
         try:
             yield
@@ -48,7 +48,7 @@ class Deadline:
         self._cancelled = True
 
     def reopened(self) -> "Deadline":
-        """Itself, no longer cancelled, for the work that follows a proof."""
+        """Undo `cancel` and return self, for the work that follows a proof."""
         self._cancelled = False
         return self
 
@@ -67,9 +67,10 @@ class Best:
         self.deadline = deadline
         self.x: np.ndarray | None = None
         self.cost = math.inf
-        self.bound = -math.inf  # proved of every solution's cost, or else of all that beat `x`
-        self.proved = False  # that nothing better exists; with no `x`, that nothing is feasible
-        self.unbounded = False  # what is proved is that solutions get better without end
+        # A lower bound on all solutions, or at least on those better than `x`.
+        self.bound = -math.inf
+        self.proved = False  # `x` is optimal, or without an `x` the model is infeasible
+        self.unbounded = False  # the proof is of unboundedness
         self.on_bound: Callable[[], None] = lambda: None
         self._lock = threading.RLock()
         self._own = threading.local()
@@ -88,7 +89,7 @@ class Best:
         self.on_bound()
 
     def take_gains(self) -> list[float]:
-        """What each better solution from this thread has saved, since the last call."""
+        """The cost decrease of each improvement that this thread found since its last call."""
         return vars(self._own).pop("gains", [])
 
     def _improve(self, x: np.ndarray, cost: float) -> None:
@@ -98,7 +99,7 @@ class Best:
 
 
 class Incumbent(Best):
-    """Whatever a reduced model says, only what the problem itself finds feasible gets in here."""
+    """The best solution that is feasible in the problem itself, not just in a reduced model."""
 
     def __init__(
         self,

@@ -18,7 +18,7 @@ _REFRESH = 0.25  # seconds between lines
 
 @contextmanager
 def logged(progress: Progress, log: Log) -> Iterator[None]:
-    """A line whenever something has changed, from a thread, so that no search waits."""
+    """Log a line whenever the bound or objective changes. A thread does it, so no search waits."""
     if not log:
         yield
         return
@@ -38,7 +38,7 @@ def logged(progress: Progress, log: Log) -> Iterator[None]:
 
 @contextmanager
 def repeating(function: Callable[[], None], seconds: float) -> Iterator[None]:
-    """A thread calls it after each pause of so many seconds, for as long as the block runs."""
+    """Call `function` from a thread, with pauses of `seconds`, while the block runs."""
     done = threading.Event()
 
     def repeat() -> None:

@@ -46,7 +46,7 @@ class Logic:
         return np.array(self.indicators, np.int64).reshape(-1, 3).T
 
     def among(self, rows: np.ndarray, sets: np.ndarray, variables: np.ndarray) -> "Logic":
-        """For the problem that has only what these masks keep."""
+        """Reindexed for the subproblem that these masks select."""
         row, place = np.cumsum(rows) - 1, np.cumsum(variables) - 1
         return Logic(
             tuple(Indicator(row[i], place[j], value) for i, j, value in self.indicators if rows[i]),

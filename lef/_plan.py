@@ -20,11 +20,11 @@ class Plan:
     seed: int = 0
     device: str = "cpu"
     time_limit: float | None = None
-    repair: bool = False  # even plain ADMM's answer; any other is always repaired
+    repair: bool = False  # also repair plain ADMM's answer; other answers are always repaired
     start: Any = None  # anything that `checked_start` takes
     params: SearchParams = field(default_factory=SearchParams)
     clock: Clock = perf_counter
-    box_iterations: int = 0  # at most, on the box alone, before the sphere takes over
+    box_iterations: int = 0  # the most iterations of the box phase
     in_rounds: bool = False  # whether the policy reads the problem, and not only ADMM's windows
     is_quiet: bool = False  # for a solve that the user has not asked for
     controls: Controls = field(default_factory=Controls)
@@ -39,7 +39,7 @@ class Plan:
 
     @property
     def between_blocks(self) -> Policy | None:
-        """The policy of the paper's loop, which sees the problem's columns from a cold start."""
+        """The policy if it runs in the paper's loop, on the original variables, else None."""
         return None if self.in_rounds else self.policy
 
     def without(self, *operators: str) -> "Plan":

@@ -14,8 +14,8 @@ from lef._incumbent import Best, Deadline, Incumbent
 from lef._problem import Problem
 from lef._result import Result, Solution, Status
 
-_SAME = 1e-6  # the share of a cost by which the problem may disagree with its model
-_AT_TARGET = 1e-12  # the share of the target that rounding may account for
+_COST_TOLERANCE = 1e-6  # relative tolerance between a cost in the problem and in its reduced model
+_TARGET_TOLERANCE = 1e-12  # relative tolerance for reaching the target
 
 
 class Progress:
@@ -43,7 +43,7 @@ class Progress:
         self.searched, state.on_bound = state, self._stop_if_enough
 
     def close(self) -> None:
-        """Break the circles of references, so that a large model is freed at once."""
+        """Break the reference cycles, so that a large model is freed at once."""
         self.incumbent.on_improvement = None
         self.searched.on_bound = lambda: None
 
@@ -61,7 +61,7 @@ class Progress:
             self._take(self._program._typed(x), self._program.objective(x))
 
     def result(self, nearest: Callable[[], Any]) -> Result:
-        """Without the account of the stages. `nearest` gives the point if there is no solution."""
+        """The result without stage statistics. `nearest` gives `x` if there is no solution."""
         stated, proved, bound = self._stated, self._is_proved(), self.standing()[1]
         solutions = self._best_first()
         if self.best is not None:
@@ -93,14 +93,14 @@ class Progress:
         return perf_counter() - self.started
 
     def _take(self, x: np.ndarray, objective: float) -> None:
-        """A solution of the program."""
+        """Record a solution of the program, call the callbacks, and test whether to stop."""
         stated, controls = self._stated, self._controls
         if stated._form is not None:
             if not stated.is_feasible(x := stated._decoded(x)):
                 return
             objective = stated.objective(x)
         with self._lock:
-            if self.stopped_by == "callback":  # the answer is the one that it has accepted
+            if self.stopped_by == "callback":  # the solution that the callback stopped at is final
                 return
             solution = Solution(x, objective, self.standing()[1], self._seconds())
             if controls.solutions > 1:
@@ -112,7 +112,8 @@ class Progress:
                 controls.on_improvement(objective)
             if controls.callback is not None:
                 answer = controls.callback(replace(solution, x=x.copy(), bound=self.standing()[1]))
-                if answer is True or answer is np.True_:  # not, say, the count that `write` gives
+                # Not just truthy, like the count from `write`.
+                if answer is True or answer is np.True_:
                     self._stop("callback")
             self._stop_if_enough()
 
@@ -122,7 +123,7 @@ class Progress:
         key = (solution.x if domains is None else solution.x[domains.integer].round() + 0).tobytes()
         if key not in self._pool or sign * solution.objective < sign * self._pool[key].objective:
             self._pool[key] = solution
-        if len(self._pool) > self._controls.solutions:  # of equals, the latest goes
+        if len(self._pool) > self._controls.solutions:  # drop the worst, and among ties the latest
             del self._pool[max(reversed(self._pool), key=lambda k: sign * self._pool[k].objective)]
 
     def _best_first(self) -> list[Solution]:
@@ -134,7 +135,10 @@ class Progress:
         controls, target = self._controls, self._controls.target
         if self.best is None or self.stopped_by:
             return
-        if target is not None and self._cost - _AT_TARGET * abs(self._cost) <= self._sign * target:
+        if (
+            target is not None
+            and self._cost - _TARGET_TOLERANCE * abs(self._cost) <= self._sign * target
+        ):
             self._stop("target")
         elif controls.is_near(self.best.objective, self.standing()[1]):
             self._stop("gap")
@@ -144,12 +148,12 @@ class Progress:
         self._deadline.cancel()
 
     def _is_proved(self) -> bool:
-        """A proof about the model holds only if the problem itself took the model's solution."""
+        """A proof about the reduced model counts only if the problem accepted its solution."""
         searched, offset = self.searched, self._sign * self._program.offset
         if not (searched.proved and searched.is_solved):
             return searched.proved and self.best is None
         offset *= not isinstance(searched, Incumbent)  # a model leaves the constant out
         own = searched.cost + offset
-        is_taken = self._cost <= own + _SAME * (abs(searched.cost) + abs(own) + 1)
+        is_taken = self._cost <= own + _COST_TOLERANCE * (abs(searched.cost) + abs(own) + 1)
         # A callback may have ended the solve at a solution just before the best.
         return is_taken and (self.stopped_by != "callback" or self._cost <= own)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-_SAME = 1e-6  # objectives that differ by less, as one near zero may
+_SAME = 1e-6  # absolute difference below which objectives are equal, for those near zero
 
 
 class Status(StrEnum):

@@ -1,4 +1,4 @@
-"""`lef.solve`, and the plan that its arguments come to."""
+"""`lef.solve`, and the translation of its arguments into a `Plan`."""
 
 import inspect
 import math
@@ -100,7 +100,7 @@ def require_keywords(options: Iterable[str]) -> None:
 
 
 def check_options(options: Mapping[str, Any]) -> None:
-    """Refuse now what `solve` would refuse with any problem."""
+    """Raise early for options that `solve` would refuse whatever the problem."""
     require_keywords(options)
     of_plan = inspect.signature(plan_for).parameters
     plan_for(Problem([0]), **{key: value for key, value in options.items() if key in of_plan})
@@ -118,7 +118,7 @@ def plan_for(
     schedule: str | None = None,
     safe_fixing: bool = True,
 ) -> Plan:
-    """What the arguments of `solve` come to, for this problem."""
+    """The `Plan` for these arguments of `solve`, on this problem."""
     if not isinstance(problem, Problem):
         raise InputError(f"solve needs a lef.Problem, not {type(problem).__name__}")
     if time_limit is not None and not (isinstance(time_limit, Real) and 0 < time_limit < math.inf):
@@ -130,14 +130,15 @@ def plan_for(
         schedule = "published"
     if schedule is not None and not (isinstance(schedule, str) and schedule in family.schedules):
         raise InputError(f"schedule must be 'published' or 'fast', not {schedule!r}")
-    left_to_us = isinstance(policy, str) and policy == "auto" and threshold is schedule is None
-    if left_to_us and polish and time_limit is None and not family.repays_a_policy(problem):
+    is_automatic = isinstance(policy, str) and policy == "auto" and threshold is schedule is None
+    if is_automatic and polish and time_limit is None and not family.repays_a_policy(problem):
         policy = None
     chosen = chosen_policy(policy, threshold, family.shipped_for(problem))
     in_rounds = family.is_read_by(chosen) and schedule is None and safe_fixing
     if getattr(chosen, "share", 0) == 1 and not (polish or time_limit):
-        in_rounds = False  # a policy that is asked once counts on a search
-    is_brief = polish or (in_rounds and family.image_operator is None)  # something else finishes
+        in_rounds = False  # a policy that fixes everything at once relies on a search afterwards
+    # ADMM may stop early, since a search or the rounds finish the solve.
+    is_brief = polish or (in_rounds and family.image_operator is None)
     pace = family.default_schedule(is_brief, fixing=chosen is not None and not in_rounds)
     pace = pace if schedule is None else family.schedules[schedule]
     if str(device) == "auto" and chosen is not None and not getattr(chosen, "reads_cupy", False):
@@ -152,6 +153,6 @@ def solve_with(problem: Problem, plan: Plan, observe: Observer | None = None) ->
     """`solve` for training and evaluation, which choose every setting and watch the windows."""
     started = perf_counter()
     result = Solve(problem, plan, started, observe).run()
-    if result.interrupted:  # one of many solves: it is the caller that should stop
+    if result.interrupted:  # Ctrl-C should stop the caller's loop, not just this solve
         raise KeyboardInterrupt
     return result

@@ -1,4 +1,4 @@
-"""A point to start from: an array, a mapping or a file, whole or in part, that may not fit."""
+"""Warm starts from an array, a mapping or a file. They may be partial or infeasible."""
 
 import math
 import os
@@ -15,15 +15,15 @@ from lef._io.readers.fields import quoted
 from lef._io.readers.solution import Listing, names_of, read_solution
 from lef._problem import Problem
 
-_ROUNDING = 1e-5  # by which other solvers' answers miss a whole number or a bound
-_NAMED = 3  # variables in one message
+_ROUNDING = 1e-5  # tolerance for integrality and bounds in other solvers' answers
+_NAMED = 3  # the most variables that one message names
 
 
 @dataclass(frozen=True)
 class Start:
-    """In the variables of the program that is solved."""
+    """A checked start, in the variables of the program that is solved."""
 
-    point: np.ndarray  # with a value that each variable may take
+    point: np.ndarray  # each value lies in its variable's domain
     sureness: Floats  # 1 where the value was given and fits, ½ for an omitted zero, else 0
     faults: tuple[str, ...] = ()  # what was skipped or moved
 
@@ -42,7 +42,7 @@ def checked_start(problem: Problem, start: Any) -> Start:
     if x.shape != (problem.n,):
         raise InputError(f"start has shape {x.shape}, but the problem has {problem.n} variables")
     require_finite(x, "start")
-    # A bound may have moved since the point was a solution. Anything else is a mistake.
+    # Bounds may have changed since the point was found, so only other violations are errors.
     domains = problem._stated_domains
     wrong = _fitted(problem, x)[1] if domains is None else _is_fractional(domains, x)
     if wrong.any():
@@ -94,7 +94,7 @@ def _is_fractional(domains: Domains, x: Floats) -> np.ndarray:
 
 
 def _in_program(problem: Problem, x: Floats, known: np.ndarray) -> np.ndarray:
-    """Which of the program's variables the `known` ones decide."""
+    """A mask of the program's variables whose values follow from the `known` ones."""
     program = problem._program
     if program is problem:
         return known

@@ -1,4 +1,4 @@
-"""A problem as its author stated it: with names, and with bounds that are no rows."""
+"""A problem as its author stated it: with names, and with bounds kept apart from the rows."""
 
 from dataclasses import dataclass
 
@@ -26,7 +26,7 @@ class Statement:
 
     @staticmethod
     def of(given: Problem, purpose: str) -> "Statement":
-        """Of the 0/1 program, if the problem's own variables are others, such as spins."""
+        """An encoded problem, such as one over spins, gives the statement of its 0/1 program."""
         if not isinstance(given, Problem):
             raise InputError(f"{purpose} needs a lef.Problem, not {type(given).__name__}")
         problem, names = given, given.names

@@ -69,7 +69,7 @@ class Window:
     _state: Any = field(default=None, repr=False, compare=False)
     """ADMM's own arrays, which the networks of older checkpoints read."""
     _features: Any = field(default=None, repr=False, compare=False)
-    """In a piece of a larger model: what the network would read of the whole."""
+    """For a piece of a larger model: the network's input features, computed on the whole model."""
 
 
 def converted(window: Window, convert: Callable[[DeviceArray], Any]) -> Window:

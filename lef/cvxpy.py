@@ -75,7 +75,7 @@ class LEF(ConicSolver):
     ) -> tuple[Result, int]:
         cache = {} if solver_cache is None else solver_cache
         options: dict[str, Any] = {"log": bool(verbose)} | self._options | solver_opts
-        options.pop("use_quad_obj", None)  # which is CVXPY's own
+        options.pop("use_quad_obj", None)  # an option of CVXPY's, not of LEF's
         require_keywords(options)
         problem = _as_problem(data, sign := _users_sign(cache))
         if warm_start and self.name() in cache and cache[self.name()].size == problem.n:
@@ -120,7 +120,8 @@ def _as_problem(data: dict[str, Any], sign: int) -> Problem:
 def _users_sign(cache: object) -> int:
     """−1 if the user maximises, so that a target and the log are in the user's terms.
 
-    CVXPY negates such an objective without telling the solver. Only the callers still know.
+    CVXPY negates such an objective without telling the solver. So the user's problem is looked up
+    on the call stack.
     """
     for frame, _ in traceback.walk_stack(inspect.currentframe()):
         caller = frame.f_locals.get("problem")

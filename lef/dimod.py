@@ -74,7 +74,7 @@ class LEFSampler(dimod.Sampler):
 
 
 def _as_starts(initial_states: Any, variables: list[Any]) -> list[Any]:
-    """Of either vartype, since only a 1 means the upper value in both."""
+    """The states as bits. Both vartypes work, since the upper value is 1 in each."""
     try:
         states, labels = dimod.as_samples(initial_states)
     except (TypeError, ValueError) as error:

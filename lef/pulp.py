@@ -20,7 +20,8 @@ except ModuleNotFoundError as error:
 
 __all__ = ["LEF"]
 
-_STATUSES = {  # as CBC's, which says "Optimal" of any solution, and tells them apart in the second
+# As with CBC, any solution has the status "Optimal", and the solution status says if it is proved.
+_STATUSES = {
     Status.OPTIMAL: (pulp.LpStatusOptimal, pulp.LpSolutionOptimal),
     Status.FEASIBLE: (pulp.LpStatusOptimal, pulp.LpSolutionIntegerFeasible),
     Status.INFEASIBLE: (pulp.LpStatusInfeasible, pulp.LpSolutionInfeasible),

@@ -100,7 +100,7 @@ class LEF:
 
 
 def _as_problem(model: Any) -> tuple[Problem, list[Any]]:
-    """With the variables that occur in it and are not fixed."""
+    """The problem, and the model's variables that occur in it and are not fixed."""
     for kind in model.collect_ctypes(active=True) - _KNOWN:
         if hasattr(kind, "deactivate"):  # the others, such as ports, constrain nothing
             raise InputError(f"LEF cannot solve a model with a {kind.__name__}: transform it first")
@@ -147,7 +147,7 @@ def _as_problem(model: Any) -> tuple[Problem, list[Any]]:
 
 
 def _limits(pairs: list[tuple[Any, Any]]) -> np.ndarray:
-    """The lower and the upper ones, where None is no limit."""
+    """The lower and upper limits as two rows, with infinity in place of None."""
     limits = np.array(pairs, float).reshape(-1, 2)
     return np.where(np.isnan(limits), [-np.inf, np.inf], limits).T
 

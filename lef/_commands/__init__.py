@@ -31,7 +31,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def spell_what_cannot_be_encoded() -> None:
-    """Output that is redirected on Windows has a code page without Greek letters."""
+    """Write unencodable characters in ASCII: redirected output on Windows lacks Greek letters."""
     codecs.register_error("lef.spell", _spelled)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper) and codecs.lookup(stream.encoding).name != "utf-8":

@@ -1,4 +1,4 @@
-"""What `lef solve` says about a model of which it has no solution."""
+"""What `lef solve` reports when it has no solution: a conflict, or the violated rows."""
 
 from dataclasses import dataclass
 from typing import Any

@@ -28,7 +28,7 @@ from lef._workers.carried import Carried
 
 _NO_SETTINGS = {"inputs", "out", "cutout", "workers", "cluster", "threads", "json", "log", "device"}
 _REDRAW_SECONDS = {True: 0.1, False: 10.0}  # by whether the bar is on a terminal
-_EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2}  # and else 1
+_EXIT_CODES = {"optimal": 0, "feasible": 0, "error": 2}  # any other status exits with 1
 
 # One file's work: it writes what the flags name, and gives the summary that --json prints.
 Work = Callable[[Path, Namespace], dict[str, Any]]
@@ -49,7 +49,7 @@ class _Job:
     suffix: str
 
     def __call__(self, given: _Input) -> tuple[dict[str, Any], dict[tuple[str, str], bytes]]:
-        """The summary, and each file's content by its flag and ending."""
+        """The summary, and each output file's content by its flag and suffix."""
         with tempfile.TemporaryDirectory(prefix="lef-") as folder, ExitStack() as files:
             own = {flag: str(Path(folder, flag + self.suffix)) for flag in self.outputs}
             if getattr(self.flags, "start", None) is not None:
@@ -65,7 +65,7 @@ class _Job:
 
 
 def run(flags: Namespace, listing: Callable[[Path], list[Path]], work: Work, suffix: str) -> int:
-    """`listing` gives a folder's inputs. The exit code is the worst of theirs."""
+    """Run `work` on each input and give the worst exit code. `listing` expands a folder."""
     folders = {f: Path(path) for f in ("out", "cutout") if (path := getattr(flags, f, None))}
     files = _by_name(flags.inputs, listing, folders)
     settings, job = _settings(flags), _Job(work, _for_workers(flags), tuple(folders), suffix)
@@ -112,20 +112,20 @@ class _Batch:
         self._table, self.statuses = table, Counter[str]()
         self.waiting: list[tuple[str, Path, str, Path]] = []
         for name, (file, stem) in files.items():
-            mark = ""
+            digest = ""
             with suppress(InputError):  # solving it will say why
-                mark = f"sha256:{fingerprint(file)}"
-            if table is not None and self._is_done(table.rows.get(name), mark, stem):
+                digest = f"sha256:{fingerprint(file)}"
+            if table is not None and self._is_done(table.rows.get(name), digest, stem):
                 self.statuses[table.rows[name]["status"]] += 1
             else:
-                self.waiting.append((name, stem, mark, file))
+                self.waiting.append((name, stem, digest, file))
 
     def inputs(self, travels: bool) -> Iterator[_Input]:
-        for name, stem, mark, file in self.waiting:
-            yield _Input(name, stem, mark, Carried.of(file, travels))
+        for name, stem, digest, file in self.waiting:
+            yield _Input(name, stem, digest, Carried.of(file, travels))
 
     def keep(self, given: _Input, answer: Any) -> dict[str, Any]:
-        """The row follows its files, so that it never stands for one that is missing."""
+        """Write the output files and then the table's row, so that no row lacks its files."""
         if isinstance(answer, InputError):
             answer = {"status": "error", "message": " ".join(str(answer).split())}, {}
         summary, contents = answer
@@ -142,8 +142,8 @@ class _Batch:
             self._table.add(row | {"format_version": _table.VERSION})
         return summary
 
-    def _is_done(self, row: _table.Row | None, mark: str, stem: Path) -> bool:
-        if row is None or (row["fingerprint"], row["settings"]) != (mark, self._settings):
+    def _is_done(self, row: _table.Row | None, digest: str, stem: Path) -> bool:
+        if row is None or (row["fingerprint"], row["settings"]) != (digest, self._settings):
             return False
         outputs = (folder / f"{stem}{self._suffix}" for folder in self._folders.values())
         return all(path.is_file() for path in outputs) if row["output"] else not row["message"]
@@ -152,14 +152,14 @@ class _Batch:
 def _by_name(
     inputs: Sequence[str], listing: Callable[[Path], list[Path]], folders: Mapping[str, Path]
 ) -> dict[str, tuple[Path, Path]]:
-    """Each file with the stem of its outputs, by its path from the folder that holds them all."""
+    """Each input's path and output stem, keyed by its path from the inputs' common folder."""
     paths = [Path(os.path.abspath(path)) for path in inputs]  # noqa: PTH100 (a link keeps its name)
     outs = [folder.resolve() for folder in folders.values()]
     if len(set(outs)) < len(outs):
         raise InputError("--out and --cutout must be different folders")
     files: dict[Path, None] = {}
     for path in paths:
-        inner = [out for out in outs if path.resolve() in out.parents]  # outputs are no inputs
+        inner = [out for out in outs if path.resolve() in out.parents]  # skip nested output folders
         found = listing(path) if path.is_dir() else [path]
         files |= {file: None for file in found if not {*inner} & {*file.resolve().parents}}
     if not files:
@@ -183,7 +183,7 @@ def _settings(flags: Namespace) -> str:
 
 
 def _for_workers(flags: Namespace) -> Namespace:
-    """Checked, and with no path that a worker would have to read."""
+    """The flags, checked, with the policy and the start loaded so that workers read no path."""
     names = "policy", "threshold", "time_limit", "seed", "device"
     options = {name: getattr(flags, name) for name in names} | _solving.controls_of(flags)
     check_options(options)

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
     from lef._progress import Progress
     from lef._result import Result
 
-_SAVING_PAUSE = 0.25  # seconds between two looks for a better solution to save
-_SAVING_SHARE = 0.05  # of the time, at most
+_SAVING_PAUSE = 0.25  # seconds between checks for a better solution to save
+_SAVING_SHARE = 0.05  # the largest share of the time that saving may take
 _FREE_LOADING = 0.4  # seconds of importing that the time limit does not count
 _SOLVED = "feasible", "optimal"
 _MEANINGS = {
@@ -51,7 +51,7 @@ def add_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def is_batch(flags: argparse.Namespace) -> bool:
-    """Then outputs are folders."""
+    """Whether the command runs as a batch, in which the output flags name folders."""
     first, *more = flags.inputs
     return bool(more or flags.cluster or flags.workers is not None or Path(first).is_dir())
 
@@ -66,7 +66,7 @@ def controls_of(flags: argparse.Namespace) -> dict[str, Any]:
 
 
 def add_policy_flags(parser: argparse.ArgumentParser) -> None:
-    """Those that `lef attack` has too."""
+    """Add the flags that are shared with `lef attack`."""
     add = parser.add_argument
     add("--json", action="store_true", help="print the result as one JSON object")
     add("--policy", type=_policy, default="auto", metavar="P", help="auto, none, or a checkpoint")
@@ -104,7 +104,10 @@ def require_writable(path: str, *inputs: str | None) -> None:
 
 @contextmanager
 def loading() -> Iterator[None]:
-    """What loads here lives until exit. Seeking garbage in it took a quarter of a small solve."""
+    """Pause garbage collection during imports, and then freeze their objects.
+
+    They live until exit, and scanning them would take a quarter of a small solve.
+    """
     if "lef._stages" in sys.modules:  # as in a batch, whose garbage must not be frozen
         yield
         return
@@ -124,7 +127,7 @@ def solve(
 ) -> "Result":
     """`keep` is given the best solution from time to time, so that a kill loses little."""
     before = thread_time()
-    with loading():  # only now, so that a refusal does not wait for it
+    with loading():  # imported late, so that bad input is reported without this delay
         from lef._controls import Controls
         from lef._log import repeating
         from lef._solve import plan_for

@@ -44,7 +44,7 @@ class ResultsTable:
             raise InputError(f"cannot write {self._path}: {error.strerror}") from error
 
     def rewrite(self, order: Iterable[str]) -> None:
-        """Each file once, with those in `order` first."""
+        """Rewrite the table with one row for each input, starting with those in `order`."""
         names = dict.fromkeys([*order, *self.rows])
         rows = (self.rows[name] for name in names if name in self.rows)
         text = ",".join(COLUMNS) + "\r\n" + _lines(rows)
@@ -53,7 +53,7 @@ class ResultsTable:
             draft.write_bytes((mark + text).encode(**_ENCODING))
 
     def _stored(self) -> list[Row]:
-        """Also as a spreadsheet has saved it again. A last row that was cut short is dropped."""
+        """The rows on disk, even if a spreadsheet saved them. A truncated last row is dropped."""
         try:
             text = self._path.read_bytes().decode(**_ENCODING).removeprefix("\ufeff")
         except FileNotFoundError:

@@ -50,7 +50,7 @@ def main(arguments: list[str]) -> int:
     shared = checkpoint, flags.device, flags.seed, flags.threshold
     data = _data(flags, recipes)
     workers = Workers(cluster=flags.cluster, is_timed=True) if flags.cluster else INLINE
-    _ = workers.count  # a cluster that cannot be reached is refused now
+    _ = workers.count  # connects, so that an unreachable cluster fails early
     jobs = [
         Job(*studies[task], Context(task, path, *shared, workers=workers))
         for task, path in data.items()
@@ -126,7 +126,7 @@ def _overrides(words: list[str], recipes: Sequence[configs.Recipe]) -> dict[str,
 
 
 def _data(flags: Namespace, recipes: Sequence[configs.Recipe]) -> dict[str, Path | None]:
-    """By task. --data is one task's data, or a root with a folder for each task that has any."""
+    """Each task's data path. --data is one task's data, or a root with a folder per task."""
     root = flags.data
     if root is None:
         return dict.fromkeys(recipe.task for recipe in recipes)

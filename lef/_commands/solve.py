@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> int:
             print(f"lef: no solution, so {flags.out} was not written", file=sys.stderr)
     except InputError as error:
         failure = InputError(f"{error}; {_rescued(Path(flags.out).name, problem, result)}")
-    code = _solving.report(problem, result, flags.json, _why_not(problem, result, flags))
+    code = _solving.report(problem, result, flags.json, _diagnose(problem, result, flags))
     if failure is not None:
         raise failure
     return code
@@ -83,7 +83,7 @@ def _one_of_many(file: Path, flags: Namespace) -> dict[str, Any]:
 
 
 def _read(file: str | Path, flags: Namespace) -> tuple["Problem", Any, list[str]]:
-    """The problem, its start, and what was odd about either."""
+    """The problem, its start, and the warnings about both."""
     with _solving.loading():
         from lef._io.readers import read
         from lef._start import checked_start
@@ -96,7 +96,7 @@ def _read(file: str | Path, flags: Namespace) -> tuple["Problem", Any, list[str]
 
 
 def _write(out: Path, problem: "Problem", result: "Result") -> bool:
-    """Whether there was anything to write."""
+    """Write the result's solutions, and return whether there were any."""
     from lef._io.readers.solution import write_solution
 
     solutions = [] if result.status == "unbounded" else result.solutions
@@ -118,8 +118,8 @@ def _rescued(name: str, problem: "Problem", result: "Result") -> str:
     return "no other folder took the solution either"
 
 
-def _why_not(problem: "Problem", result: "Result", flags: Namespace) -> "Diagnosis | None":
-    """Seeking a conflict gets what is left of the time limit."""
+def _diagnose(problem: "Problem", result: "Result", flags: Namespace) -> "Diagnosis | None":
+    """Diagnose a result without a solution, in what is left of the time limit."""
     if result.feasible:
         return None
     from lef._commands._diagnosis import diagnosis

@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> int:
     from lef._workers import Workers
 
     workers = Workers(1 if flags.workers is flags.cluster is None else flags.workers, flags.cluster)
-    _ = workers.count  # a cluster that cannot be reached is refused now
+    _ = workers.count  # connects, so that an unreachable cluster fails early
 
     from lef._runs import folders
     from lef._training import runs

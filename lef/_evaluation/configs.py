@@ -47,7 +47,7 @@ class Recipe:
     """One study of one task, before its values are checked."""
 
     task: str
-    folder: str  # its part of a data root that serves several tasks
+    folder: str  # the task's subfolder in a data root that serves several tasks
     study: Any  # the class
     values: dict[str, Any]
 
@@ -77,7 +77,7 @@ def task_names() -> list[str]:
 
 
 def recipes(task: str | None, configs: Sequence[str], trained_on: Sequence[str]) -> list[Recipe]:
-    """For `task`; else for those that the configs are for, or that were trained on, or all."""
+    """The recipe of `task`. By default those of the configs' tasks, the trained ones, or all."""
     layers = [(name, _read(_find(name))) for name in configs]
     tasks = task_names()
     for name, layer in layers:
@@ -148,7 +148,7 @@ def _read(path: Path) -> dict[str, Any]:
 
 def _study(path: Any, config: str) -> Any:
     if str(path).startswith("benchmarks.studies."):
-        _reach_benchmarks(config)
+        _add_benchmarks_to_path(config)
     try:
         study = resolve_name(str(path))
     except (ImportError, AttributeError, ValueError) as error:
@@ -158,8 +158,8 @@ def _study(path: Any, config: str) -> Any:
     return study
 
 
-def _reach_benchmarks(config: str) -> None:
-    """They are not installed, so they are imported from a checkout of LEF."""
+def _add_benchmarks_to_path(config: str) -> None:
+    """Put a checkout of LEF on the import path, since `benchmarks` is not installed."""
     candidates = [Path(__file__).resolve().parents[2], Path.cwd()]
     with suppress(PackageNotFoundError, KeyError):  # pip records the folder that it installed from
         url = json.loads(distribution("lef-admm").read_text("direct_url.json") or "{}")["url"]
@@ -172,7 +172,7 @@ def _reach_benchmarks(config: str) -> None:
 
 
 def _flag(key: str, words: Sequence[str], kind: Any) -> Any:
-    """YAML, but a list may do without its brackets, and text is taken as typed."""
+    """Parse a flag's value as YAML. A list needs no brackets, and text is taken as typed."""
     text = " ".join(words)
     kinds = getattr(kind, "__args__", ())
     if kind in (str, Path) or (kinds[:1] in ((str,), (Path,)) and type(None) in kinds):

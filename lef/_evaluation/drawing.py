@@ -25,7 +25,8 @@ _COLOURS = (
     *("#332288", "#999933", "#882255", "#44AA99", "#AA4499"),
 )
 _MARKERS = "os^Dv"  # five against twelve colours, so that sixty methods all differ
-_FASTER, _SLOWER = "#0072B2", "#D55E00"
+_FASTER_COLOUR = "#0072B2"
+_SLOWER_COLOUR = "#D55E00"
 _PANELS_ACROSS = 3
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
@@ -77,7 +78,9 @@ def summary_file(findings: Sequence[Finding], kind: str) -> bytes:
         axes = figure.add_subplot()
         for row, (finding, ratio) in enumerate(zip(findings, ratios, strict=True)):
             is_faster = ratio >= 1
-            axes.barh(row, ratio - 1, 0.6, left=1, color=_FASTER if is_faster else _SLOWER)
+            axes.barh(
+                row, ratio - 1, 0.6, left=1, color=_FASTER_COLOUR if is_faster else _SLOWER_COLOUR
+            )
             words = f"{speed_in_words(finding)}; objective {loss_in_words(finding)}"
             offset, side = (-6, "right") if is_faster else (6, "left")  # on the bar's empty side
             axes.annotate(
@@ -91,7 +94,7 @@ def summary_file(findings: Sequence[Finding], kind: str) -> bytes:
             "← slower     speed-up over the best method that learns nothing     faster →"
         )
         axes.grid(False)
-        _number(axes.xaxis)
+        _format_ticks(axes.xaxis)
         return _saved(figure, kind)
 
 
@@ -135,11 +138,11 @@ def _draw(axes: Axes, panel: Panel, looks: Looks) -> None:
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     if panel.y_range:
         axes.set_ylim(*panel.y_range)
-    _number(axes.xaxis)
-    _number(axes.yaxis)
+    _format_ticks(axes.xaxis)
+    _format_ticks(axes.yaxis)
 
 
-def _number(axis: Axis) -> None:
+def _format_ticks(axis: Axis) -> None:
     """Plain numbers in place of powers and offsets."""
     if axis.get_scale() == "log":
         low, high = axis.get_view_interval()

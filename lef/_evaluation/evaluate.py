@@ -22,7 +22,7 @@ class Job:
 
 def evaluate(jobs: Sequence[Job], out: Path | None, *, overwrite: bool) -> None:
     """Print each table as it is ready, then write the report, even after Ctrl-C or an error."""
-    for job in jobs:  # a wrong device, checkpoint or threshold costs no folder and no waiting
+    for job in jobs:  # fail on a bad device, checkpoint or threshold before any work
         backend_for(job.context.device)
         job.context.policy()
     folder = out or new_folder("eval")

@@ -24,7 +24,11 @@ NOTE = (
 
 
 def warm_policies(study: Sampled, sample: Sample, context: Context) -> dict[str, Policy]:
-    """By label: the rule, the shipped policy beside a run's, and the checkpoint's networks."""
+    """The policies to compare, by label, with their kernels loaded.
+
+    They are the threshold rule, the checkpoint's networks and, if a checkpoint was given, the
+    shipped policy.
+    """
     policies: dict[str, Policy] = {RULE: ThresholdRule()}
     if context.checkpoint is not None:
         policies[SHIPPED] = context.shipped().policy()
@@ -34,7 +38,7 @@ def warm_policies(study: Sampled, sample: Sample, context: Context) -> dict[str,
 
 
 def warming(policies: Mapping[str, Policy], context: Context) -> Callable[[Problem], None]:
-    """For a worker. This process was warmed when it chose the policies."""
+    """A worker's warm-up. It does nothing in this process, which `warm_policies` has warmed."""
     if context.workers.is_inline:
         return lambda _: None
     return partial(warm_up, policies=list(policies.values()), device=context.device)

@@ -23,9 +23,11 @@ from lef._io.files import write_text
 from lef._runs.dashboard import Dashboard, dashboard_for
 from lef.kernels.cpu import team
 
-RESULTS, REPORT = "results.json", "report.html"
-FORMAT, VERSION = "lef-evaluation", 1
-_TILE = (224, 224)
+RESULTS = "results.json"
+REPORT = "report.html"
+FORMAT = "lef-evaluation"
+VERSION = 1  # of the format of results.json
+_TILE = (224, 224)  # pixels of a gallery's picture on W&B
 
 
 def write(folder: Path, sections: Sequence[Section], *, complete: bool) -> None:
@@ -45,7 +47,7 @@ def write(folder: Path, sections: Sequence[Section], *, complete: bool) -> None:
 
 
 def publish(folder: Path, sections: Sequence[Section]) -> None:
-    """After the timing, so that the client's own work disturbs none of it."""
+    """Upload the report to W&B. This comes last, so that W&B's client disturbs no timing."""
     config = {section.name: {**section.origin, **section.settings} for section in sections}
     with dashboard_for(folder, "eval", _plain(config)) as dashboard:
         _publish_summary(dashboard, sections)
@@ -67,7 +69,7 @@ def publish(folder: Path, sections: Sequence[Section]) -> None:
 
 
 def _publish_summary(dashboard: Dashboard, sections: Sequence[Section]) -> None:
-    """The sentences are the run's notes, and the figures are columns of the table of runs."""
+    """The sentences become the W&B run's notes, and the figures its columns in the runs table."""
     dashboard.describe(printable(" ".join(summary.sentences(sections))))
     if findings := summary.findings_in(sections):
         drawn = Image.open(io.BytesIO(summary_file(findings, "png")))
@@ -120,7 +122,7 @@ def _plain(value: Any) -> Any:
 
 
 def _by_caption(gallery: Gallery) -> dict[str, Image.Image]:
-    """On squares of one size, as W&B needs the pictures under a key to be."""
+    """The pictures padded to one size, which W&B requires of those under one key."""
     return {
         printable(f"{name}: {caption}"): ImageOps.pad(
             Image.fromarray(picture), _TILE, Image.Resampling.NEAREST, "grey"
@@ -131,6 +133,6 @@ def _by_caption(gallery: Gallery) -> dict[str, Image.Image]:
 
 
 def _slug(text: str) -> str:
-    """W&B makes file names of keys."""
+    """A key that is safe as a file name, since W&B uses it as one."""
     text = text.lower().replace(",", "").replace("δ", "delta")
     return re.sub(r"[^a-z0-9]+", "-", text).strip("-")

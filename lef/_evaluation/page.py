@@ -48,7 +48,7 @@ def _repeated_titles(sections: Sequence[Section]) -> set[str]:
 
 
 def _heading(repeated: set[str], part: Section | Table | Chart | Gallery, task: str) -> str:
-    """Several tasks may run one study, and a study may give its own title to a table."""
+    """The title, with its task and kind added if the report has that title more than once."""
     if part.title not in repeated:
         return part.title
     kind = "" if isinstance(part, Section) else f", {type(part).__name__.lower()}"
@@ -60,6 +60,6 @@ def _inline(kind: str, content: bytes) -> str:
 
 
 def _pictures_across(gallery: Gallery) -> int:
-    """Rows that are too long fold into lines of equal length."""
+    """Pictures per line: at most 8, chosen so that a long row wraps evenly."""
     most = max(map(len, gallery.rows.values()), default=1) or 1
     return -(-most // -(-most // 8))

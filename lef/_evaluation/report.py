@@ -34,7 +34,7 @@ class Table:
         return self.columns[column] == "{}"
 
     def groups(self) -> list[list[list[str]]]:
-        """The rows as text. Neighbours with one first cell form a group, and say it once."""
+        """The rows as text, grouped by their first cell, which each group shows only once."""
         columns = self.shown_columns()
         texts = [[self._text(row.get(name), name) for name in columns] for row in self.rows]
         groups = [list(rows) for _, rows in groupby(texts, key=lambda row: row[:1])]

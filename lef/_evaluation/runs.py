@@ -1,4 +1,4 @@
-"""Timed runs of our own solver, in the form that baselines answer in."""
+"""Timed runs of LEF, each returned as an `Answer` like a baseline's."""
 
 import math
 from collections import Counter
@@ -27,11 +27,9 @@ class Run(Answer):
     iterations: int
     fixed: float  # the share of variables fixed early
     policy_seconds: float
-    rounded: (
-        Answer | None
-    )  # where ADMM ended, before repair; None if there are no rows, or with a search
-    violated: int  # rows, there
-    skipped: float  # the share of windows too plainly settled for the network to score
+    rounded: Answer | None  # ADMM's answer before repair; None without rows, or with a search
+    violated: int  # the number of rows violated before repair
+    skipped: float  # the share of windows so clearly settled that the network skipped them
 
 
 def published_plan(problem: Problem, context: Context, policy: Policy | None) -> Plan:
@@ -41,14 +39,14 @@ def published_plan(problem: Problem, context: Context, policy: Policy | None) ->
 
 
 def default_plan(problem: Problem, context: Context, **options: Any) -> Plan:
-    """What `lef.solve(problem, **options)` runs, with the context's checkpoint unless they say."""
+    """The plan of `lef.solve(problem, **options)`, by default with the context's checkpoint."""
     if "policy" not in options:
         options |= {"policy": context.checkpoint or "auto", "threshold": context.threshold}
     return plan_for(problem, seed=context.seed, device=context.device, **options)
 
 
 def controls(problem: Problem, context: Context) -> dict[str, Run]:
-    """Plain ADMM, and the same repaired if there are rows. It is slow, so one solve gives both."""
+    """Plain ADMM before and, if there are rows, after repair. One slow solve gives both."""
     whole = run(problem, replace(published_plan(problem, context, None), repair=True))
     if whole.rounded is None:
         return {PLAIN: whole}
@@ -93,7 +91,7 @@ def warm_up(problem: Problem, policies: Iterable[Policy], device: str) -> None:
 
 def _run_once(problem: Problem, plan: Plan) -> Run:
     seen: dict[str, Solver] = {}
-    has_rows = problem.lower.size > 0 and not plan.searches  # being watched would prevent presolve
+    has_rows = problem.lower.size > 0 and not plan.searches  # an observer disables presolve
     observe = (lambda solver, _: seen.update(admm=solver)) if has_rows else None
     tally = plan.policy.tally if isinstance(plan.policy, AttentionPolicy) else Counter[str]()
     tally.clear()

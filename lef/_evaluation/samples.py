@@ -47,7 +47,7 @@ class Sample:
     ) -> Iterator[tuple[Instance, Problem, _Value]]:
         """Each instance with its measurements, all of which one worker makes.
 
-        A worker runs `warm_up` before its first. A terminal shows a progress bar.
+        A worker runs `warm_up` before its first instance. A terminal shows a progress bar.
         """
         log.info("%s %d × %s", doing, len(self.instances), self)
         problems = (instance.load() for instance in self.instances)
@@ -59,7 +59,7 @@ class Sample:
 
 @dataclass
 class Warmed(Generic[_Value]):
-    """So that no method's time includes the loading of its kernels."""
+    """Calls `warm_up` before the first measurement, so that no time includes loading kernels."""
 
     measure: Callable[[Any], _Value]
     warm_up: Callable[[Any], object] | None

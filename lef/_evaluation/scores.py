@@ -45,7 +45,7 @@ AGAINST_PLAIN = (
 
 
 def gap(problem: Problem, objective: float, reference: float) -> float:
-    """The share of `reference` that is lost. NaN if there is a loss and nothing to share."""
+    """The loss relative to `reference`. NaN if only the reference is zero."""
     loss = problem._sign * (objective - reference)
     return loss / abs(reference) if reference else math.nan if loss else 0.0
 
@@ -124,7 +124,7 @@ def _mean_row(group: Sequence[Row]) -> Row:
     row |= {"Size": group[0]["Size"], "Method": group[0]["Method"], "Note": _remark(group)}
     if len(gaps := values("Gap")) > 1:
         row["Standard error"] = stdev(gaps) / math.sqrt(len(gaps))
-    if len(values("Gap before repair")) < len(gaps):  # or it would describe other instances
+    if len(values("Gap before repair")) < len(gaps):  # its mean would be over other instances
         row.pop("Gap before repair", None)
     if row["Feasible"]:  # being quick to find nothing is no speed-up
         row["Speed-up"] = row["Plain seconds"] / row["Seconds"]

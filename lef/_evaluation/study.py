@@ -69,7 +69,10 @@ class Context:
         return replace(self, checkpoint=None)
 
     def networks(self, size: int, limit: int | None) -> list[str]:
-        """The checkpoint's, with its own policy last. Above `limit`, only the narrow ones."""
+        """The names of the checkpoint's networks, with its main policy last.
+
+        Above a size of `limit`, the others are kept only if they are small enough for a kernel.
+        """
 
         def is_affordable(network: str) -> bool:
             if limit is None or size <= limit:

@@ -37,7 +37,10 @@ def against_best(
 
 
 def _nearest(rivals: Mapping[str, Measured], loss: float) -> str:
-    """So that a slow method, which buys far more quality, does not flatter the policy."""
+    """The rival nearest to `loss`, among those no slower than the quickest that matches it.
+
+    Comparing with a slow method of far better quality would overstate the policy's speed-up.
+    """
     quicker = []
     for name in sorted(rivals, key=rivals.__getitem__):
         quicker.append(name)

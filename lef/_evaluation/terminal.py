@@ -16,7 +16,7 @@ _LEAST_WIDTH = 80  # characters
 
 
 def show(table: Table) -> None:
-    """At the width that it needs: a narrow terminal may fold lines, but cuts no number short."""
+    """Print a table at its full width, so that a narrow terminal wraps it but cuts no number."""
     columns, groups = table.shown_columns(), table.groups()
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     total = 0

@@ -19,7 +19,7 @@ def timed(call: Callable[..., _Value], *arguments: Any, **options: Any) -> tuple
 
 
 def fastest(method: Callable[[], _Answer]) -> _Answer:
-    """A run of milliseconds is at the scheduler's mercy, so it gets the best of three."""
+    """The quickest of up to three runs. Only short runs are repeated, since they are noisy."""
     answers = [method()]
     while len(answers) < _MOST_RUNS and sum(a.seconds for a in answers) < _ENOUGH_SECONDS:
         answers.append(method())

@@ -91,7 +91,7 @@ def sweep(
 
 
 def frontier(points: Sequence[Point], method: str) -> list[Point]:
-    """The method's points that no quicker one of it equals, from the quickest on."""
+    """The method's Pareto frontier of time and loss, quickest first."""
     best: list[Point] = []
     for point in sorted(
         (p for p in points if p.method == method), key=lambda p: (p.seconds, p.loss)
@@ -115,7 +115,7 @@ def best_match(points: Sequence[Point], learned: Point) -> Match | None:
 
 
 def seconds_to_reach(curve: Sequence[Point], loss: float) -> float:
-    """Interpolated in log time between settings, so that a coarse sweep costs a method nothing."""
+    """When the curve reaches `loss`, interpolated in log time so that a coarse sweep is fair."""
     for before, point in zip([None, *curve], curve, strict=False):
         if point.loss <= loss:
             if before is None:
@@ -136,7 +136,7 @@ def _settings(
     problem: Problem, name: str, base: Plan, policy: Policy
 ) -> Iterator[tuple[str, str, Plan]]:
     family, fixing = family_of(problem), base
-    if name == "fast":  # as `lef.solve` runs a policy, so that its own point is that solve
+    if name == "fast":  # use `lef.solve`'s schedule, so that the policy's own δ matches that solve
         fixing = replace(base, schedule=family.default_schedule(base.polish))
     finishing = name == "fast" and base.polish
 

@@ -82,7 +82,7 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
     if (gap := options.pop("mip_rel_gap", None)) is not None:
         if not (isinstance(gap, Real) and float(gap) >= 0):
             raise InputError(f"mip_rel_gap must be a number that is not negative, not {gap!r}")
-        # Ours is a share of the larger of objective and bound, and SciPy's of the objective.
+        # LEF's gap is relative to the larger of objective and bound, and SciPy's to the objective.
         options.setdefault("gap", 1 - 1 / (1 + float(gap)))
     if unknown := options.keys() - KEYWORDS:
         warnings.warn(f"unknown options are ignored: {unknown}", RuntimeWarning, stacklevel=3)

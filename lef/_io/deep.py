@@ -50,14 +50,14 @@ def pages_error(path: object, pages: int) -> InputError:
 def _tiff(path: Path) -> Deep | None:
     import tifffile
 
-    logging.getLogger("tifffile").addHandler(logging.NullHandler())  # damage is ours to report
+    logging.getLogger("tifffile").addHandler(logging.NullHandler())  # LEF reports damage itself
     with tifffile.TiffFile(path) as file:
         pages: list[Any] = [page.aspage() for page in file.pages]
         pages = [page for page in pages if not (page.is_reduced or page.is_mask)] or pages[:1]
         if not pages:
             return None
         page = pages[0]
-        stacked = (file.imagej_metadata or {}).get("images", 1)  # ImageJ lists only one, if large
+        stacked = (file.imagej_metadata or {}).get("images", 1)  # a large stack has one page
         if (count := max(len(pages), page.imagedepth, stacked)) > 1:
             raise pages_error(path, count)
         if page.dtype in (np.uint8, bool) or page.photometric > _RGB:
@@ -75,7 +75,7 @@ def _tiff(path: Path) -> Deep | None:
 
 
 def _png(path: Path) -> Deep:
-    """Pillow keeps one byte of each colour, so it decodes the file for each in turn."""
+    """Pillow keeps one byte of each 16-bit sample, so decode twice: high bytes, then low."""
     samples = np.zeros((), np.uint16)
     for order in "BL":
         with Image.open(path, formats=["PNG"]) as image:

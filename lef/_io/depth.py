@@ -9,7 +9,7 @@ from lef._errors import InputError
 
 Pixels = NDArray[np.uint8]  # H×W grey or H×W×3 RGB
 
-_OVERSHOOT = 1.5  # floats up to this were resampled from [0, 1]
+_OVERSHOOT = 1.5  # floats up to this are taken as [0, 1] data with resampling overshoot
 
 
 def as_pixels(samples: np.ndarray) -> Pixels:
@@ -38,12 +38,12 @@ def in_eight_bits(samples: np.ndarray) -> Pixels:
     values: Any = samples.astype(np.float64 if samples.dtype.itemsize > 2 else np.float32)
     if not np.isfinite(values).all():
         raise InputError("the picture contains NaN or infinity")
-    black, white = _ends(samples, float(values.min()), float(values.max()))
+    black, white = _black_and_white(samples, float(values.min()), float(values.max()))
     return np.rint(((values - black) * (255 / (white - black))).clip(0, 255)).astype(np.uint8)
 
 
-def _ends(samples: np.ndarray, least: float, most: float) -> tuple[float, float]:
-    """Black and white. A file seldom says how many of its bits are used, so the values tell."""
+def _black_and_white(samples: np.ndarray, least: float, most: float) -> tuple[float, float]:
+    """The values of black and white, guessed from the data since files seldom give the depth."""
     kind, size = samples.dtype.kind, samples.dtype.itemsize
     if kind == "b" or (kind == "f" and 1 - _OVERSHOOT < least <= most <= _OVERSHOOT):
         return 0, 1

@@ -26,7 +26,9 @@ _SUFFIXES = {
 _MASK_FORMATS = {".png": "PNG", ".bmp": "BMP", ".pgm": "PPM", ".tif": "TIFF", ".tiff": "TIFF"}
 _CUTOUT_FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF"}
 _GREY_MODES = {"1", "L", "LA", "La"}
-_KIND_OF_PAGE, _PHOTOMETRIC = 254, 262  # TIFF tags
+_SUBFILE_TYPE = 254  # the TIFF tag NewSubfileType
+_THUMBNAIL_OR_MASK = 0b101  # bits of that tag
+_PHOTOMETRIC = 262  # the TIFF tag PhotometricInterpretation
 _COLOUR_SPACE = slice(16, 20)  # in an ICC profile's header
 _log = logging.getLogger("lef")
 
@@ -43,7 +45,7 @@ def load_image(path: PathLike) -> Pixels:
 
 
 def pixels_of(image: Any) -> Pixels:
-    """The same for a path, a PIL image or an array."""
+    """Like `load_image`, for a path, a PIL image or an array."""
     if isinstance(image, str | os.PathLike):
         return load_image(image)
     if isinstance(image, Image.Image):
@@ -66,7 +68,7 @@ def colour_profile(path: PathLike) -> bytes | None:
 
 
 def _formats() -> list[str]:
-    """Only raster ones: Pillow would hand PostScript to an outside interpreter."""
+    """The formats to accept: only raster ones, since Pillow runs an interpreter on PostScript."""
     return sorted({kind for s, kind in Image.registered_extensions().items() if s in _SUFFIXES})
 
 
@@ -115,12 +117,15 @@ def _reading(path: PathLike) -> Iterator[None]:
 
 
 def _require_one_page(image: Any, path: PathLike) -> None:
-    """A TIFF's thumbnails are no pages, and a phone's JPEG holds extras that no viewer shows."""
+    """Refuse a multi-page TIFF, and warn of an animation.
+
+    A TIFF's thumbnails and the extra frames of a phone's JPEG (MPO) do not count.
+    """
     if image.format == "TIFF":
-        kinds = [page.getexif().get(_KIND_OF_PAGE, 0) for page in ImageSequence.Iterator(image)]
-        if (pages := sum(not kind & 5 for kind in kinds)) > 1:
+        kinds = [page.getexif().get(_SUBFILE_TYPE, 0) for page in ImageSequence.Iterator(image)]
+        if (pages := sum(not kind & _THUMBNAIL_OR_MASK for kind in kinds)) > 1:
             raise pages_error(path, pages)
-        image.seek(next((k for k, kind in enumerate(kinds) if not kind & 5), 0))
+        image.seek(next((k for k, kind in enumerate(kinds) if not kind & _THUMBNAIL_OR_MASK), 0))
     elif image.format != "MPO" and getattr(image, "is_animated", False):
         _log.warning("lef: %s is animated, and only its first frame is read", path)
 
@@ -134,7 +139,7 @@ def _upright(image: Image.Image) -> Image.Image:
 
 
 def _through_profile(image: Image.Image) -> Image.Image:
-    """Inks have no colour without their profile; with none, Pillow's formula has to do."""
+    """Convert CMYK to sRGB by its ICC profile. Without a usable one, return it unchanged."""
     from PIL import ImageCms
 
     try:

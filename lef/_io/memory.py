@@ -20,7 +20,7 @@ def require_memory(size: float, purpose: str) -> None:
 
 
 def free_bytes() -> float:
-    """The least that the machine, a container and `ulimit -v` leave. Known only on Linux."""
+    """The free memory under the machine's, cgroup's and `ulimit -v` limits. Infinite off Linux."""
     if sys.platform != "linux":
         return math.inf
     import resource

@@ -19,7 +19,7 @@ _log = logging.getLogger("lef")
 
 
 def in_split(files: list[Path], split: str) -> list[Path]:
-    """5 : 1 : 1 in the order given. No file is in two splits, if there are three."""
+    """A split's files, dealt 5:1:1 to train, val and test. With under three, splits overlap."""
     if len(files) < 3:
         return {"train": files[:1], "val": files[1:], "test": files}[split]
     return [file for index, file in enumerate(files) if _TURNS[index % len(_TURNS)] == split]
@@ -65,33 +65,33 @@ def _visible(folder: Path) -> Iterator[Path]:
 
 
 def unseen_files(path: Path, seen: Collection[str]) -> dict[Path, int]:
-    """Those that a checkpoint was not trained on, with their numbers of variables."""
-    files = [file for file, mark in _listing(path)[0].items() if mark not in seen]
+    """The models that a checkpoint was not trained on, with their numbers of variables."""
+    files = [file for file, digest in _listing(path)[0].items() if digest not in seen]
     if not files:
         raise InputError(f"the checkpoint was trained on every model in {path}: add others")
     return {file: read_program(file).n for file in files}
 
 
 class ModelFiles:
-    """`Problems`. Every seventh is held back. Only the last one read stays in memory."""
+    """A folder of models as `Problems`, split by `in_split`. Only the last one read is cached."""
 
     def __init__(self, path: PathLike) -> None:
-        self._marks, others = _listing(Path(path).expanduser().absolute())
-        if len(self._marks) < 2:
+        self._fingerprints, others = _listing(Path(path).expanduser().absolute())
+        if len(self._fingerprints) < 2:
             raise InputError(f"{path}: training needs two models, one of them for validation")
         self._others = {unpacked_name(file): file for file in others}
         self.stated = lru_cache(maxsize=1)(read)
 
     def names(self, split: Split) -> list[str]:
-        return list(map(str, in_split(list(self._marks), split)))
+        return list(map(str, in_split(list(self._fingerprints), split)))
 
     def held_back(self) -> list[str]:
         """The models that are not trained on. Those that validation has not seen come first."""
-        tests = in_split(list(self._marks), "test") if len(self._marks) > 2 else []
+        tests = in_split(list(self._fingerprints), "test") if len(self._fingerprints) > 2 else []
         return [*map(str, tests), *self.names("val")]
 
     def identity(self, name: str) -> str:
-        return self._marks[Path(name)]
+        return self._fingerprints[Path(name)]
 
     def load(self, name: str) -> Problem:
         return self.stated(name)._program
@@ -114,11 +114,11 @@ def _listing(path: Path) -> tuple[dict[Path, str], list[Path]]:
     for file in files:
         models.setdefault(fingerprint(file), file)
     others = sorted({*_visible(path)} - {*files})
-    return {file: mark for mark, file in models.items()}, others
+    return {file: digest for digest, file in models.items()}, others
 
 
 def _is_model(file: Path) -> bool:
-    """Only a file whose name leaves it open is read."""
+    """Decide by the file's name if possible, and otherwise by trying to read it."""
     if unpacked_name(file).suffix in SOLUTION_SUFFIXES:
         return False
     try:

@@ -47,7 +47,7 @@ class AdmmTask:
         return f"{self.problems.identity(instance)} {schedule} {self.polished_labels}"
 
     def alone(self, instance: str) -> "AdmmTask":
-        """With that problem in place of its file, for a worker that has none of the files."""
+        """A copy that holds this instance in memory, for a worker without the files."""
         return replace(self, problems=_Loaded(instance, self.problems.load(instance)))
 
     def run(self, instance: str, policy: Policy | None, observe: Observer | None) -> Outcome:
@@ -57,12 +57,12 @@ class AdmmTask:
         polish = recorded and self.polished_labels
         # A solve with a policy is repaired, so the one that it is compared with has to be too.
         plan = Plan(policy, schedule, polish, repair=not recorded, device=self.device)
-        result = solve_with(problem, plan.without("highs"), observe)  # it would hide the policy
+        result = solve_with(problem, plan.without("highs"), observe)  # HiGHS would mask the policy
         labels = result.x if polish and result.feasible else None
         return Outcome(problem._sign * result.objective, result.seconds, result.feasible, labels)
 
 
 def seeds(split: Split, count: int) -> list[str]:
-    """Far from each other, and from the small seeds that examples and benchmarks use."""
+    """A split's seeds, far from other splits' and from the small ones that examples use."""
     first = {"train": 1_000_000_000, "val": 2_000_000_000}[split]
     return [str(first + index) for index in range(count)]

@@ -16,9 +16,9 @@ from lef._errors import InputError
 from lef._workers import job
 from lef.kernels.cpu import team
 
-_QUEUED = 2  # inputs in hand for each worker, so that none waits for its next
-_AHEAD = 32  # results for each worker that may wait for a slower one before them
-_UNKNOWN_COUNT = 32  # workers of an executor that does not say
+_QUEUED = 2  # inputs submitted per worker, so that no worker waits for its next
+_AHEAD = 32  # results buffered per worker while `in_order` waits for an earlier one
+_UNKNOWN_COUNT = 32  # workers assumed for an executor that does not expose its count
 
 _Item = TypeVar("_Item")
 _Value = TypeVar("_Value")
@@ -110,7 +110,7 @@ class Workers:
             for place, item in enumerate(items):
                 yield place, item, job.outcome(function, self.threads, item)
             return
-        # A shared cluster would run every input in hand, which is more than `workers` allows.
+        # A shared cluster would run all submitted inputs at once, and so exceed `workers`.
         queues = self.queues and not (self.cluster and self.workers)
         most = self.count * (_QUEUED if queues else 1)
         inputs, failure = enumerate(items), None
@@ -119,7 +119,7 @@ class Workers:
                 while failure is None and len(calls) < most and has_room():
                     try:
                         place, item = next(inputs)
-                    except Exception as error:  # the results before it are still wanted
+                    except Exception as error:  # raised after the earlier inputs' results
                         failure = error
                     else:
                         calls.start(place, item)
@@ -134,7 +134,11 @@ INLINE = Workers(1)
 
 
 class _Calls:
-    """The function, with its policy, travels only with the first inputs and where it is missed."""
+    """The pending calls of one function.
+
+    The pickled function may hold a large policy. So it is sent only with the first inputs, and
+    again when a worker answers `Missing`.
+    """
 
     def __init__(self, executor: Executor, function: Callable, workers: Workers) -> None:
         self._executor, (self._count, self._threads) = executor, workers._sizes
@@ -164,7 +168,7 @@ class _Calls:
 
 
 def succeeded(pairs: Iterable[tuple[_Item, _Value | InputError]]) -> Iterator[tuple[_Item, _Value]]:
-    """For callers that no bad input may pass."""
+    """Pass the pairs through, but raise the first `InputError` among their values."""
     for item, value in pairs:
         if isinstance(value, InputError):
             raise value

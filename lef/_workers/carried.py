@@ -18,7 +18,7 @@ class Carried:
 
     @staticmethod
     def of(path: PathLike, travels: bool) -> "Carried":
-        """An error in reading it is raised on the worker, in its turn."""
+        """Read the file if it `travels`. A read error is deferred until `on_disk`."""
         if not travels:
             return Carried(Path(path).absolute())
         try:

@@ -8,7 +8,7 @@ from typing import Any
 from lef._errors import InputError
 from lef.kernels.cpu import team
 
-_KEPT = 4  # functions, since several callers may share a cluster
+_KEPT = 4  # functions cached per worker, since several callers may share a cluster
 
 _functions: dict[str, Callable] = {}
 _lock = threading.Lock()

@@ -10,8 +10,8 @@ from functools import cache
 
 from loky import ProcessPoolExecutor
 
-_IDLE_SECONDS = 10  # that workers wait for another batch, since starting one takes a second
-_WATCH_SECONDS = 0.5
+_IDLE_SECONDS = 10  # how long workers wait for another batch, since starting one takes a second
+_WATCH_SECONDS = 0.5  # between a worker's checks that its parent is alive
 _THREAD_COUNTS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 
 _idle: dict[tuple[int, int], ProcessPoolExecutor] = {}
@@ -20,11 +20,11 @@ _busy: set[ProcessPoolExecutor] = set()
 
 @contextmanager
 def processes(count: int, threads: int) -> Iterator[ProcessPoolExecutor]:
-    """If the block ends early, they are killed, whatever they are doing."""
+    """A reusable process pool. If the block raises, the workers are killed at once."""
     executor = _idle.pop((count, threads), None) or ProcessPoolExecutor(
         count,
         timeout=_IDLE_SECONDS,
-        initializer=_serve,
+        initializer=_initialise_worker,
         initargs=(os.getpid(),),
         env=dict.fromkeys(_THREAD_COUNTS, str(threads)),
     )
@@ -42,8 +42,8 @@ def processes(count: int, threads: int) -> Iterator[ProcessPoolExecutor]:
         executor.shutdown()
 
 
-def _serve(parent: int) -> None:
-    """Ctrl-C is the parent's to handle, and a worker does not outlive it."""
+def _initialise_worker(parent: int) -> None:
+    """Set up a worker: it leaves Ctrl-C to the parent, and exits when the parent dies."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
@@ -57,7 +57,10 @@ def _serve(parent: int) -> None:
 
 @cache
 def _kill_busy_at_exit() -> None:
-    """Else loky would wait for the solves of an unfinished batch. A later hook runs earlier."""
+    """Kill busy workers at exit, or loky would wait for an unfinished batch.
+
+    Exit hooks run in reverse order, so this one must be registered after loky's.
+    """
 
     def kill() -> None:
         for executor in list(_busy):

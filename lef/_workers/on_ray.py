@@ -21,7 +21,7 @@ _CONNECTING_SECONDS = 5
 
 
 def node_cores() -> list[int]:
-    """Of each living node that has any. The first call connects."""
+    """The CPU count of each live node that has CPUs. The first call connects to Ray."""
     if not ray.is_initialized():
         _connect(os.environ.get("RAY_ADDRESS") or "auto")
     cores = [int(node["Resources"].get("CPU", 0)) for node in ray.nodes() if node["Alive"]]

@@ -56,7 +56,7 @@ class Case:
         return change.norm(dim=1).where(won, torch.inf)
 
     def loss(self, sizes: Tensor) -> float:
-        """In mean ℓ2, over the pairs that both solved."""
+        """The relative excess in mean ℓ2 over the published search, on pairs that both solved."""
         if self.search is None:
             return math.nan
         reference = self.search.sizes.amin(0)
@@ -131,7 +131,7 @@ def _seconds_an_image(call: Callable[[Pairs, Tensor], object], pairs: Pairs) -> 
 
 
 def _mask(case: Case) -> Rows:
-    """Each pair's best loop again from its stored ζ. Unfixed, its stored result stands."""
+    """Rerun each pair's best loop from its stored ζ. "no fixing" reuses the stored result."""
     search = case.search
     assert search is not None
     schedule, (reference, best) = schedule_named("published"), search.sizes.min(0)
@@ -154,7 +154,7 @@ def _mask(case: Case) -> Rows:
     yield "stopped at equal time", *run(Sapf(K, stopped))
 
 
-def _worth(case: Case) -> Rows:
+def _learning_gain(case: Case) -> Rows:
     """The policy at its own δ, against the best unlearned method at that quality."""
     by_time, by_passes = [], []
     for method, setting, schedule, policy in _settings():
@@ -197,7 +197,7 @@ _PARTS = {
     "mask": ("The published mask update", _mask, {"Mask update": "{}", **_QUALITY, **_TIMES}),
     "worth": (
         "What learning gains",
-        _worth,
+        _learning_gain,
         {"Method": "{}", "Setting": "{}", **_QUALITY, "Mask s": "{:.2f}", "Whole s": "{:.2f}"},
     ),
 }

@@ -29,7 +29,7 @@ class _Counted(nn.Module):
 class Rival(NamedTuple):
     library: str
     call: Callable[..., Tensor]
-    """From the library, model, images, classes, whether they are targets, and steps."""
+    """Takes the library, model, images, classes, whether those are targets, and the steps."""
     targets: bool = True
 
     @property
@@ -52,7 +52,7 @@ class Rival(NamedTuple):
 def _imported(library: str) -> Any:
     if library == "torchattacks":
         return import_module(library)
-    # adv-lib imports Visdom for plots that we never ask for, and Visdom no longer builds.
+    # adv-lib imports Visdom for plots that we never ask for, and Visdom fails to build.
     if "visdom" not in sys.modules and not find_spec("visdom"):
         sys.modules["visdom"] = ModuleType("visdom")
     return import_module("adv_lib.attacks")

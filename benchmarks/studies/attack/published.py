@@ -25,7 +25,8 @@ from lef._errors import InputError
 from lef._io.files import atomic_path
 from lef._tasks.attack.instances import images_of
 
-K, PAIRS = 300, 20
+K = 300  # values that an attack may change
+PAIRS = 20  # of image and target
 _STORED = Path(__file__).with_name("stored")
 VICTIMS = {
     "residual": (residual_network, _STORED / "residual.npz"),
@@ -108,14 +109,16 @@ def _one_more_loop(search: Search, pairs: Pairs, schedule: Schedule) -> Search:
     assert schedule.weight is not None
     outcomes = list(zip(search.weights, search.sizes.isfinite(), strict=True))
     weights = next_weights(schedule.weight, outcomes, pairs.images[:, 0])
-    hopeful = within_reach(pairs, schedule, weights)
-    victim, some = pairs.victim, pairs[hopeful]
+    reachable = within_reach(pairs, schedule, weights)
+    victim, some = pairs.victim, pairs[reachable]
     victim.forwards = victim.backwards = 0
     size, dense = torch.full_like(weights, torch.inf), torch.zeros_like(search.dense)
     if len(some):
-        loop = Sapf(K, schedule).loop(some, Descent(some, schedule, weights[hopeful]))
-        size[hopeful] = (loop.adversarial - some.images).norm(dim=1).where(loop.success, torch.inf)
-        dense[hopeful] = loop.dense.half()
+        loop = Sapf(K, schedule).loop(some, Descent(some, schedule, weights[reachable]))
+        size[reachable] = (
+            (loop.adversarial - some.images).norm(dim=1).where(loop.success, torch.inf)
+        )
+        dense[reachable] = loop.dense.half()
     best = (size < search.sizes).all(0)
     return Search(
         torch.cat([search.weights, weights[None]]),

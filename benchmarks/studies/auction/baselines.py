@@ -30,7 +30,7 @@ class Recorded:
     objective: float = math.nan
 
     def seconds(self, problem: Problem) -> float:
-        """On this machine, from the time of one product here and now."""
+        """The estimated time on this machine, from timing one sparse product."""
         C, T, x = problem.C, problem.C.T.tocsr(), np.ones(problem.n)
         return self.products * typical_seconds(lambda: T @ (C @ x), repeats=101)
 

@@ -23,7 +23,10 @@ def solve_by(peer: str, problem: Problem, limit: float, threads: int = 0) -> Ans
 
 
 def dwave_annealing(problem: Problem, limit: float) -> Answer:
-    """On every core, in reads of a quarter of the limit. Finding that length is not timed."""
+    """Simulated annealing on every core, in reads of a quarter of the limit.
+
+    Calibrating the number of sweeps in a read is not timed.
+    """
     if find_spec("dimod") is None or find_spec("dwave") is None:
         return missing()
     import dimod
@@ -41,7 +44,7 @@ def dwave_annealing(problem: Problem, limit: float) -> Answer:
     started = perf_counter()
 
     def reads(seed: int) -> dimod.SampleSet:
-        # It looks at the clock only between reads, so it is allowed to overrun, not to stop short.
+        # The sampler checks the clock only between reads, so it may overrun the limit.
         return sample(
             model,
             num_reads=50,

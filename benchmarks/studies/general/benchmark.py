@@ -36,7 +36,7 @@ class _Runs:
     peers: dict[str, Answer | None]
 
     def gap(self, found: Result | Stage | Answer | None) -> float:
-        """To the listed value, or else to the best of these runs. NaN without a solution."""
+        """The gap to the listed value, or else to the best of these runs. NaN if infeasible."""
         problem, best = self.case.problem, self.case.listed
         if found is None or not found.feasible:
             return math.nan

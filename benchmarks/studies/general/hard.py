@@ -20,7 +20,9 @@ from lef._solve import solve_with
 from lef._workers import succeeded
 from lef.kernels.cpu.team import cores
 
-_OURS, _UNFIXED, _BEST_PEER = "LEF", "LEF, no policy", "Best of the others"
+_OURS = "LEF"
+_UNFIXED = "LEF, no policy"
+_BEST_PEER = "Best of the others"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -9,7 +9,7 @@ from lef._tasks.mrf.baselines import min_cut
 
 
 def fastest_min_cut(problem: GridProblem) -> Answer:
-    """The quicker of the two kinds of graph, for a comparison that has to be beyond doubt."""
+    """The quicker of PyMaxflow's int and float graphs, so that the comparison is fair."""
     return min((min_cut(problem, kind) for kind in (int, float)), key=lambda cut: cut.seconds)
 
 

@@ -18,7 +18,9 @@ from lef._segmentation import segmentation
 from lef._solve import solve_with
 from lef.kernels.cpu.team import cores
 
-_OBJECT, _BACKGROUND, _UNSURE = 1, 2, 128  # the strokes' indices, and a grey of the true masks
+_OBJECT = 1  # palette index of the object's strokes
+_BACKGROUND = 2  # palette index of the background's strokes
+_UNSURE = 128  # grey level of the unlabelled pixels in a true mask
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -41,7 +41,7 @@ class Answer:
 
 
 def is_installed(name: str) -> bool:
-    """Imports nothing."""
+    """Whether the solver's package is installed, without importing it."""
     return find_spec(_MODULES[name]) is not None
 
 

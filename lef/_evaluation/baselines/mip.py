@@ -1,4 +1,4 @@
-"""Other linear solvers, each in a process of its own: highspy and ortools crash in one."""
+"""Other MIP solvers, each in a subprocess, since highspy and ortools crash if loaded together."""
 
 import subprocess
 import sys
@@ -31,13 +31,13 @@ def solve_mip(solver: str, problem: Problem, time_limit: float, workers: int = 2
     with TemporaryDirectory(prefix="lef-baseline-") as folder:
         model, reply = Path(folder, "model.npz"), Path(folder, "reply.npz")
         np.savez(model, allow_pickle=False, **_linear_model(problem))
-        # -P keeps the worker's neighbours off its import path.
+        # -P keeps the worker's own folder off its import path.
         command = [sys.executable, "-P", _WORKER, solver, model, reply, time_limit, workers]
-        patience = 2 * time_limit + _GRACE
+        timeout = 2 * time_limit + _GRACE
         try:
-            ended = subprocess.run(list(map(str, command)), capture_output=True, timeout=patience)
+            ended = subprocess.run(list(map(str, command)), capture_output=True, timeout=timeout)
         except subprocess.TimeoutExpired:
-            return Answer.checked(problem, None, patience, "overran its time limit")
+            return Answer.checked(problem, None, timeout, "overran its time limit")
         if ended.returncode:
             cause = ended.stderr.decode(errors="replace").strip().rpartition("\n")[2]
             status = f"failed: {cause or f'exit code {ended.returncode}'}"
@@ -57,7 +57,7 @@ def _linear_model(problem: Problem) -> dict[str, np.ndarray]:
 
 
 def _lenient(problem: Problem) -> Problem:
-    """Their integers are only nearly whole, so they miss rows that LEF's answers meet exactly."""
+    """A copy with wider row tolerances, since other solvers' integers are only nearly integral."""
     if problem._domains is None:
         return problem
     allowed = np.maximum(problem._tolerance, _LENIENCE * problem.tolerance)

@@ -95,7 +95,7 @@ def cp_sat(model: Model, time_limit: float, workers: int) -> Reply:
 
 
 def local_mip(model: Model, time_limit: float, workers: int) -> Reply:
-    """It is sequential, so each thread runs a seed of its own, as its manual advises."""
+    """Local-MIP is sequential, so each thread runs its own seed, as its manual advises."""
     import localmip_py as lm
 
     builder = lm.ModelBuilder()

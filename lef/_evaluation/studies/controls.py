@@ -1,4 +1,4 @@
-"""The policy against the three ways to save time that learn nothing."""
+"""The policy against three controls: a threshold rule, stopping early, and a faster ρ."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass

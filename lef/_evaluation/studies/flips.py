@@ -77,7 +77,7 @@ def _windows(problem: Problem, context: Context) -> Iterator[np.ndarray]:
 
 
 def _examples(sample: Sample, flips: np.ndarray, context: Context) -> Panel:
-    """The same run again, keeping the most restless variable, a middling one and the calmest."""
+    """Rerun ADMM to plot three variables: with the most flips, with some, and with the fewest."""
     counts, columns = np.unique(flips, return_index=True)
     series = []
     if counts.size:

@@ -43,7 +43,7 @@ class Attention(Sampled):
     networks: list[Literal["attention", "mlp", "compact"]]
     delta: float | None = 0.9  # the paper's, for all alike; None for each network's calibrated one
     seeds: NonNegativeInt = 0  # train so many policies, and give intervals over them
-    training: Options = field(default_factory=dict)  # for those
+    training: Options = field(default_factory=dict)  # options of `lef train` for those policies
     checkpoints: dict[str, str] = field(default_factory=dict)  # by label, in place of training
 
     def run(self, context: Context) -> Iterator[Block]:
@@ -77,7 +77,7 @@ class Attention(Sampled):
         return {label: replace(context, checkpoint=path) for label, path in paths.items()}
 
     def _sources(self, context: Context) -> dict[str, Context]:
-        """Where policies come from, by what their labels begin with."""
+        """The context that loads each policy, by the prefix of its label."""
         return self._trained("LEF", {}, context) if self.seeds else {"LEF": context}
 
     def _trained(self, label: str, changes: Options, context: Context) -> dict[str, Context]:

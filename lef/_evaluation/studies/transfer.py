@@ -29,7 +29,7 @@ class Sources:
 
     policies: list[str] | None = None  # by default all that are shipped; --ckpt adds one
     fine_tune: list[str] = field(default_factory=list)  # these are first trained on the task
-    training: Options = field(default_factory=dict)  # for that
+    training: Options = field(default_factory=dict)  # options of `lef train` for the fine-tuning
 
     def labelled(self, context: Context) -> dict[str, Policy]:
         names = shipped_names() if self.policies is None else self.policies

@@ -39,8 +39,8 @@ _SUFFIXES = {kind: kind for kind in ("lp", "mps", "opb", "wcnf", "uai", "cats", 
     **dict.fromkeys(("mis", "col", "clq"), "independent-set"),
 }
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
-_BYTES_A_CHARACTER = 4  # that even a file of long names needs, beside its text
-_TELLING_FIELDS = 8  # of the first line, which tell its format
+_BYTES_A_CHARACTER = 4  # the least memory that parsing needs, on top of the text
+_TELLING_FIELDS = 8  # fields of the first line that are used to detect the format
 _NUMBER = r"[-+]?\.?\d[^ ]*+"
 _FIRST_LINES = {
     "lp": f"{lp.OPENING.pattern}|{lp.NO_OBJECTIVE.pattern}",
@@ -90,9 +90,9 @@ def read(
             text = lp.without_comments(text)
         parsed = _PARSERS[kind](text)
         if not (isinstance(parsed, Model) and parsed.quadratic_rows):
-            text = ""  # no later fault has a line, and the memory is needed
+            text = ""  # free the memory, since no later error needs a line number
         problem = parsed if isinstance(parsed, Problem) else parsed.problem(sense, tolerance)
-        program = problem._program  # which may lack a bound that it needs
+        program = problem._program  # built here, so that a missing big-M bound names the file
     except Fault as fault:
         raise InputError(f"{path}, {_located(fault, text)}") from None
     except MemoryError:
@@ -111,7 +111,7 @@ def is_named_as_model(path: Path) -> bool:
 
 
 def _format_of(text: str, path: Path) -> str:
-    """The content decides. Failing that the name does, so that the right parser says why."""
+    """Detect the format by content, or else by suffix so that its parser reports the fault."""
     at, fields = next(records(text, _TELLING_FIELDS))
     line = " ".join(fields[:_TELLING_FIELDS])
     del fields  # one line may be the whole model

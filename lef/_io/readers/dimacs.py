@@ -78,7 +78,7 @@ def _graph(text: str) -> tuple[np.ndarray, sparse.coo_array]:
 
 def parse_clauses(text: str) -> Polynomials:
     """The least weight of broken soft clauses, with every hard one met. CNF's are all hard."""
-    stop = len(text) if (ending := text.find("\n%\n0")) < 0 else ending  # SATLIB's
+    stop = len(text) if (ending := text.find("\n%\n0")) < 0 else ending  # SATLIB's end marker
     at, words = next(records(text))
     header, start = _Header(), at
     if words[0].lower() == "p":
@@ -101,7 +101,7 @@ def parse_clauses(text: str) -> Polynomials:
     if header.clauses is not None:
         require_count(found, header.clauses, at, "clauses")
     model.names = numbered(range(1, (header.variables or highest) + 1))
-    model.quadratic = not model.lower  # with rows, clauses are searched better
+    model.quadratic = not model.lower  # with hard clauses, the search does better on a linear model
     return model
 
 

@@ -90,7 +90,10 @@ def _as_spins(bits: np.ndarray) -> np.ndarray:
 def _entries(
     text: str, one_triangle: bool = False
 ) -> tuple[list[str], np.ndarray, sparse.csr_array, float]:
-    """Under qbsolv's header, under 'variables entries', or under none as dimod writes them."""
+    """The names, diagonal, upper triangle and constant of a list of matrix entries.
+
+    The header is qbsolv's, or 'variables entries', or absent as in dimod's files.
+    """
     table = Table.records(text)
     at, header = table.line(0)
     entries = table if len(header) == 3 else table[1:]
@@ -124,7 +127,7 @@ def _entries(
 
 
 def _ends(lines: Table, count: int, what: str) -> tuple[range, np.ndarray, np.ndarray]:
-    """Counted from 1, or from 0 if a 0 occurs and `count` does not."""
+    """The index range and both index columns. Files count from 0 if 0 occurs but not `count`."""
     ends = [lines.column(field) for field in (0, 1)]
     seen = np.concatenate([column.whole() for column in ends])
     valid = range(count) if 0 in seen and count not in seen else range(1, count + 1)

@@ -13,7 +13,7 @@ from lef._io.readers.lp_terms import NAME, Cursor
 from lef._io.readers.model import Entries, Model
 from lef._logic import Indicator, OrderedSet
 
-# Patterns that start with a given character are searched for many times sooner.
+# A pattern that starts with a literal character is many times faster to search for.
 _COMMENT = re.compile(r"\\[^\n]*+")
 _FOREIGN_COMMENT = re.compile(r"\n[^\S\n]*+(?:[#%*]++(?!\S)|//|/\*)[^\n]*+")
 OPENING = re.compile(r"\s*+(min|max)(?:imi[sz]e|imum)?(?![^\s:+\-\[]):?", re.IGNORECASE)
@@ -36,10 +36,8 @@ _HEADING_IN_A_LINE = re.compile(
 NO_OBJECTIVE = re.compile(
     r"\s*+(?:subject\s++to|such\s++that|s\.t\.|st)(?![^\s:]):?", re.IGNORECASE
 )
-_SHORT, _KEYWORD = (
-    ("bin", "gen", "int", "st"),
-    "{} is a keyword, so rename any variable of that name",
-)
+_SHORT_HEADINGS = "bin", "gen", "int", "st"  # headings that could well be variables' names
+_KEYWORD_ADVICE = "{} is a keyword, so rename any variable of that name"
 _TERM_FOLLOWS = re.compile(r"[^\S\n]*+[+-]")
 _LABEL = re.compile(r"\s*+(?:([^\s:<>=]++)\s*+)?:")
 _CONDITION = re.compile(rf"\s*+({NAME})\s*+=\s*+([01])(?:\.0*+)?+\s*+->")
@@ -82,11 +80,11 @@ def parse(text: str) -> Model:
         cursor = Cursor(text, heading.end(), stop)
         if (
             model.is_one_line
-            and heading[0].strip().lower() in _SHORT
+            and heading[0].strip().lower() in _SHORT_HEADINGS
             and kind != "end"
             and not cursor.more()
         ):
-            raise Fault(heading.end(), _KEYWORD.format(quoted(heading[0].strip())))
+            raise Fault(heading.end(), _KEYWORD_ADVICE.format(quoted(heading[0].strip())))
         if kind in _READERS:
             plainly, carefully, boundary = _READERS[kind]
             for piece in [cursor] if boundary is None else cursor.pieces(boundary):
@@ -95,18 +93,18 @@ def parse(text: str) -> Model:
                         carefully(piece, model)
         elif cursor.more():
             section = f"the section {quoted(heading[0].strip())} is not supported"
-            late = f"text follows End; {_KEYWORD.format(quoted(heading[0].strip()))}"
+            late = f"text follows End; {_KEYWORD_ADVICE.format(quoted(heading[0].strip()))}"
             raise Fault(cursor.upcoming()[0], late if kind == "end" else section)
         if following:
             kind, heading = str(following.lastgroup), following
     whole = model.model()
     if kind != "end":
-        _require_kinds(whole, len(text.rstrip()))
+        _require_all_binary(whole, len(text.rstrip()))
     return whole
 
 
-def _require_kinds(model: Model, at: int) -> None:
-    """Without End, only a model that is all binary shows that the file is whole."""
+def _require_all_binary(model: Model, at: int) -> None:
+    """A file without End may be truncated, so accept it only if every variable is binary."""
     known = model.binary | Domains(model.lower, model.upper, model.integer).are_bits()
     if not known.all():
         name = quoted(model.names[known.argmin()])
@@ -249,6 +247,8 @@ def _ordered_set(cursor: Cursor, model: Draft) -> None:
 
 
 class _Section(NamedTuple):
+    """A section's vectorised parser, its general fallback, and where it may be cut into pieces."""
+
     plainly: Callable[[Draft, Cursor], bool]
     carefully: Callable[[Cursor, Draft], None]
     boundary: re.Pattern[str] | None = None

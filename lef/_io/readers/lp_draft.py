@@ -1,4 +1,4 @@
-"""A model that an LP file builds up, and its usual spellings read many at a time."""
+"""The model under construction from an LP file, with vectorised parsers for common syntax."""
 
 import re
 from array import array
@@ -13,10 +13,13 @@ from lef._logic import Indicator, OrderedSet
 if TYPE_CHECKING:
     from lef._io.readers.lp_words import Splitter, Words
 
-_LEAST_CHARACTERS = 20_000  # of a file that is worth loading a kernel for
+_LEAST_CHARACTERS = 20_000  # a shorter file does not repay loading the tokenizer's kernel
 
-_TERM, _NUMBER = rb"(?:s[nN]?v|Nv|V)", rb"(?:sn|[nN])"
-_FIRST, _POWER = rb"(?:%s|n?v)" % _TERM, rb"(?:\*v|\^n)"
+# Grammars over the letters that `lp_words` gives to words.
+_TERM = rb"(?:s[nN]?v|Nv|V)"
+_NUMBER = rb"(?:sn|[nN])"
+_FIRST = rb"(?:%s|n?v)" % _TERM  # a first term needs no sign
+_POWER = rb"(?:\*v|\^n)"
 _SUM = rb"(?:%s|%s)(?:%s|sn|N)*+" % (_FIRST, _NUMBER, _TERM)
 _BRACKET = rb"\[%s%s(?:%s%s)*+\](?:/n)?" % (_FIRST, _POWER, _TERM, _POWER)
 _OBJECTIVE = rb"L?(?:%s(?:s%s(?:sn|N)?)?|s?%s(?:sn|N)?)" % (_SUM, _BRACKET, _BRACKET)
@@ -36,7 +39,7 @@ class Draft:
         self.bounds = {"lower": Entries(), "upper": Entries()}  # by column; a later one counts
         self.kinds = {kind: array("i") for kind in ("binary", "integer", "semi")}
         self.cost, self.quadratic, self.constraints = Entries(), Entries(), Entries()
-        self.row_products: dict[int, tuple[Entries, int]] = {}  # and where they stand
+        self.row_products: dict[int, tuple[Entries, int]] = {}  # with their position in the text
         self.lower, self.upper = array("d"), array("d")
         self.row_names: list[str | None] = []
         self.indicators: list[Indicator] = []
@@ -122,7 +125,7 @@ class Draft:
         if (words := self._words(cursor.rest(), _BOUNDS, are_bounds=True)) is None:
             return False
         are, marks = words.are, np.flatnonzero(words.are(b"<>=f"))
-        follows = are(b"v", -1)[marks]  # its variable
+        follows = are(b"v", -1)[marks]  # whether each relation comes after its variable
         variables = words.variables[np.where(follows, marks - 1, marks + 1)]
         values = words.values[
             np.where(follows, marks + 1, marks - 1).clip(max=words.values.size - 1)

@@ -29,7 +29,7 @@ class Words:
     labels: list[str]  # without their colons, in order
 
     def are(self, letters: bytes, shift: int = 0) -> np.ndarray:
-        """Whether the word so many places on from each is of one of these kinds."""
+        """For each word, whether the word `shift` places after it is of one of these kinds."""
         margin = bytes(_FARTHEST_SHIFT)
         found = margin + self.kinds.translate(_membership(letters)) + margin
         return np.frombuffer(found, bool, len(self.kinds), _FARTHEST_SHIFT + shift)
@@ -53,7 +53,7 @@ class Splitter:
         if "^" in text or "[" in text:
             text = text.replace("^", " ^ ").replace("]/", "] / ").replace("+[", "+ [")
         if (found := self._split(text, grammar, are_bounds)) is None:
-            self._forget_names()  # the table now holds some that may be no variables
+            self._forget_names()  # the hash table may hold words that are not variables
         return found
 
     def _split(self, text: str, grammar: bytes, are_bounds: bool) -> Words | None:
@@ -92,7 +92,7 @@ class Splitter:
         self._variables = np.zeros(0, np.int32)  # the model's index of each name in the table
 
     def _reserve(self, names: int, characters: int) -> None:
-        """Room for so many more. The table stays at most two thirds full."""
+        """Make room for more names and characters. The hash table stays at most 2/3 full."""
         slots, starts, text = self._names
         starts = _with_room(starts, self._count + names + 1)
         text = _with_room(text, starts[self._count] + characters)

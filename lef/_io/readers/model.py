@@ -39,13 +39,13 @@ class Entries:
             extend(own, np.broadcast_to(more, columns.shape))
 
     def taken(self) -> tuple[np.ndarray, np.ndarray, Floats]:
-        """It is empty afterwards, so that its memory goes as soon as these do."""
+        """Hand over the rows, columns and values and become empty, so that they can be freed."""
         arrays = np.asarray(self.rows), np.asarray(self.columns), np.asarray(self.values)
         self.rows, self.columns, self.values = array("i"), array("i"), array("d")
         return arrays
 
     def matrix(self, rows: int, columns: int) -> sparse.csr_array:
-        """It is empty afterwards."""
+        """The entries as a CSR matrix. Like `taken`, this leaves the object empty."""
         i, j, values = self.taken()
         return sparse.csr_array((values, (i, j)), shape=(rows, columns))
 
@@ -58,8 +58,8 @@ class Model:
     lower: Floats
     upper: Floats
     integer: np.ndarray
-    binary: np.ndarray  # whatever wider bounds they have
-    semi: np.ndarray  # which may also be zero
+    binary: np.ndarray  # declared binary, which overrides wider bounds
+    semi: np.ndarray  # semi-continuous or semi-integer
     rows: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
@@ -104,7 +104,7 @@ class Model:
         )
 
     def _with_objective_from_row(self, sense: str, tolerance: float) -> Problem:
-        """SCIP writes a quadratic objective as a row that holds up a free variable."""
+        """Undo SCIP's epigraph form: a quadratic objective as a row that bounds a free variable."""
         (row, (products, at)), *others = self.quadratic_rows.items()
         refusal = Fault(
             others[0][1][1] if others else at, "quadratic constraints are not supported"
@@ -148,7 +148,7 @@ class Model:
 
 @dataclass(frozen=True)
 class _ObjectiveVariable:
-    """It takes the value at which line·x + xᵀ·products·x = side."""
+    """The eliminated epigraph variable, whose value solves line·x + xᵀ·products·x = side."""
 
     others: Problem
     place: int

@@ -44,7 +44,7 @@ def parse(text: str) -> Model:
     try:
         return _Reader(text, is_fixed=False).read()
     except Fault as fault:
-        free = fault.with_traceback(None)  # which would hold all that was read
+        free = fault.with_traceback(None)  # the traceback would keep the parsed data alive
     try:
         return _Reader(text, is_fixed=True).read()
     except Fault as fixed:
@@ -52,7 +52,11 @@ def parse(text: str) -> Model:
 
 
 def _headings(text: str) -> Iterator[tuple[int, int, list[str]]]:
-    """By word and length, since indentation gets lost and a vector may be called RHS."""
+    """Each heading's start, end and words.
+
+    A heading is recognised by its keyword and number of fields, since indentation gets lost and a
+    vector may be called RHS.
+    """
     if first := _HEADING.match("\n" + text[: text.find("\n") + 1 or None]):
         yield first.start(1) - 1, first.end() - 1, first[1].split()
     for found in _HEADING.finditer(text):
@@ -81,10 +85,10 @@ class _Reader:
         self.kinds = array("b")  # of the rows
         self.columns: dict[str, int] = {}
         self.entries = Entries()
-        self.marked = array("b")  # of the columns
+        self.marked = array("b")  # for each column, whether it is between integer markers
         self.is_inside = False  # between markers
         self.vectors = {"RHS": np.empty(0), "RANGES": np.empty(0)}  # NaN where a row has none
-        self.first_sets: dict[str, tuple[str, bool]] = {}  # by section; and whether it has others
+        self.first_sets: dict[str, tuple[str, bool]] = {}  # by section: name, has warned
         self.later: list[tuple[str, str, _Span]] = []  # each section, the name after it, its text
         self.sections: dict[str, Callable[[Table], None]] = {
             **dict.fromkeys(("ROWS", "LAZYCONS", "USERCUTS"), self._rows),
@@ -154,7 +158,7 @@ class _Reader:
         self.objective = " ".join(words)
 
     def _without_remarks(self, lines: Table, usual: np.ndarray) -> Table:
-        """A field that starts with $ and is no name ends its line, unless that is `usual`."""
+        """Cut off comments, which start with $ and are not names. `usual` lines are skipped."""
         counts = lines.count.copy()
         for k, (_, words) in zip(np.flatnonzero(~usual).tolist(), lines[~usual], strict=True):
             for place, word in enumerate(words[2:], 2):
@@ -193,7 +197,7 @@ class _Reader:
         return lines, pairs, origin, rows
 
     def _columns(self, lines: Table) -> None:
-        """The first of these lines may go on with the last column before them."""
+        """Read a piece of COLUMNS. Its first lines may continue the previous piece's column."""
         lines, inside = self._between_markers(lines)
         lines, pairs, origin, rows = self._pairs(lines, named=True)
         names, before = lines.words[lines.first], len(self.columns)
@@ -212,7 +216,7 @@ class _Reader:
         extend(self.marked, inside[opens])
 
     def _between_markers(self, lines: Table) -> tuple[Table, np.ndarray]:
-        """The other lines, and which of them are of integer columns."""
+        """The lines without the markers, and a mask of those that are of integer columns."""
         places = np.flatnonzero(lines.count == 3)
         second = lines[places].column(1)
         spellings = [
@@ -244,7 +248,7 @@ class _Reader:
     def _of_first_set(
         self, lines: Table, named: np.ndarray, field: int, section: str
     ) -> np.ndarray:
-        """Which lines count. A section may hold several sets of values, which are alternatives."""
+        """A mask of the lines in the section's first named set. Later sets are ignored."""
         names, own = lines[named].column(field), np.ones(len(lines), bool)
         if names.words:
             first, has_warned = self.first_sets.setdefault(section, (names.words[0], False))
@@ -266,7 +270,7 @@ class _Reader:
         # By the format's convention, a marked column with no bounds is binary.
         model.integer[: len(self.marked)] = model.binary[: len(self.marked)] = self.marked
         bounded = _apply(model, *map(np.concatenate, zip(_NO_BOUNDS, *bounds, strict=True)))
-        if not (whole or bounded.all()):  # only a bound on every column shows that it is whole
+        if not (whole or bounded.all()):  # without ENDATA, require a bound on every column
             raise Fault(at, "the file is cut short: it ends here, without ENDATA")
         model.row_names = list(compress(self.rows, kept.tolist()))
         model.row_lower, model.row_upper = (side[kept] for side in self._limits(kinds))
@@ -326,7 +330,7 @@ class _Reader:
         lines, kinds, valued, named = lines[own], kinds[own], valued[own], named[own]
         names = lines.column(1 + named)
         columns, values = names.looked_up(self.columns), np.zeros(len(lines))
-        for k in np.flatnonzero(columns < 0):  # OR-Tools names an unused variable here alone
+        for k in np.flatnonzero(columns < 0):  # OR-Tools lists unused variables only in BOUNDS
             columns[k] = self.columns.setdefault(names.words[k], len(self.columns))
         values[valued] = lines[valued].column(2 + named[valued]).numbers(bound)
         return columns, kinds, values
@@ -356,7 +360,7 @@ def _apply(
     kinds: np.ndarray,
     values: np.ndarray,
 ) -> np.ndarray:
-    """Gives the columns that have a bound. A later one replaces an earlier one.
+    """Apply the bound records in order, and return a mask of the columns that have any.
 
     BV only narrows: Gurobi writes it after a fixing.
     """

@@ -33,7 +33,7 @@ def ordered_sets(lines: Table, columns: dict[str, int]) -> list[OrderedSet]:
 
 
 def _are_pairs(words: list[str], columns: dict[str, int]) -> bool:
-    """Of a column and a number. A column may be called S1, so its name alone does not tell."""
+    """Whether the words are pairs of column and number. A column may itself be called S1."""
     are_numbers = all(word[0] in "+-.0123456789" for word in words[1::2])
     return len(words) % 2 == 0 and are_numbers and all(name in columns for name in words[::2])
 

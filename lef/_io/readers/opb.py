@@ -25,11 +25,11 @@ _OPENING = re.compile(
 _LP_SOLVE = re.compile(r"(?im)^[^\S\n]*+(int|bin|sec|free)\s|/\*|:|[+-] |; *+\n? *+[a-z]")
 _UP_TO_A_SEMICOLON = re.compile(r"[^\s;][^;]*+")
 _LINE = re.compile(r"\S[^\n]*+")
-_SAMPLE = 100_000  # characters that tell it from lp_solve's dialect
+_SAMPLE = 100_000  # characters that are read to tell OPB from lp_solve's dialect
 
 
 def is_opb(text: str, first_line: str) -> bool:
-    """By its header, or else as statements that lack lp_solve's labels and loose terms."""
+    """Whether the text has OPB's header, or statements without lp_solve's syntax."""
     if _COUNTS.search(text, 0, 1000):
         return True
     if not _OPENING.match(first_line):

@@ -56,7 +56,7 @@ class _Rows:
         self.lower, self.upper = array("d"), array("d")
 
     def add(self, terms: Entries, lower: np.ndarray, upper: np.ndarray | float = np.inf) -> None:
-        """`terms` are by literal, and count their rows from 0. They are used up."""
+        """Append rows. `terms` has literals for columns, counts rows from 0, and is emptied."""
         rows, constants = _affine(*terms.taken(), lower.size, self._columns)
         extend(self._starts, len(self._values) + rows.indptr[1:])
         extend(self._indices, rows.indices)
@@ -64,15 +64,15 @@ class _Rows:
         extend(self.lower, lower - constants)
         extend(self.upper, upper - constants)
 
-    def hold_up(self, products: _Products, numbers: np.ndarray) -> None:
-        """A product's variable is one if all of its literals are."""
+    def bound_below(self, products: _Products, numbers: np.ndarray) -> None:
+        """Add y ≥ Σ literals − (size − 1), so that a product's y is one if all literals are."""
         terms = Entries()
         terms.extend(products.owners(), products.literals, -1.0)
         terms.extend(np.arange(numbers.size), numbers, 1.0)
         self.add(terms, 1 - products.sizes)
 
-    def hold_down(self, products: _Products, numbers: np.ndarray) -> None:
-        """It is zero if any literal is."""
+    def bound_above(self, products: _Products, numbers: np.ndarray) -> None:
+        """Add y ≤ literal for each literal, so that a product's y is zero if any literal is."""
         terms, rows = Entries(), np.arange(products.literals.size)
         terms.extend(rows, products.literals, 1.0)
         terms.extend(rows, numbers[products.owners()], -1.0)
@@ -104,7 +104,7 @@ class Polynomials:
             self._literals.extend(sorted(factors, key=abs))
 
     def add_costs(self, values: Floats, owners: np.ndarray, literals: np.ndarray) -> None:
-        """`add` to the objective, for many products. `owners` says whose each literal is."""
+        """Vectorised `add` for the objective. `owners` gives each literal's product."""
         order = np.lexsort((literals, abs(literals), owners))
         owners, literals = owners[order], literals[order]
         is_again = (np.diff(owners, prepend=-1) == 0) & (np.diff(abs(literals), prepend=0) == 0)
@@ -125,7 +125,7 @@ class Polynomials:
             literals[:] = numbers[abs(literals)] * np.sign(literals)
 
     def problem(self, sense: str | None, tolerance: float = TOLERANCE) -> Problem:
-        """Only once, since it uses the terms up."""
+        """Build the problem. This consumes the terms, so it can be called only once."""
         n, m, sense = len(self.names), len(self.lower), sense or self.sense
         if not n:
             raise InputError("the model is empty: it has no variables")
@@ -152,7 +152,7 @@ class Polynomials:
         return EncodedProblem(program, self.names, partial(_with_products, products))
 
     def _cost_vector(self, n: int) -> tuple[Floats, float]:
-        """And the constant."""
+        """The objective's linear coefficients and its constant."""
         _, literals, values = self._costs.taken()
         costs = np.bincount(abs(literals), values * np.sign(literals), n + 1)[1:]
         return costs, values[literals <= 0].sum()
@@ -174,13 +174,16 @@ class Polynomials:
         products, gain, in_rows = products.among(needed), gain[needed], in_rows[needed]
         numbers = np.arange(n + 1, n + 1 + gain.size, dtype=np.int32)
         self._costs.extend(OBJECTIVE, numbers, gain)
-        held_up, held_down = in_rows | (sign * gain > 0), in_rows | (sign * gain <= 0)
+        needs_lower, needs_upper = in_rows | (sign * gain > 0), in_rows | (sign * gain <= 0)
         del sizes, is_cost, gain  # the rows need the memory
         built = _Rows(n + numbers.size)
         built.add(self.linear, np.asarray(self.lower), np.asarray(self.upper))
-        for hold, is_held in ((built.hold_up, held_up), (built.hold_down, held_down)):
+        for add_rows, is_needed in (
+            (built.bound_below, needs_lower),
+            (built.bound_above, needs_upper),
+        ):
             for own, chunk in products.chunks():
-                hold(chunk.among(is_held[own]), numbers[own][is_held[own]])
+                add_rows(chunk.among(is_needed[own]), numbers[own][is_needed[own]])
         return products, pairs, built
 
     def _pairs(self, products: _Products, gain: Floats, n: int) -> sparse.csr_array:
@@ -193,7 +196,7 @@ class Polynomials:
         return sparse.csr_array((values, (abs(left) - 1, abs(right) - 1)), (n, n))
 
     def add_floors(self, lower: np.ndarray) -> None:
-        """The sides of more rows, which have no upper one."""
+        """Append the sides of rows that have only a lower bound."""
         extend(self.lower, lower)
         extend(self.upper, np.broadcast_to(np.inf, lower.shape))
 

@@ -138,7 +138,7 @@ def _from_highs_table(text: str, start: int) -> _Entries:
 
 
 def _from_cbc(text: str, start: int) -> _Entries:
-    """It may list the rows first. The numbering then starts again with the columns."""
+    """CBC may list the rows first, and then restarts the numbering for the columns."""
     entries, last = list[tuple[str, float]](), -1
     for at, line in _lines(text, start, len(text)):
         if not (entry := _CBC_LINE.fullmatch(line)):

@@ -25,7 +25,7 @@ _DAMAGE = (
     *(OSError, RuntimeError, ValueError, OverflowError),
     *(lzma.LZMAError, tarfile.TarError, zipfile.BadZipFile, zlib.error),
 )
-_MARKS = {  # UTF-32's mark starts with UTF-16's, so it comes first
+_BYTE_ORDER_MARKS = {  # UTF-32's mark starts with UTF-16's, so it comes first
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -51,7 +51,7 @@ def read_text(path: PathLike) -> str:
 
 
 def _within_limit(stream: IO[bytes], complaint: str) -> bytes:
-    """All of `stream`. It is measured first, so that a bomb takes no memory."""
+    """All of `stream`, measured first so that a decompression bomb takes no memory."""
     size = 0
     while chunk := stream.read(_CHUNK):
         if (size := size + len(chunk)) > MAX_BYTES:
@@ -106,7 +106,9 @@ def _only(names: list[str]) -> str:
 
 
 def _decoded(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
+    encoding = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None
+    )
     if encoding is None and data[:2].count(0) == 1:  # UTF-16 without a mark
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     if encoding is None:

@@ -21,13 +21,13 @@ class Column:
     at: np.ndarray  # where each one's line is in the text
 
     def require(self, holds: np.ndarray, complaint: str) -> None:
-        """`{}` in the complaint stands for the first word of which it does not hold."""
+        """Raise a `Fault` at the first word where `holds` is false. `{}` stands for that word."""
         if not holds.all():
             k = int(holds.argmin())
             raise Fault(int(self.at[k]), complaint.replace("{}", quoted(self.words[k])))
 
     def numbers(self, one: Callable[[str, int], float] = fields.coefficient) -> Floats:
-        """What `one` makes of each word. It is asked only where a word is no plain number."""
+        """The words as floats. `one` parses those that are not plain finite numbers."""
         try:
             values = np.fromiter(map(float, self.words), float, len(self.words))
             plain = "_" not in "".join(self.words)
@@ -43,14 +43,14 @@ class Column:
         return values.astype(np.int64)
 
     def indices(self, valid: range, what: str) -> np.ndarray:
-        """Counted from the first of `valid`."""
+        """The words as indices in `valid`, shifted to start at 0."""
         values, span = self.whole(), f"{valid.start} to {valid.stop - 1}"
         within = (values >= valid.start) & (values < valid.stop)
         self.require(within, f"{what} index {{}} is out of range: the header allows {span}")
         return values - valid.start
 
     def looked_up(self, known: Mapping[str, int], complaint: str | None = None) -> np.ndarray:
-        """Without a complaint, an unknown word gives -1."""
+        """Each word's value in `known`. An unknown word raises `complaint`, or else gives -1."""
         found = np.fromiter(map(known.get, self.words, repeat(-1)), np.int64, len(self.words))
         if complaint is not None:
             self.require(found >= 0, complaint)
@@ -64,12 +64,12 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """Lines that are not blank. All but `words` have an element for each."""
+    """The nonblank lines of a text. Every array but `words` has one element per line."""
 
     words: np.ndarray  # of all lines
-    first: np.ndarray
-    count: np.ndarray
-    at: np.ndarray
+    first: np.ndarray  # the index in `words` of the line's first word
+    count: np.ndarray  # of its words
+    at: np.ndarray  # its position in the text
     initial: np.ndarray  # the first character's code
 
     @staticmethod
@@ -112,7 +112,10 @@ class Table:
         return Column(self.words[self.first + field].tolist(), self.at)
 
     def spread(self, skipped: int | np.ndarray = 0, step: int = 1) -> tuple["Table", np.ndarray]:
-        """Every `step` fields after the `skipped` as a line, and the line that each is from."""
+        """Split each line, after `skipped` fields, into lines of `step` fields.
+
+        Also returns the index of the line that each new one came from.
+        """
         groups = (self.count - skipped) // step
         origin = np.repeat(np.arange(len(self)), groups)
         within = np.arange(origin.size) - (np.cumsum(groups) - groups)[origin]
@@ -132,7 +135,7 @@ class Table:
 
 
 def is_first(keys: np.ndarray) -> np.ndarray:
-    """Which keys have not come before."""
+    """A mask of each key's first occurrence."""
     order, first = np.argsort(keys, kind="stable"), np.ones(keys.size, bool)
     first[order[1:][np.diff(keys[order]) == 0]] = False
     return first

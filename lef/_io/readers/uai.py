@@ -55,7 +55,7 @@ def parse(text: str) -> Problem:
             raise Fault(at, f"a factor has {arity} variables; only pairwise models are supported")
         scopes.append([index(*stream.word(), variables, "variable") for _ in range(arity)])
 
-    # Two states share a binary variable, and any other number have one each.
+    # A variable with two states becomes one binary. Any other is one-hot encoded.
     widths = np.array([1 if size == 2 else size for size in sizes], int)
     firsts = (np.cumsum(widths) - widths + 1).tolist()
     states = [

@@ -87,7 +87,7 @@ def _objective(model: Statement) -> Iterator[str]:
             product = f"{names[i]}^2" if i == j else f"{names[i]} * {names[j]}"
             yield _term(value if i == j else 2 * value, product)
         yield "] / 2"
-    if problem.offset:  # SCIP takes it only at the end
+    if problem.offset:  # SCIP accepts the constant only at the end
         yield _term(problem.offset, "").rstrip()
 
 

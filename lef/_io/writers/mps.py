@@ -61,7 +61,7 @@ def _record(kind: str, first: str, second: str, value: float | None = None) -> s
 
 def _row(lower: float, upper: float) -> tuple[str, float, float]:
     """Its kind, right-hand side and range."""
-    if lower > upper:  # no range says that, and no point meets this one either
+    if lower > upper:  # a range cannot express crossed sides, so write an infeasible row
         return "G", math.inf, 0
     if lower == upper:
         return "E", lower, 0
@@ -89,7 +89,7 @@ def _columns(model: Statement, objective: str) -> Iterator[str]:
 
 
 def _bounds(model: Statement) -> Iterator[str]:
-    """Every integer gets both, since readers differ on what it has by default."""
+    """The BOUNDS section. Integers get both bounds, since readers' defaults differ."""
     limits = (limit.tolist() for limit in model.domains.limits)
     yield "BOUNDS"
     for name, kind, low, high in zip(model.names, model.domains.kinds, *limits, strict=True):

@@ -11,7 +11,8 @@ from lef._attack.rounding import round_attack
 from lef._attack.victim import Model, Victim, first_weight
 
 _STEPS = 150
-_FIRST_STEP, _GROWTH = 0.1, 1.03  # in ℓ2; it grows, so that hard targets are reached too
+_FIRST_STEP = 0.1  # the step's ℓ2 length
+_GROWTH = 1.03  # the length's factor per step, so that hard targets are reached too
 
 
 def top_k_attack(model: Model, images: Tensor, targets: Tensor, k: int) -> AttackResult:

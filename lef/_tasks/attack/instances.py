@@ -36,7 +36,7 @@ def images_of(path: PathLike | None, split: str, count: int, size: int) -> Tenso
 def with_targets(
     classifier: Classifier, images: Tensor, count: int, seed: int
 ) -> tuple[Tensor, Tensor]:
-    """Each image `count` times over, with random classes other than the one it is taken for."""
+    """Each image repeated `count` times, with random targets other than its predicted class."""
     classes, rng = len(classifier.classes), np.random.default_rng(seed)
     if not 1 <= count < classes:
         raise InputError(f"targets must be from 1 to {classes - 1}, not {count}")

@@ -24,7 +24,9 @@ from lef._tasks.attack.baselines import top_k_attack
 from lef._tasks.attack.instances import images_of, with_targets
 from lef._workers import succeeded
 
-_SAPF, _POLICY, DEFAULT = "SAPF", "SAPF + LEF, policy", "default attack"
+_SAPF = "SAPF"
+_POLICY = "SAPF + LEF, policy"
+DEFAULT = "default attack"
 _NETWORKS = {
     "mlp": "SAPF + LEF, no attention",
     "attention": "SAPF + LEF, attention",
@@ -41,7 +43,7 @@ _TIMES = {
     "Passes": "{:,.0f}",
 }
 _EQUAL_TIME = "Equal time and stopped early cut the mask's update to what the policy needed."
-_LEAST_BLOCK = 20  # iterations: at any pace, the mask starts at one and ranks nothing before this
+_LEAST_BLOCK = 20  # iterations; the mask starts at all ones, and is uninformative before this
 _PICTURED = 4  # images
 _PICTURE_SIDE = 128  # pixels, at least
 
@@ -61,7 +63,7 @@ class Sample:
         return attack_with(*problem, schedule, policy, self.context.seed, self.context.device)
 
     def by_default(self) -> AttackResult:
-        """What `lef.attack` does, which on large images is not to fix."""
+        """Run `lef.attack` with its defaults, which fix nothing on large images."""
         problem, context = (self.classifier.model, self.images, self.targets, self.k), self.context
         options = context.checkpoint or "auto", context.seed
         return attack(*problem, *options, threshold=context.threshold, device=context.device)
@@ -98,8 +100,8 @@ class Attack:
 
     def run(self, context: Context) -> Iterator[Block]:
         sample = self._sample(context)
-        lineup = context.workers.in_order(partial(self._lineup, context=context), [sample])
-        ((_, results),) = succeeded(lineup)
+        runs = context.workers.in_order(partial(self._run_methods, context=context), [sample])
+        ((_, results),) = succeeded(runs)
         note = f"{self._sample_note()} {self._schedule_note()}"
         yield self._distortions(sample, results, note)
         yield time_table(results, _SAPF, f"{note} {_EQUAL_TIME}")
@@ -133,7 +135,7 @@ class Attack:
         quick = published.quickened(self.pace)
         return replace(quick, loops=loops, weight=weight, block=max(quick.block, _LEAST_BLOCK))
 
-    def _lineup(self, sample: Sample, context: Context) -> dict[str, AttackResult]:
+    def _run_methods(self, sample: Sample, context: Context) -> dict[str, AttackResult]:
         networks = context.networks(sample.images[0].numel(), self.network_limit)
         policies = {_NETWORKS[network]: context.policy(network) for network in networks}
         if context.checkpoint is not None:

@@ -28,12 +28,11 @@ class Auctions(Sampled):
     title = "Combinatorial auctions"
 
     solvers: list[Literal["SCIP", "HiGHS", "CP-SAT"]]  # as in the paper, on the small set only
-    time_limit: Seconds  # for each, and for our search beside them
+    time_limit: Seconds  # for each of those solvers, and for LEF's search
     large_count: PositiveInt | None = None  # at most, in the large set: plain ADMM is slow there
     controls: bool = True  # whether to sweep the unlearned methods, at the middle size
-    limits: list[Seconds] = field(
-        default_factory=list
-    )  # of an anytime comparison, at the largest size
+    # The time limits of an anytime comparison, at the largest size.
+    limits: list[Seconds] = field(default_factory=list)
 
     def run(self, context: Context) -> Iterator[Block]:
         samples, records = self.samples(context), []
@@ -50,7 +49,7 @@ class Auctions(Sampled):
                 records += scored
         if self.controls:
             yield from against_controls([samples[(len(samples) - 1) // 2]], ["fast"], context)
-        if small:  # the networks' curves take long, and are the convergence study's
+        if small:  # the paper's networks are slow, so only the convergence study plots them
             quick = lineup.warm_policies(replace(self, network_limit=0), small[0], context)
             yield convergence(small[0], quick, context)
         yield from anytime(samples[-1:], self.limits, context)
@@ -69,7 +68,7 @@ class Auctions(Sampled):
 
     def _under_the_limit(self, problem: Problem, context: Context) -> dict[str, Answer]:
         plan, limit = default_plan(problem, context), self.time_limit
-        solve_with(problem, replace(plan, time_limit=0.05))  # the search has kernels of its own
+        solve_with(problem, replace(plan, time_limit=0.05))  # loads the search's kernels
         answers: dict[str, Answer] = {"default": run(problem, replace(plan, time_limit=limit))}
         answers |= {solver: solve_mip(solver, problem, limit) for solver in self.solvers}
         return {f"{name}, {limit:g} s": answer for name, answer in answers.items()}

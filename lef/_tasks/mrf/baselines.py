@@ -11,7 +11,8 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from lef._evaluation.baselines import Answer, is_installed, missing
 from lef._families.image.problem import GridProblem
 
-_TOLERANCE, _MOST_STEPS = 1e-4, 10_000
+_TOLERANCE = 1e-4  # at which either relaxation has converged
+_MOST_STEPS = 10_000  # of projected gradient
 
 
 def min_cut(problem: GridProblem, capacity: type = int) -> Answer:

@@ -39,7 +39,7 @@ def photographs(path: PathLike | None, split: str) -> list[Path]:
 
 
 def _voc(tree: Path, split: str) -> list[Path]:
-    """The official tree lists no test images, so there every other one of val stands in."""
+    """A split's files. The official tree has no test list, so half of val stands in for it."""
     if split != "train" and not (tree / "ImageSets" / "Segmentation" / "test.txt").is_file():
         return _listed(tree, "val")[split == "test" :: 2]
     return _listed(tree, split)
