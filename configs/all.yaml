@@ -1,4 +1,4 @@
-# One policy for every stream. Each part has its task's data settings, but for those given here.
+# One policy for all tasks. Each part uses its task's data settings, with the overrides given here.
 model: {window: 20, nodes: 4, stride: 5, channels: 32, tolerance: 0.01}
 data:
   class_path: lef.datamodules.joint.JointDataModule

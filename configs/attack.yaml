@@ -8,7 +8,8 @@ eval:
   count: 2  # images
   targets: 3
   k: 300
-  # The published schedule takes minutes a pair. This is one loop at a λ₁ that mostly succeeds.
+  # The published schedule takes minutes per image and target, so run one faster loop
+  # at a λ₁ that usually succeeds.
   pace: 10
   loops: 1
   weight: 2.0

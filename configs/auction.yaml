@@ -1,4 +1,4 @@
-# No window skips the network: where many bids share an item, a winner too lingers near zero.
+# `settled` is 0: where many bids share an item, even a winning bid stays near zero for long.
 model: {window: 20, nodes: 4, stride: 5, channels: 32, depth: 12, settled: 0, tolerance: 0.005}
 data:
   class_path: lef.datamodules.auction.AuctionDataModule

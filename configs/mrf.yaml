@@ -8,7 +8,7 @@ data:
     batch_size: 256
     solves: 10
     image_tolerance: 0.0002
-    label_seconds: 60 # a cut ends as soon as it is exact
+    label_seconds: 60 # an upper limit: labelling ends once the minimum cut is exact
 eval:
   study: lef._tasks.mrf.tables.Segmentation
   problems: lef._tasks.mrf.instances.samples

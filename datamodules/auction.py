@@ -8,8 +8,8 @@ from lef._tasks.auction.instances import Auctions
 from lef._tasks.files import ModelFiles
 from lef.datamodules.admm import AdmmDataModule
 
-_VALIDATED = 10  # auctions with labels
-_CROWDED_SHARE = 1 / 8
+_VALIDATED = 10  # most validation auctions that get labels
+_CROWDED_SHARE = 1 / 8  # relative count and weight of the auctions with many bids per item
 
 
 class AuctionDataModule(AdmmDataModule):

@@ -1,4 +1,4 @@
-"""What the network learns from in one go: a window, with a label for each variable."""
+"""A training batch: a window, with a label for each variable."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -11,10 +11,10 @@ from lef._policies.features import Features, features_of
 from lef._window import Image, Subproblem, Window, converted
 from lef.kernels.layout import Csr
 
-# The unit of cost is a variable or a row of an example with links.
-STEP_COST = 6000  # at least, of the examples in one step
-ENTRY_COST = 1 / 8
-_PIXEL_COST = 1 / 12
+# Costs estimate the work of training on an example. One variable or row of a model costs 1.
+STEP_COST = 6000  # a step takes examples until their total cost reaches this
+ENTRY_COST = 1 / 8  # per nonzero
+_PIXEL_COST = 1 / 12  # per pixel
 
 
 class Batch(NamedTuple):
@@ -40,7 +40,7 @@ class Batch(NamedTuple):
 
 
 def joined(parts: Sequence[Batch]) -> Batch:
-    """Of one kind. Models become one of several separate pieces, and images are stacked."""
+    """Join batches of one kind. Models form one block-diagonal model, and images are stacked."""
     windows = [part.window for part in parts]
     iterates = np.concatenate([window.iterates for window in windows], axis=1)
     signals = np.concatenate([window.signals for window in windows], axis=1)
@@ -60,14 +60,14 @@ def _side_by_side(models: Sequence[Subproblem]) -> Subproblem:
     return Subproblem(
         np.concatenate(cost),
         np.concatenate(binary),
-        _diagonal(pairs, variables),
-        _diagonal(rows, variables),
-        _diagonal(columns, row_counts),
+        _block_diagonal(pairs, variables),
+        _block_diagonal(rows, variables),
+        _block_diagonal(columns, row_counts),
         *map(np.concatenate, (lower, upper, duals)),
     )
 
 
-def _diagonal(matrices: Sequence[Csr], widths: Sequence[int]) -> Csr:
+def _block_diagonal(matrices: Sequence[Csr], widths: Sequence[int]) -> Csr:
     lengths = np.concatenate([[0], *(np.diff(matrix.start) for matrix in matrices)])
     shifts = np.cumsum([0, *widths[:-1]], dtype=np.uint32)
     indices = [matrix.indices + shift for matrix, shift in zip(matrices, shifts, strict=True)]

@@ -59,13 +59,13 @@ class JointDataModule(WindowDataModule):
 
 
 def _config_of(part: str) -> str:
-    """A path stays whole."""
+    """The config of a key of `parts`: "general/mixed" gives "general", and a path is unchanged."""
     task = part.partition("/")[0]
     return task if task in config_names() else part
 
 
 def _data_folders(root: Path, kinds: dict[str, Any]) -> dict[str, dict[str, str]]:
-    """A task whose folder is missing keeps its default data, but one has to be there."""
+    """A task whose folder is missing keeps its default data. At least one folder must exist."""
     wanted = {task: root / kind.folder for task, kind in kinds.items() if kind.folder}
     found = {task: {"path": str(path)} for task, path in wanted.items() if path.exists()}
     if not found:

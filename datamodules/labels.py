@@ -92,7 +92,7 @@ class Labels:
         return locked(self._path(name))
 
     def search(self, name: str, seconds: float, unless_searched: float) -> Search | None:
-        """A solve without a policy, from the best point so far. None if the cache has that."""
+        """A solve without a policy, from the best point so far. None if the cache suffices."""
         if (known := self.cached(name)).seconds >= unless_searched or not known.gap:
             return None
         problem, given = self.problems.load(name), self.given(name)
@@ -102,7 +102,7 @@ class Labels:
         return Search(name, problem, replace(plan, start=start))
 
     def keep(self, name: str, found: Label) -> Label:
-        """The best of that and what the cache has."""
+        """Merge `found` into the cached label, and return the result."""
         with self.claimed(name):
             label = self.cached(name).merged(found)
             figures = {"cost": label.cost, "bound": label.bound, "seconds": label.seconds}
@@ -115,7 +115,7 @@ class Labels:
         return self.store.folder.with_name("labels") / f"v{version}" / f"{key}.npz"
 
     def _of_version_1(self, name: str) -> Label | None:
-        """It had a file for each length of search, and no figures."""
+        """Read the version 1 cache, which has a file per time limit and no cost or bound."""
 
         def read(path: Path) -> Label:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:

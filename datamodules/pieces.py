@@ -14,11 +14,11 @@ from lef._window import Subproblem, Window
 from lef.datamodules.batch import ENTRY_COST, Batch
 from lef.kernels.layout import Csr, as_csr
 
-_SHORT_ROW = 50  # entries. A longer row is sampled, since keeping it whole would take in everything
+_SHORT_ROW = 50  # most nonzeros of a row that a piece grows along; longer rows reach too much
 
 
 def pieces(example: Batch, cost: float, count: int, rng: np.random.Generator) -> Iterator[Batch]:
-    """Each holds what short rows link to some binaries drawn at random, up to about `cost`."""
+    """`count` submodels of about `cost` each, grown along short rows from random binaries."""
     window, model = example.window, example.window.model
     assert model is not None and window.signals is not None
     n, features = model.cost.size, features_of(window)
@@ -40,7 +40,7 @@ def pieces(example: Batch, cost: float, count: int, rng: np.random.Generator) ->
         of_rows = model.lower[used] - others, model.upper[used] - others, model.duals[used]
         piece = Subproblem(model.cost[kept], model.binary[kept], *matrices, *of_rows)
         seen = Features(features.variables[kept], features.rows[used])
-        # A variable that has lost a close neighbour is context for the others, and no example.
+        # A variable with a neighbour outside the piece serves as context, but has no loss.
         is_cut = abs(pairs) @ ~chosen + short.T @ (short @ ~chosen) > 0
         yield Batch(
             Window(window.iterates[:, kept], window.signals[:, kept], piece, _features=seen),

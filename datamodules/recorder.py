@@ -15,7 +15,7 @@ from lef.kernels.layout import SIGNALS
 
 _RULE_THRESHOLDS = (0.8, 0.9, 0.97)  # of the runs with fixing
 _CANDIDATES = 10  # per block, for each window wanted: bounds memory on problems of any size
-_EASY = 0.03  # how often a window that sits on its label is kept, against one that is far off
+_BASE_PRIORITY = 0.03  # sampling weight of a window that equals its label; the farthest gets 1 more
 _LARGEST = 1e3  # iterates beyond this say nothing more, and would overflow float16
 
 
@@ -23,7 +23,7 @@ class Recorder:
     """An observer that keeps `blocks` windows of each solver, from block `first` on."""
 
     def __init__(self, size: int, blocks: int, rng: np.random.Generator, first: int = 0) -> None:
-        self.block = -1  # the current solver's latest
+        self.block = -1  # index of the current solver's latest block
         self._size, self._rng = size, rng
         self._recorded = range(first, first + blocks)
         self._solver: Solver | None = None
@@ -37,18 +37,18 @@ class Recorder:
             self._solver, self.block = solver, -1
             self._variables += window.iterates.shape[1]
         self.block += 1
-        if self.block in self._recorded and not solver.converged:  # no policy sees the last
+        if self.block in self._recorded and not solver.converged:  # no policy sees the last block
             self._unlabelled.append(self._sample(solver, window))
 
     def windows(self, labels: Bits | None = None) -> Windows:
-        """At most `size` windows, mostly hard ones, with weights that make up for that."""
+        """At most `size` windows, mostly hard ones, with weights that undo the sampling bias."""
         self._label(labels)
         if not self._labelled:
             return Windows(*(np.zeros(shape) for shape in ((0, 1), (0, SIGNALS), 0, 0, 0)))
         length = max(part.iterates.shape[1] for part in self._labelled)
         found = Windows.join(part.resampled(length) for part in self._labelled)
         distance = np.abs(found.iterates.astype(np.float32) - found.label[:, None]).mean(axis=1)
-        rows, chance = priority_sample(_EASY + distance.clip(0, 1), self._size, self._rng)
+        rows, chance = priority_sample(_BASE_PRIORITY + distance.clip(0, 1), self._size, self._rng)
         kept = found.take(rows)
         # Every instance weighs the same, and the weights of a run without fixing average one.
         scale = self._size / (self._variables * len(self._recorded))
@@ -112,7 +112,7 @@ def priority_sample(
 
 class Run(NamedTuple):
     instance: str
-    key: str  # in the store, and the seed
+    key: str  # the run's key in the store, which also seeds it
     fixes: bool = False  # whether a rule fixes variables at first
 
 
@@ -126,6 +126,6 @@ def recorded(task: Task, blocks: int, windows: int, run: Run) -> Windows:
 
 
 def recorded_with(shared: Task | None, blocks: int, windows: int, job: tuple[Run, Any]) -> Windows:
-    """On a worker. The job holds a task of its own, or else None."""
+    """`recorded` for a worker process. The job's own task, if any, replaces `shared`."""
     run, own = job
     return recorded(own or shared, blocks, windows, run)  # type: ignore[arg-type]

@@ -1,4 +1,4 @@
-"""Examples with their models: the rounds of a solve, played again with the right answers.
+"""Training examples that include the model: the rounds of a solve, with teacher forcing.
 
 The policy that is being trained chooses which variables each round fixes, and the best known
 solution gives their values. So that solution stays a label of whatever model is left.
@@ -36,15 +36,19 @@ from lef.datamodules.pieces import pieces
 from lef.datamodules.store import WindowStore
 from lef.kernels.backend import CPU
 
-_SHARES = 0.2, 0.6  # the least and the most that the rounds of an example fix
-_FEWEST = 0.03  # of the binaries; the rounds with fewer left matter little
-_BOX_ITERATIONS = 100, 2000  # before a mixed model's rounds, since time limits differ as widely
-_CROP = 192  # pixels along its side
+_SHARES = 0.2, 0.6  # range of the share of the free variables that a round fixes
+_LEAST_FREE_SHARE = (
+    0.03  # share of free binaries at which the rounds stop, since later ones matter little
+)
+# Range of the box phase's iterations before a mixed model's rounds. It is wide, as time limits are.
+_BOX_ITERATIONS = 100, 2000
+_CROP = 192  # side of an image crop, in pixels
 _PIXELS_A_CROP = 100_000
-_KEPT_SIZE = 2e7  # variables, rows and entries of the instances that stay in memory, for one set
-_PIXEL_SIZE = 0.1  # in that unit
-_LARGE_SIZE = 1e5  # in that unit too. Whole solves of a larger model take too long for each epoch
-_WHOLE_STEPS = 4  # that an example may cost, or else it is cut into pieces of one step
+# Sizes count variables, rows and nonzeros.
+_KEPT_SIZE = 2e7  # total size of the instances that one set keeps in memory
+_PIXEL_SIZE = 0.1  # size of one pixel
+_LARGE_SIZE = 1e5  # a larger model takes too long to solve in every epoch
+_WHOLE_STEPS = 4  # an example that costs more steps than this is cut into pieces of one step
 _MOST_PIECES = 10  # of one round
 _UNBOUNDED = Budget()
 _log = logging.getLogger("lef")
@@ -92,7 +96,7 @@ class SolvedSet:
         workers: Workers = INLINE,
     ) -> None:
         splits: dict[Split, Sequence[str]] = {s: self.problems.names(s) for s in ("train", "val")}
-        # In turn, so that both splits have some if time runs out.
+        # Interleave the splits, so that both have labels if time runs out.
         names = [name for pair in zip_longest(*splits.values()) for name in pair if name]
         found = Labelling(self.name, self.labels, budget, rank, ranks, workers).run(names, improves)
         self._names = {s: [name for name in own if name in found] for s, own in splits.items()}
@@ -107,7 +111,7 @@ class SolvedSet:
         return self.problems.identity(instance)
 
     def run(self, instance: str, policy: Policy | None, observe: Observer | None) -> Outcome:
-        """An image gets a whole solve. A model gets the rounds alone, or else its label."""
+        """Solve an image in full. On a model run the rounds, or use the label if no policy."""
         solved, started = self._solved(instance), perf_counter()
         model, x = solved.model, solved.label
         if not isinstance(model, Model):
@@ -152,8 +156,8 @@ class SolvedSet:
 
 
 @dataclass(frozen=True)
-class _Taught:
-    """As sure of each variable as `policy`, but always right."""
+class _TeacherForced:
+    """Teacher forcing: `policy`'s confidence in each variable, but towards the label's value."""
 
     policy: Policy
     rounds: Rounds
@@ -161,8 +165,8 @@ class _Taught:
     threshold: float = CERTAIN
 
     def __call__(self, window: Window) -> DeviceArray:
-        lean = abs(np.nan_to_num(on_host(self.policy(window)), nan=0.5) - 0.5).clip(1e-3)
-        return 0.5 + np.where(self.label[self.rounds.free] > 0.5, lean, -lean)
+        confidence = abs(np.nan_to_num(on_host(self.policy(window)), nan=0.5) - 0.5).clip(1e-3)
+        return 0.5 + np.where(self.label[self.rounds.free] > 0.5, confidence, -confidence)
 
 
 def _rounds(
@@ -190,21 +194,21 @@ def _rounds(
             found.extend(pieces(whole, STEP_COST, min(int(steps), _MOST_PIECES), rng))
 
     def has_few_left() -> bool:
-        return rounds.free_binaries < _FEWEST * binaries
+        return rounds.free_binaries < _LEAST_FREE_SHARE * binaries
 
-    taught, share = _Taught(policy, rounds, label), rng.uniform(*_SHARES)
-    run_with_fixing(rounds, taught, BLOCK, observe=record, stop=has_few_left, share=share)
+    teacher, share = _TeacherForced(policy, rounds, label), rng.uniform(*_SHARES)
+    run_with_fixing(rounds, teacher, BLOCK, observe=record, stop=has_few_left, share=share)
     return iter(found)
 
 
 def _crops(problem: GridProblem, label: np.ndarray, rng: np.random.Generator) -> Iterator[Batch]:
-    """Around pixels that ADMM has wrong, since the rest of a picture teaches little."""
+    """Crops around pixels that ADMM has wrong, since the rest of a picture teaches little."""
     _, window = image_window(problem, family_of(problem).schedules["fast"], CPU)
     assert window.image is not None and window.signals is not None
     wrong, shape = np.flatnonzero((window.iterates[-1] > 0.5) != label), np.array(problem.shape)
     planes = window.iterates, window.signals, *window.image, label
     inside = np.outer(*(np.arange(_CROP) < side for side in shape)).ravel()
-    weight = np.float32(inside / inside.mean())  # none for what pads a small picture
+    weight = np.float32(inside / inside.mean())  # zero on a small picture's padding
     for centre in rng.choice(wrong if wrong.size else problem.n, 1 + problem.n // _PIXELS_A_CROP):
         corner = np.array(divmod(centre, shape[1])) - rng.integers(_CROP, size=2)
         corner = corner.clip(0, (shape - _CROP).clip(0))

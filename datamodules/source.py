@@ -45,7 +45,7 @@ class Source:
     ) -> dict[Split, list[Shard]]:
         """Record what the store lacks: plain runs, then runs in which a rule fixes at first."""
         train, val = self._runs("train"), self._runs("val")
-        fill = _Filling(self, store, rank, ranks, budget, workers)
+        fill = _StoreFiller(self, store, rank, ranks, budget, workers)
         plain = fill([*train, *val], "windows", {train[0], val[0]})
         shards: dict[Split, list[Shard]] = {
             "train": list(filter(None, plain[: len(train)])),
@@ -76,8 +76,8 @@ def require_at_least(least: int, **settings: float) -> None:
 
 
 @dataclass(frozen=True)
-class _Filling:
-    """A rank does its own share, then goes through the others', which it finds done or in hand.
+class _StoreFiller:
+    """Each rank records its own share of the runs, then any of the others' that are missing.
 
     So no rank depends on another: a node with a cache of its own just does more.
     """
@@ -104,8 +104,8 @@ class _Filling:
                     shards[run.key] = Shard(path, self.store.ensure(path, record))
                 progress.done += 1
 
-            # On a GPU its own runs share launches, and so hold several locks. The others' go
-            # singly, so that two ranks cannot each wait for the other.
+            # On a GPU this rank's runs share kernel launches, and so hold several locks at once.
+            # Other ranks' runs are taken one at a time, so that two ranks cannot deadlock.
             run_together(partial(ensure, run) for run in self._after_workers(own))
             for shift in range(1, self.ranks):
                 for run in distinct[(self.rank + shift) % self.ranks :: self.ranks]:
@@ -116,11 +116,11 @@ class _Filling:
         return self.store.path(self.source.task.name, run.key)
 
     def _after_workers(self, runs: list[Run]) -> Iterator[Run]:
-        """Each of them. Where there are workers, it is first recorded by one, if there is time."""
+        """Yield every run. Worker processes, if any, first record missing runs while time lasts."""
         source, left = self.source, dict.fromkeys(runs)
         if not self.workers.is_inline:
             missing = (run for run in runs if self.budget.left() and not self._path(run).exists())
-            # A task of files sends each problem by itself. Any other goes once to each worker.
+            # A task of files sends one problem with each job. Other tasks go once to each worker.
             alone = getattr(source.task, "alone", None)
             jobs = ((run, alone and alone(run.instance)) for run in missing)
             record = partial(

@@ -80,7 +80,7 @@ class WindowStore:
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """One process at a time makes a file of the cache, and the rest wait."""
-    # The system frees it if its holder is killed, and the thread that holds it may take it again.
+    # The lock is reentrant, and the OS releases it if its holder is killed.
     lock = FileLock(path.with_suffix(".lock"), is_singleton=True)
     try:
         lock.acquire()

@@ -17,8 +17,8 @@ from lef.datamodules.store import Windows, read_windows
 
 # Values in memory at once. Batch norm needs each batch to mix many instances.
 _SHUFFLED_TOGETHER = 2**25
-_BESIDE_ITERATES = 16  # values of a window
-_WAITING_STEPS = 50  # whose examples are shuffled together
+_WINDOW_OVERHEAD = 16  # memory per window besides its iterates, in values
+_BUFFER_STEPS = 50  # size of the rounds' shuffle buffer, in training steps
 
 Step = list[Batch]  # of different kinds
 
@@ -39,8 +39,8 @@ class Shard:
 class WindowStream:
     """Every window once, with the same number of batches on every rank.
 
-    The shards are laid end to end in an order that all processes draw alike, and the line is cut
-    into batches of nearly equal size. Each rank, and each of its workers, reads one stretch of it.
+    The shards are concatenated in a random order that all processes share, and cut into batches of
+    nearly equal size. Each rank, and each of its workers, reads a contiguous range of the batches.
     """
 
     def __init__(
@@ -74,7 +74,7 @@ class WindowStream:
         batches = np.arange(first, last + 1) + self._rank * self._steps
         cuts = batches * self._total // (self._steps * self._ranks)
         rng = np.random.default_rng([*self._seed, self._rank, worker])
-        held = _SHUFFLED_TOGETHER // (self._length + _BESIDE_ITERATES)
+        held = _SHUFFLED_TOGETHER // (self._length + _WINDOW_OVERHEAD)
         together = max(1, held * self._steps * self._ranks // self._total)
         for index in range(0, last - first, together):
             group = cuts[index : index + together + 1]
@@ -106,7 +106,7 @@ class RoundStream:
         while True:
             kind = _drawn(self.sets, rng).kind
             own, examples = [each for each in self.sets if each.kind == kind], waiting[kind]
-            missing = _WAITING_STEPS * STEP_COST - _cost(examples)
+            missing = _BUFFER_STEPS * STEP_COST - _cost(examples)
             while missing > 0:
                 source = _drawn(own, rng)
                 names = source.instances("train")
@@ -126,12 +126,14 @@ class RoundStream:
 
 @dataclass(frozen=True)
 class Epoch(IterableDataset[Step]):
-    """The windows once, unless it has `steps`. Then they repeat or end early to fit."""
+    """One pass over the windows. With `steps`, they repeat or end early to give that many steps."""
 
     windows: WindowStream | None
     rounds: RoundStream | None = None
     steps: int | None = None
-    afterwards: Sequence[Batch] = field(default=())  # a step each, on every rank
+    afterwards: Sequence[Batch] = field(
+        default=()
+    )  # follow the windows, a step each, on every rank
 
     def __len__(self) -> int:
         return self.steps or len(self.windows or ()) + len(self.afterwards)

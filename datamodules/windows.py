@@ -1,4 +1,4 @@
-"""The DataModule that every task's own derives from."""
+"""The base class of every task's DataModule."""
 
 import math
 from collections.abc import Sequence
@@ -24,14 +24,14 @@ from lef.datamodules.store import Windows, WindowStore
 from lef.datamodules.stream import Epoch, RoundStream, Shard, Step, WindowStream
 
 _VALIDATED = 6  # instances of each set with labels, in the validation loss
-_VALIDATED_PIECES = 12  # of a large one
+_VALIDATED_PIECES = 12  # most examples that are kept of a large validation instance
 # Shares of the time that is left.
 _READING_SHARE = 0.03
 _LABEL_SHARE = 0.4
 _RECORDING_SHARE = 0.08  # if there are rounds too
 _VALIDATION_SHARE = 0.05
 _SAMPLED = 10  # iterates in a sample's features
-_FIELD_OF = {"models": "model", "images": "image"}  # of a window, for each kind of batch
+_FIELD_OF = {"models": "model", "images": "image"}  # the `Window` field for each kind of batch
 
 
 class Trial(NamedTuple):
@@ -111,7 +111,7 @@ class WindowDataModule(LightningDataModule):
         self._shards: list[dict[Split, list[Shard]]] = []  # by source
         self._validation: list[Batch] = []
         self._files: Any = None  # a `ModelFiles`, if the problems are the user's
-        self._budget, self._solvers = Budget(), INLINE  # the latter label and record
+        self._budget, self._solvers = Budget(), INLINE  # the solvers label and record
         self._most_steps: int | None = None  # of a rank in the next epoch, if time is bounded
 
     def setup(self, stage: str) -> None:
@@ -159,7 +159,7 @@ class WindowDataModule(LightningDataModule):
         return WindowSample(iterates, inputs, label, torch.tensor(windows.block).long(), weight)
 
     def _check_files(self, budget: Budget) -> None:
-        """So that a damaged one stops the run before its labels have taken minutes."""
+        """Read the user's models, so that a damaged file stops the run before labelling starts."""
         if (files := self._files) is not None:
             names = [*files.names("train"), *files.held_back()]
             with budget.showing("reading models", len(names)) as progress:
@@ -197,12 +197,12 @@ class WindowDataModule(LightningDataModule):
         return batches
 
     def _trials(self, tolerance: float | None) -> list[Trial]:
-        """δ is set by the images if there are any, and by the windows' tasks if nothing else is.
+        """The validation solves. δ is calibrated on images, or on windows if there are no rounds.
 
-        On a model it only says where the search begins, which a small instance cannot show.
+        On a model, δ only sets the search's starting point, which small instances cannot evaluate.
         """
         of_windows = None if self.sets else tolerance
-        # Those solves have no time limit, so a budget allows them only if they set δ.
+        # The sources' solves have no time limit, so under a budget they run only to calibrate δ.
         sources = [] if self.sets and self._budget.is_bounded else self.sources
         trials = [Trial(source.task, source.solves, of_windows) for source in sources]
         for each in self.sets:

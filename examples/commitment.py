@@ -12,18 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-PLANTS, HOURS, PAST_DAYS = 100, 48, 14
-RESERVE = 1.06  # times the demand, that the running plants must be able to give
+PLANTS = 100
+HOURS = 48  # the planning horizon of one model
+PAST_DAYS = 14  # models to train on
+RESERVE = 1.06  # the running plants' capacity must be at least this multiple of the demand
 
 
 class Plant(NamedTuple):
     least: float  # MW
     most: float
     ramp: float  # MW an hour
-    hours: int  # that it stays on, or off, at least
+    hours: int  # minimum up time and down time
     price: float  # of a MWh
     idling: float  # the cost of an hour on, whatever the power
-    start: float  # the cost of one
+    start: float  # the cost of a start-up
 
 
 def fleet(count: int) -> Iterator[Plant]:

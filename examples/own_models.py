@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
-SITES_FOR_A_TOWN, WITHIN_REACH = 4, 40
+SITES_FOR_A_TOWN = 4  # ratio of sites to towns
+WITHIN_REACH = 40  # a town can be served by this many of its nearest sites
 
 
 def write_model(path: Path, sites: int, seed: int) -> None:
@@ -22,7 +23,7 @@ def write_model(path: Path, sites: int, seed: int) -> None:
     costs = rng.integers(20, 60, sites) + 5 * served
     lines = ["minimize", *(f" + {cost} site{j}" for j, cost in enumerate(costs)), "subject to"]
     for town, row in enumerate(near):
-        needed = 1 + (town % 3 == 0)  # some need a second in reserve
+        needed = 1 + (town % 3 == 0)  # every third town needs a second site in reserve
         lines.append(f" town{town}: {' + '.join(f'site{j}' for j in row)} >= {needed}")
     lines += ["binary", *(f" site{j}" for j in range(sites)), "end", ""]
     path.parent.mkdir(parents=True, exist_ok=True)

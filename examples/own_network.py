@@ -15,7 +15,7 @@ import lef
 class RowMeans(nn.Module):
     """Maps a `lef.Window` of tensors to a logit for each variable."""
 
-    reads = ("model",)  # so it is trained on rounds, and asked in rounds
+    reads = ("model",)  # asks for `window.model`, so it is trained and called in rounds
 
     def __init__(self, units: int = 32) -> None:
         super().__init__()
@@ -36,7 +36,7 @@ class RowMeans(nn.Module):
 
 
 def means(values: Tensor, start: Tensor, indices: Tensor) -> Tensor:
-    """For each line of a sparse matrix, the mean of the values at its entries."""
+    """For each row of a CSR matrix, the mean of `values` over its column indices."""
     return nn.functional.embedding_bag(indices, values, start, include_last_offset=True)
 
 

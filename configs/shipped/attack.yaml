@@ -1,6 +1,6 @@
 # paper/attack-attention.ckpt, and with --model.layers 0 paper/attack-mlp.ckpt:
 # a narrow network on the paper's instances, blocks and epochs.
-# Six targets on the fast schedule stand for its six loops on the published one.
+# Six targets on the fast schedule replace the paper's six loops on the published one.
 model:
   batch_norm: true
   signals: false

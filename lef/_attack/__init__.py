@@ -27,7 +27,8 @@ from lef._policies import chosen_policy
 from lef.kernels.backend import Backend
 
 # Values in a batch: enough to keep the victim's device busy, whatever the number of images.
-_CPU_VALUES, _GPU_VALUES = 100_000, 2_000_000
+_CPU_VALUES = 100_000
+_GPU_VALUES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -92,11 +93,13 @@ def attack(
     """
     chosen = chosen_policy(policy, threshold, "attack")
     images, steps = checked_images(images), schedule_named(schedule)
-    left_to_us = isinstance(policy, str) and policy == "auto" and threshold is None
-    if left_to_us and (shorter := steps.in_place_of_fixing(images.shape[1:].numel())):
+    is_default_policy = isinstance(policy, str) and policy == "auto" and threshold is None
+    if is_default_policy and (shorter := steps.in_place_of_fixing(images.shape[1:].numel())):
         chosen, steps = None, shorter
     settings = steps, chosen, seed, device
-    every = 0.2 if sys.stderr and sys.stderr.isatty() else 10  # a log keeps every line
+    every = (
+        0.2 if sys.stderr and sys.stderr.isatty() else 10
+    )  # seconds; a log file keeps every line
     with tqdm(
         desc="attack", unit=" passes", delay=2, mininterval=every, disable=not progress
     ) as bar:

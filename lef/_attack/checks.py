@@ -1,4 +1,4 @@
-"""What `attack` asks of its arguments."""
+"""Validation of `attack`'s arguments."""
 
 from typing import Any
 
@@ -40,7 +40,7 @@ def checked_targets(targets: Any, count: int) -> Tensor:
 def check_model(pairs: Pairs) -> None:
     """Try the model on the first image, and the targets against its classes."""
     first = pairs[:1]
-    logits = _tried(pairs.victim, first.images)
+    logits = _checked_logits(pairs.victim, first.images)
     classes = logits.shape[1]
     if classes < 2:
         raise InputError("the model must give a logit for each of two classes or more")
@@ -51,25 +51,29 @@ def check_model(pairs: Pairs) -> None:
         raise InputError(
             f"target {int(outside[0])} is out of range: the model has classes 0 to {classes - 1}"
         )
-    # One image may lie where the model is flat, so noise gets a say too.
+    # The gradient may happen to vanish at one image, so a random image is probed too.
     noise = torch.rand(first.images.shape, generator=torch.Generator().manual_seed(0))
     try:
         probes = first.images, noise.to(first.images)
-        sloped = any(pairs.victim.gradients(probe, first.targets)[1].any() for probe in probes)
+        has_gradient = any(
+            pairs.victim.gradients(probe, first.targets)[1].any() for probe in probes
+        )
     except RuntimeError as error:
         cause = str(error).partition("\n")[0]
         raise InputError(f"the model gives no gradient: {cause}") from error
-    if not sloped:
+    if not has_gradient:
         raise InputError(NO_GRADIENT)
 
 
 def predictions(victim: Victim, images: Tensor, batch: int) -> Tensor:
     with in_true_float32(images.device):
-        classes = [_tried(victim, some).argmax(1) for some in images.split(batch) if len(some)]
+        classes = [
+            _checked_logits(victim, some).argmax(1) for some in images.split(batch) if len(some)
+        ]
     return torch.cat(classes) if classes else torch.zeros(0, dtype=torch.long)
 
 
-def _tried(victim: Victim, images: Tensor) -> Tensor:
+def _checked_logits(victim: Victim, images: Tensor) -> Tensor:
     try:
         with torch.no_grad():
             return victim.logits(images.clone())

@@ -1,4 +1,4 @@
-"""Victims by name: the shipped CIFAR-10 network, and other people's."""
+"""Victims by name: the shipped CIFAR-10 network, and torchvision, timm and Hugging Face models."""
 
 import logging
 import re
@@ -71,7 +71,7 @@ class Classifier:
 
 
 def load_classifier(name: str = "cifar10", weights: PathLike | None = None) -> Classifier:
-    """A plain name means torchvision's if its weights are at hand, and else timm's."""
+    """A plain name means torchvision's if its weights are cached or given, and else timm's."""
     if name == "cifar10":
         network = with_weights(paper_network(), weights or SHIPPED_WEIGHTS)
         return Classifier(frozen(network), 32, _CIFAR_CLASSES)

@@ -75,7 +75,7 @@ def _from_timm(name: str) -> Parts:
 
 
 def import_transformers() -> Any:
-    """In a checkout, our kernels/ folder would be taken for an optional package of its own."""
+    """In a checkout, Transformers would mistake our kernels/ for its optional `kernels` package."""
     spec = find_spec("kernels")
     if spec and spec.origin and Path(spec.origin).samefile(kernels.__file__):
         sys.modules["kernels"] = None  # type: ignore[assignment]
@@ -105,7 +105,7 @@ def _from_transformers(name: str) -> Parts:
 def _colour_map(processor: Any, size: int, name: str) -> tuple[list[int], list[float], list[float]]:
     """The order of the channels, and each colour's mean and deviation, as the processor has them.
 
-    Its settings do not tell them all, so they are read from what it makes of plain pictures.
+    The processor's settings are incomplete, so these are measured on single-colour images.
     """
 
     def processed(colour: Sequence[int]) -> Tensor:

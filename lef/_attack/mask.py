@@ -29,7 +29,7 @@ class MaskKernels:
     xp: ModuleType
     """NumPy or CuPy."""
     device: str
-    """Where arrays change hands with torch: on `xp`'s own GPU, with no copy, or on the CPU."""
+    """The device for exchanging arrays with torch: `xp`'s own GPU, with no copy, or the CPU."""
 
     def to_torch(self, array: DeviceArray) -> Tensor:
         return torch.from_dlpack(on_host(array) if self.device == "cpu" else array)
@@ -54,7 +54,7 @@ class MaskAdmm:
     """Chooses `k` values of each image. Variable `i` of image `r` has the index `r·n + i`.
 
     An image leaves the batch, and stops costing gradients, once none of its variables is free.
-    Unless it is `watched`, the solver spares itself the windows and gives empty ones.
+    Unless `watched`, the solver skips computing the windows and returns empty ones.
     """
 
     def __init__(
@@ -79,17 +79,17 @@ class MaskAdmm:
         self._count_duals = xp.zeros(images, np.float32)
         self._free = xp.asarray(np.full((images, values), k < values))
         self._iterations = 0
-        self._lay_out()
+        self._prepare_ranking()
 
     @property
     def converged(self) -> bool:
         return self._iterations >= len(self._settings) or not self.free.size
 
     def advance(self, iterations: int) -> Window:
-        """The window holds each η's standing, and the signals are the standings of its slope.
+        """The window holds each η's rank score, and the signals are rank scores of its gradient.
 
         For hundreds of iterations every η stays near k/n, and only their order tells which will
-        round to one. The standing is 1 / (1 + (rank/k)²), which passes ½ at the k-th largest.
+        round to one. The rank score is 1 / (1 + (rank/k)²), which passes ½ at the k-th largest.
         """
         xp, shared = self._xp, self._schedule.iterations_per_gradient
         settings = self._settings[self._iterations : self._iterations + iterations]
@@ -107,14 +107,14 @@ class MaskAdmm:
             self._iterations += len(settings[span])
         if not self._watched:
             return Window(xp.empty((0, self.free.size), np.float32))
-        signals = xp.stack([2 * self._standing(-slope) - 1 for slope in (slopes, self._slope)])
-        return Window(xp.stack([self._standing(mask) for mask in history]), signals)
+        signals = xp.stack([2 * self._rank_scores(-slope) - 1 for slope in (slopes, self._slope)])
+        return Window(xp.stack([self._rank_scores(mask) for mask in history]), signals)
 
     def fix(self, settled: DeviceArray, probability: DeviceArray) -> None:
         """Fix only where the present rounding agrees, so that `k` ones always stay possible.
 
-        An image with few ones or few zeros left open has the rest rounded: no policy is ever
-        sure of the values around the k-th, and they are worth about the same.
+        An image with few free ones or few free zeros has the rest rounded: no policy is ever
+        sure of the values ranked near k, and the choice among them matters little.
         """
         xp, rounded = self._xp, self._rounded()
         agreed = settled & ((probability > 0.5) == (rounded.reshape(-1)[self.free] > 0.5))
@@ -125,7 +125,7 @@ class MaskAdmm:
         self._free &= (xp.minimum(open_ones, open_zeros) > few)[:, None]
         self._mask[...] = xp.where(self._free, self._mask, rounded)
         self._duals *= self._free[:, None]
-        self._lay_out()
+        self._prepare_ranking()
 
     def solution(self) -> Bits:
         return on_host(self._rounded()).astype(np.uint8).ravel()
@@ -140,11 +140,11 @@ class MaskAdmm:
     def _rounded(self) -> DeviceArray:
         """Exactly `k` ones an image: those fixed to one, then the largest free values."""
         rounded = self._mask.copy()
-        rounded.reshape(-1)[self.free] = self._standing(self._mask) > 0.5
+        rounded.reshape(-1)[self.free] = self._rank_scores(self._mask) > 0.5
         return rounded
 
-    def _lay_out(self) -> None:
-        """Prepare to rank the free values of all images in one sort, behind their fixed ones."""
+    def _prepare_ranking(self) -> None:
+        """Prepare to rank all images' free values in one sort. Values fixed to one rank first."""
         xp = self._xp
         self.free = xp.flatnonzero(self._free)
         image, counts = self.free // self._mask.shape[1], self._free.sum(axis=1)
@@ -153,10 +153,10 @@ class MaskAdmm:
         self._in_order = (1 / (1 + ((rank + 0.5) / self._k) ** 2)).astype(np.float32)
         self._image_offset = 4 * _LARGEST_SCORE * image
 
-    def _standing(self, scores: DeviceArray) -> DeviceArray:
-        """Of each free value, by its score: (images, n) → (free,)."""
+    def _rank_scores(self, scores: DeviceArray) -> DeviceArray:
+        """The rank score of each free value within its image: (images, n) → (free,)."""
         xp = self._xp
         scores = xp.nan_to_num(scores.reshape(-1)[self.free]).clip(-_LARGEST_SCORE, _LARGEST_SCORE)
-        standing = xp.empty(self.free.size, np.float32)
-        standing[xp.argsort(self._image_offset - scores)] = self._in_order
-        return standing
+        ranked = xp.empty(self.free.size, np.float32)
+        ranked[xp.argsort(self._image_offset - scores)] = self._in_order
+        return ranked

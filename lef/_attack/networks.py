@@ -1,4 +1,4 @@
-"""The two CIFAR-10 classifiers, and their weights' file of one byte a weight."""
+"""The two CIFAR-10 classifiers, and their file format with int8 weights."""
 
 import numpy as np
 import torch

@@ -1,4 +1,4 @@
-"""A batch of images, each with the class that it is to be taken for, or no longer for."""
+"""A batch of images, each with its target class, or in an untargeted attack the class to leave."""
 
 from dataclasses import dataclass, replace
 

@@ -6,26 +6,28 @@ from torch import Tensor
 from lef._attack.pairs import Pairs, in_eight_bits
 from lef._attack.victim import in_true_float32
 
-# Mostly a few thousandths do. A perturbation far below one grey level needs the large ones.
+# Scale factors, tried in order. A few thousandths above 1 usually suffice, but a perturbation far
+# below one grey level needs the large factors.
 _STRETCHES = [1.0] + [1 + 0.002 * 1.5**power for power in range(30)]
-# Of the largest logit. Another batch size or machine moves logits by about a hundredth of this.
-_LEAD = 1e-4
+# The margin that a success needs, as a share of the largest logit. Another batch size or machine
+# moves the logits by about a hundredth of this.
+_SAFETY_MARGIN = 1e-4
 
 
 def survives(pairs: Pairs, images: Tensor) -> Tensor:
     """Whether the attack on each image succeeds, both as it is and once saved."""
     saved = in_eight_bits(images)
-    verdict = torch.ones_like(pairs.targets, dtype=torch.bool)
+    success = torch.ones_like(pairs.targets, dtype=torch.bool)
     for version in [images] if torch.equal(saved, images) else [images, saved]:
         with torch.no_grad(), in_true_float32(images.device):
             logits = pairs.victim.logits(version)
         largest = logits.nan_to_num(0.0, 0.0, 0.0).abs().amax(1)
-        verdict &= pairs.victim.margins_of(logits, pairs.targets) < -_LEAD * largest
-    return verdict
+        success &= pairs.victim.margins_of(logits, pairs.targets) < -_SAFETY_MARGIN * largest
+    return success
 
 
 def round_attack(pairs: Pairs, perturbation: Tensor) -> tuple[Tensor, Tensor]:
-    """Stretch each perturbation until its rounding succeeds. Gives the images and which did.
+    """Scale each perturbation up until it succeeds in 8 bits. Returns the images and successes.
 
     An image that failed stays as it was given.
     """
@@ -36,7 +38,7 @@ def round_attack(pairs: Pairs, perturbation: Tensor) -> tuple[Tensor, Tensor]:
         if not len(rows):
             break
         trial = pairs[rows].on_grid(stretch * perturbation[rows])
-        won = survives(pairs[rows], trial)
-        adversarial[rows[won]], success[rows[won]] = trial[won], True
-        rows = rows[~won]
+        succeeded = survives(pairs[rows], trial)
+        adversarial[rows[succeeded]], success[rows[succeeded]] = trial[succeeded], True
+        rows = rows[~succeeded]
     return adversarial, success

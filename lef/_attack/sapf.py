@@ -91,9 +91,9 @@ class Sapf:
             magnitudes = SphericalDescent(some, self.schedule, self.k)
             magnitudes.restart_from(change)
             mask = (pairs.per_unit(change.abs()) > 0).to(change)
-            smaller, won = round_attack(some, magnitudes.refit(mask))
-            won &= (smaller - some.images).norm(dim=1) < change.norm(dim=1)
-            found[rows[won]] = smaller[won]
+            smaller, improved = round_attack(some, magnitudes.refit(mask))
+            improved &= (smaller - some.images).norm(dim=1) < change.norm(dim=1)
+            found[rows[improved]] = smaller[improved]
         return found, success
 
     def loop(self, pairs: Pairs, magnitudes: Magnitudes) -> Loop:

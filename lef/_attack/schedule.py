@@ -11,7 +11,10 @@ from lef._errors import InputError
 from lef._runs.configs import find_config, read_config
 
 _CIFAR_VALUES = 3 * 32 * 32
-_LARGE, _EARLY_STOP = 1.5, 14  # a factor on the steps, and iterations for each unit of it
+_EARLY_STOP_FACTOR = (
+    1.5  # the size factor (`Schedule._factor`) from which an early stop replaces fixing
+)
+_EARLY_STOP_ITERATIONS = 14  # mask iterations before that stop, per unit of the size factor
 
 
 @dataclass(frozen=True)
@@ -19,12 +22,12 @@ class Schedule:
     loops: int
     """Passes over magnitudes, mask and magnitudes again."""
     weight: float | None
-    """λ₁ of the first loop. With None a radius takes its place, and only failures loop."""
+    """λ₁ of the first loop. None selects `SphericalDescent`, and retries only failures."""
     dense_steps: int
     mask_iterations: int
     refit_steps: int
     fewest_steps: int
-    """Of the search for the least k."""
+    """Steps of the search for the least k."""
     size_exponent: float
     """An image of m times CIFAR-10's values gets m to this power times the steps."""
     step: float
@@ -62,28 +65,28 @@ class Schedule:
     def in_place_of_fixing(self, values: int) -> "Schedule | None":
         """An earlier stop, for images on which that gives a lower ℓ2 in the same passes.
 
-        There the best values keep changing, and fixing shuts out those that would come late.
+        On large images the best values keep changing, and fixing would exclude the late ones.
         """
-        if (factor := self._factor(values)) < _LARGE:
+        if (factor := self._factor(values)) < _EARLY_STOP_FACTOR:
             return None
-        return replace(self, mask_iterations=round(_EARLY_STOP * factor))
+        return replace(self, mask_iterations=round(_EARLY_STOP_ITERATIONS * factor))
 
     def _factor(self, values: int) -> float:
         return float(max(1, values / _CIFAR_VALUES) ** self.size_exponent)
 
     def quickened(self, pace: int) -> "Schedule":
-        """The same paths of step and ρ, in 1 / `pace` of the iterations."""
+        """The same progression of step size and ρ, in 1 / `pace` of the iterations."""
         counts = "dense_steps", "mask_iterations", "refit_steps", "decay_every", "block"
         shorter: dict[str, Any] = {name: max(1, getattr(self, name) // pace) for name in counts}
-        # The last, small steps have to cover the same ground; beyond 10× the mask's would diverge.
+        # Fewer final steps must cover the same distance, but beyond 10× the mask's update diverges.
         least_step = self.least_step * min(pace, 10)
         return replace(self, rho_growth=self.rho_growth**pace, least_step=least_step, **shorter)
 
     def mask_settings(self, values: int) -> np.ndarray:
-        """A row an iteration: the step, the four penalties and λ₂."""
+        """One row per iteration: the step, the four penalties and λ₂."""
         count = self.mask_iterations
         rho = np.minimum(np.outer(self.rho_growth ** np.arange(count), self.rho), self.rho_limit)
-        # The count's curvature grows with the image, and would make the steps diverge.
+        # The cardinality penalty's curvature grows with the image's size, so scale it back.
         rho[:, 3] *= _CIFAR_VALUES / values
         columns = self.steps(count), rho, np.full(count, self.group_weight)
         return np.column_stack(columns).astype(np.float32)

@@ -66,8 +66,8 @@ class Victim:
         """The margins and their gradients.
 
         With `softness`, the gradient is against all the classes that come within about that many
-        standard deviations of the best other logit, instead of that one alone. The reach is wider
-        with more than ten classes, where the lead changes hands more often.
+        standard deviations of the best other logit, instead of that one alone. The range is wider
+        with more than ten classes, where the best other class changes more often.
         """
         with torch.enable_grad():
             images = images.detach().requires_grad_()
@@ -75,16 +75,16 @@ class Victim:
             logits = self.logits(images.clone())
             if not logits.requires_grad:
                 raise InputError(NO_GRADIENT)
-            contest = self._sign * _contest(logits.detach(), targets, softness)
-            (gradient,) = torch.autograd.grad(logits, images, contest, allow_unused=True)
+            logit_weights = self._sign * _margin_weights(logits.detach(), targets, softness)
+            (gradient,) = torch.autograd.grad(logits, images, logit_weights, allow_unused=True)
         if gradient is None:
             raise InputError(NO_GRADIENT)
         self.backwards += len(images)
         return self.margins_of(logits.detach(), targets), gradient.nan_to_num_(0.0, 0.0, 0.0)
 
 
-def _contest(logits: Tensor, targets: Tensor, softness: float) -> Tensor:
-    """Each logit's weight in the margin: -1 for the target, and 1 shared among its rivals."""
+def _margin_weights(logits: Tensor, targets: Tensor, softness: float) -> Tensor:
+    """Each logit's weight in the margin: -1 for the target, and a softmax over the others."""
     others = logits.scatter(1, targets[:, None], -torch.inf)
     spread = logits.nan_to_num(0.0, 0.0, 0.0).std(1, keepdim=True) * math.log10(logits.shape[1])
     behind = others - others.amax(1, keepdim=True)
@@ -113,7 +113,7 @@ def evaluating(model: Model) -> Iterator[None]:
 
 @contextmanager
 def in_true_float32(device: torch.device) -> Iterator[None]:
-    """Without TF32 or autocast, either of which moves logits by more than an attack's lead."""
+    """Without TF32 or autocast, either of which moves logits by more than an attack's margin."""
     backends: Any = torch.backends
     parts: list[Any] = [
         getattr(backends.cudnn, "conv", None),

@@ -86,8 +86,10 @@ def checkpoint_path(source: PathLike) -> Path:
 
 
 def networks_in(path: Path) -> tuple[str, ...]:
-    """Those of NETWORKS that have weights of their own."""
-    has_all = _papers(path, "mlp") is not None or read_plain(path)["format_version"] < VERSION
+    """The names in NETWORKS that have separate weights for this checkpoint."""
+    has_all = (
+        _paper_checkpoint(path, "mlp") is not None or read_plain(path)["format_version"] < VERSION
+    )
     return NETWORKS if has_all else NETWORKS[:1]
 
 
@@ -95,7 +97,7 @@ def policy_of(header: Header, state: State) -> Policy:
     reads, is_tuned = tuple(header.reads), bool(header.seen)
     if header.module is None:
         network = Network(header.architecture, state)
-        _ = network.weights  # which checks every layer
+        _ = network.weights  # Packing the weights validates every layer's shape.
         return AttentionPolicy(network, header.threshold, header.settled, reads, is_tuned)
     from lef._policies import neural
 
@@ -105,15 +107,15 @@ def policy_of(header: Header, state: State) -> Policy:
     return neural.ModulePolicy(scorer, header.threshold, reads, is_tuned)
 
 
-def _papers(path: Path, network: str) -> Path | None:
+def _paper_checkpoint(path: Path, network: str) -> Path | None:
     """The file of one of the paper's two networks, if one goes with this shipped policy."""
     file = _SHIPPED / "paper" / f"{path.stem}-{network}.ckpt"
     return file if path.parent == _SHIPPED and file.is_file() else None
 
 
 def _load(path: Path, network: str) -> Policy:
-    if (papers := _papers(path, network)) is not None:
-        return _load(papers, "compact")
+    if (paper_file := _paper_checkpoint(path, network)) is not None:
+        return _load(paper_file, "compact")
     plain = read_plain(path)
     is_old = plain["format_version"] < VERSION
     if is_old and network == "compact":

@@ -10,7 +10,7 @@ from lef._errors import InputError
 from lef.kernels.layout import MESSAGE_WIDTH
 
 NODE_WIDTH = 5  # iterates per node
-_MOST_LAYERS = 64  # of either kind
+_MOST_LAYERS = 64  # limits both `layers` and `depth`
 _LARGEST_SIZE = 10_000
 _WIDEST_IN_A_KERNEL = 64
 
@@ -60,17 +60,17 @@ class Architecture:
 
     @property
     def fits_a_kernel(self) -> bool:
-        """A wider one's weights leave the cache. Torch runs those, and the ablation by sums."""
+        """Wider networks overflow the CPU cache, so torch runs them and the sum-only ablation."""
         return self.width <= _WIDEST_IN_A_KERNEL and self.link_attention
 
     def node_rows(self, iterations: int) -> np.ndarray:
-        """(α, 5): the rows of a window that make each node, sliding along the newest."""
+        """(α, 5): the window's row indices for each node. The last node ends at the newest row."""
         rows = resampled_rows(iterations, self.window)[-self.span :]
         return rows[self.stride * np.arange(self.nodes)[:, None] + np.arange(NODE_WIDTH)]
 
 
 def resampled_rows(iterations: int, length: int) -> np.ndarray:
-    """`length` rows that stand for a window: evenly spread, ending with the newest."""
+    """`length` evenly spaced row indices of a window, ending with the newest row."""
     return (np.arange(1, length + 1) * iterations - 1) // length
 
 

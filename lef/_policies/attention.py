@@ -21,13 +21,13 @@ Scorer = Callable[[Window], DeviceArray]
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A `PolicyNetwork`'s state, and the two ways to run it."""
+    """A `PolicyNetwork`'s weights, which run either in the CPU kernels or in torch."""
 
     architecture: Architecture
     state: State
 
     def __reduce__(self) -> tuple:
-        """Without what is cached, which may lie on a GPU."""
+        """Pickle without the cached properties, which may hold GPU memory."""
         return Network, (self.architecture, dict(self.state))
 
     def __call__(self, window: Window, chosen: DeviceArray | None = None) -> DeviceArray:
@@ -99,13 +99,13 @@ class AttentionPolicy:
     settled: float = 0.0
     reads: tuple[str, ...] = ()
     is_tuned: bool = False  # whether it was trained on a user's own models
-    tally: Counter[str] = field(default_factory=Counter)  # of such windows, "seen" and "scored"
+    tally: Counter[str] = field(default_factory=Counter)  # link-free windows "seen" and "scored"
     reads_cupy: ClassVar[bool] = True
 
     def __call__(self, window: Window) -> DeviceArray:
         if window.model is not None or window.image is not None:
             return self.network(window)
-        if not self.settled or self.threshold == 1:  # at 1, nothing is sure enough
+        if not self.settled or self.threshold == 1:  # δ = 1 must fix nothing, so no shortcut
             self.tally.update(seen=window.iterates.shape[1], scored=window.iterates.shape[1])
             return self.network(window)
         probability = self._plainly_settled(window.iterates[len(window.iterates) // 2 :])
@@ -115,7 +115,7 @@ class AttentionPolicy:
         return probability
 
     def _plainly_settled(self, recent: DeviceArray) -> DeviceArray:
-        """0, 1, or else ½."""
+        """0 or 1 for a variable that stayed within `settled` of that value, and ½ for the rest."""
         if not is_cupy(recent):
             return attention.settled(np.ascontiguousarray(recent, np.float32), self.settled)
         zeros, ones = recent.max(axis=0) < self.settled, recent.min(axis=0) > 1 - self.settled

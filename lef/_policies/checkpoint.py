@@ -1,6 +1,6 @@
 """The checkpoint file: what `torch.save` writes, with copies that need no torch to read.
 
-The plain values are there as JSON, and the weights as NumPy's arrays.
+The zip archive also holds the metadata ("plain values") as JSON, and the weights as an .npz file.
 """
 
 import io
@@ -27,7 +27,7 @@ _COPY_OF = "archive/{}.npz"
 
 
 class UnknownNetwork(InputError):
-    """A researcher's own class cannot be built, which is no fault of the file's."""
+    """A custom network class cannot be built. This does not mean that the file is damaged."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ def write_checkpoint(path: PathLike, header: Header, state: Mapping[str, np.ndar
 
 
 def read_plain(path: Path) -> dict[str, Any]:
-    """The plain values, as the file's own version has them."""
+    """The checkpoint's metadata, not yet migrated from the file's format version."""
     with refusing_damage(path):
         check_archive(path)
         with zipfile.ZipFile(path) as archive:

@@ -1,4 +1,4 @@
-"""What the network reads of a model. No feature depends on the problem's size.
+"""The network's input features for a model. No feature depends on the problem's size.
 
 The same code serves NumPy's arrays and torch's tensors.
 """
@@ -37,7 +37,7 @@ def features_of(window: Window) -> Features:
 def variable_features(model: Subproblem, signals: DeviceArray) -> DeviceArray:
     """(variables, VARIABLE_FEATURES)."""
     pairs = model.pairs
-    field = model.cost + line_sums(pairs, pairs.value) / 2  # a one's cost, with neighbours at ½
+    field = model.cost + line_sums(pairs, pairs.value) / 2  # cost of x = 1, with neighbours at ½
     coupling = line_sums(pairs, pairs.value**2) ** 0.5 / 2
     columns = (
         *signals,
@@ -52,7 +52,7 @@ def variable_features(model: Subproblem, signals: DeviceArray) -> DeviceArray:
 
 
 def row_features(model: Subproblem) -> DeviceArray:
-    """(rows, ROW_FEATURES). A row that only its lower side binds is read negated, as a ≤ row."""
+    """(rows, ROW_FEATURES). A row whose upper side cannot bind is negated into a ≤ row."""
     rows, xp = model.rows, array_module(model.cost)
     span, length = line_sums(rows, abs(rows.value)) + _TINY, _lengths(rows)
     most = (span + line_sums(rows, rows.value)) / 2
@@ -75,7 +75,7 @@ def row_features(model: Subproblem) -> DeviceArray:
 
 @lru_cache(maxsize=8)
 def cell_grid(images: int, height: int, width: int) -> Csr:
-    """The links of each cell to the four beside it, with the images laid end to end."""
+    """The 4-neighbour adjacency matrix of the cells, with one diagonal block per image."""
 
     def path(nodes: int) -> sparse.sparray:
         return sparse.eye_array(nodes, k=1) + sparse.eye_array(nodes, k=-1)

@@ -1,8 +1,8 @@
 """Readers and migrations for what earlier releases stored.
 
-A `policy.ckpt` of version 1 or 2 holds the paper's two networks, which become today's by renaming.
+A `policy.ckpt` of version 1 or 2 holds the paper's two networks, which load after renaming keys.
 It also holds a compact network and, from version 2, one for each family that sees neighbours.
-Those run here, in plain NumPy.
+The compact and the per-family networks run in this module, in plain NumPy.
 """
 
 import re
@@ -26,7 +26,7 @@ _DILATIONS = 1, 2, 4, 1
 
 
 def header_of(plain: Mapping[str, Any], network: str) -> dict[str, Any]:
-    """Today's plain values, for one of the paper's two networks."""
+    """The metadata in the current format, for one of the paper's two networks."""
     sizes = {key: size for key, size in plain["architecture"].items() if key != "units"}
     changes = {
         "architecture": sizes | {"layers": sizes["layers"] if network == "attention" else 0},
@@ -36,7 +36,7 @@ def header_of(plain: Mapping[str, Any], network: str) -> dict[str, Any]:
 
 
 def renamed(state: Mapping[str, Any]) -> dict[str, Any]:
-    """The head's last layer is now the head, and its others are the summary."""
+    """Map old keys to current ones: the old head's last layer is `head`, the rest `summary`."""
     return {
         re.sub(r"^head\.(?=\d)", "summary.", key.replace("head.6.", "head.")): value
         for key, value in state.items()
@@ -44,13 +44,13 @@ def renamed(state: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def training_state(saved: dict[str, Any]) -> dict[str, Any]:
-    """A `last.ckpt` of version 1, as that of a run that trains its attention network alone."""
+    """Migrate a version 1 `last.ckpt`, keeping only the state of its attention network."""
     own = {
         key.removeprefix("attention."): tensor
         for key, tensor in saved["state_dict"].items()
         if key.startswith("attention.")
     }
-    count = sum(key.endswith(("weight", "bias")) for key in own)  # they came first in Adam's list
+    count = sum(key.endswith(("weight", "bias")) for key in own)  # first in Adam's parameter list
     (optimizer,) = saved["optimizer_states"]
     optimizer["state"] = {k: moments for k, moments in optimizer["state"].items() if k < count}
     optimizer["param_groups"][0]["params"] = list(range(count))
@@ -60,7 +60,7 @@ def training_state(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def metric_aliases(metrics: Mapping[str, Any]) -> dict[str, Any]:
-    """Callbacks in saved configs monitor metrics by the name of a network."""
+    """The metrics under their old per-network names, which callbacks in saved configs monitor."""
     pattern = r"((?:val|train)/loss|precision|coverage)/windows(.*)|(val/(?:gap|speedup))(/.*)"
     return {
         f"{found[1] or found[3]}/{network}{found[2] or found[4] or ''}": value
@@ -90,7 +90,7 @@ class NeighbourOptions:
     decay: float | None = None
 
     def apply(self, data: Any, epochs: int) -> None:
-        """To a `WindowDataModule`."""
+        """Apply these options to a `WindowDataModule`."""
         if self.steps == 0:
             data.sets = []
         elif self.steps:
@@ -103,7 +103,7 @@ class NeighbourOptions:
 
 @dataclass(frozen=True, eq=False)
 class OldPolicy:
-    """It is asked once before a search, and otherwise between blocks."""
+    """A version 1 or 2 policy. It is called once before a search, and otherwise between blocks."""
 
     compact: np.ndarray  # for each unit: its input weights, its bias and its output weight
     bias: float
@@ -126,7 +126,8 @@ class OldPolicy:
             logits = _image_logits(window, network["layers"])
         else:
             logits = _graph_logits(window, state, network["layers"])
-        if network is not None and self.threshold == self.calibrated:  # so that its own δ applies
+        # Unless δ was overridden, rescale the logits so that the family network's own δ applies.
+        if network is not None and self.threshold == self.calibrated:
             logits *= _log_odds(self.threshold) / _log_odds(network["threshold"])
         return xp.asarray(special.expit(logits.clip(-16, 16)).astype(np.float32))
 
@@ -163,14 +164,14 @@ def _family(window: Window) -> str:
 
 
 def _graph_logits(window: Window, s: Sparse, layers: Layers) -> np.ndarray:
-    """Values lie as (channels, variables). Two channels go by the entries, and two by squares."""
+    """Arrays are (channels, variables). Two channels are weighted by aᵢⱼ, and two by aᵢⱼ²."""
     assert window.signals is not None
     b, diagonal, reach, lower, upper, duals = map(on_host, (*s[1:4], s.lower, s.upper, s.z))
     n, m = b.size, duals.size
     W, C, columns = _matrix(s.W, n), _matrix(s.C, n), _matrix(s.columns, m)
 
-    def gathered(matrix: sparse.csr_array, said: np.ndarray) -> np.ndarray:
-        return np.hstack([matrix @ said[:2].T, matrix.power(2) @ said[2:].T]).T
+    def gathered(matrix: sparse.csr_array, messages: np.ndarray) -> np.ndarray:
+        return np.hstack([matrix @ messages[:2].T, matrix.power(2) @ messages[2:].T]).T
 
     field = b + diagonal + W.sum(axis=1)
     inverse = 1 / (np.sqrt(field**2 + W.power(2).sum(axis=1)) + 1e-6)
@@ -180,18 +181,18 @@ def _graph_logits(window: Window, s: Sparse, layers: Layers) -> np.ndarray:
     first, *middle, last = layers
     state, duals = _dense(np.nan_to_num(own), first, True), np.nan_to_num(duals)
     for at in range(0, len(middle), 6):
-        to_pairs, to_rows, in_row, from_row, hear, update = middle[at : at + 6]
+        to_pairs, to_rows, in_row, from_row, combine, update = middle[at : at + 6]
         pairs, rows = np.zeros((2, 4, n))
         if W.nnz:
             pairs = gathered(W, _squashed(_dense(state, to_pairs)))
             pairs = _squashed(np.vstack([(pairs[:2] + field) * inverse, pairs[2:] * inverse**2]))
         if m:
             load = gathered(C, _squashed(_dense(state, to_rows, True)))
-            heard = np.vstack([load[0] - lower, load[0] - upper, load[1:], duals, length])
-            answer = _squashed(_dense(_dense(_squashed(heard), in_row, True), from_row))
+            received = np.vstack([load[0] - lower, load[0] - upper, load[1:], duals, length])
+            answer = _squashed(_dense(_dense(_squashed(received), in_row, True), from_row))
             rows = gathered(columns, np.vstack([answer[0] * abs(duals), answer[1:]]))
             rows = _squashed(np.vstack([rows[0] / (reach + 1e-3), rows[1:]]))
-        state = state + _dense(_dense(np.vstack([state, pairs, rows]), hear, True), update)
+        state = state + _dense(_dense(np.vstack([state, pairs, rows]), combine, True), update)
     return 4 * _dense(state, last)[0]
 
 
@@ -210,11 +211,11 @@ def _image_logits(window: Window, layers: Layers) -> np.ndarray:
     for number, (layer, reach) in enumerate(zip(convolutions, _DILATIONS, strict=True)):
         padded, steps = np.pad(blocks, ((0, 0), (reach,) * 2, (reach,) * 2)), (0, reach, 2 * reach)
         taps = np.stack([padded[:, y : y + rows, x : x + columns] for y in steps for x in steps], 1)
-        heard = _dense(taps.reshape(len(layer) - 1, -1), layer, True).reshape(-1, rows, columns)
-        blocks = heard + blocks if number else heard
-    said = _dense(blocks.reshape(len(blocks), -1), summary).reshape(-1, rows, columns)
+        received = _dense(taps.reshape(len(layer) - 1, -1), layer, True).reshape(-1, rows, columns)
+        blocks = received + blocks if number else received
+    messages = _dense(blocks.reshape(len(blocks), -1), summary).reshape(-1, rows, columns)
     zoomed = (
-        ndimage.zoom(plane, _BLOCK, order=1, mode="nearest", grid_mode=True) for plane in said
+        ndimage.zoom(plane, _BLOCK, order=1, mode="nearest", grid_mode=True) for plane in messages
     )
     read = np.vstack([own, *(plane[:height, :width].ravel() for plane in zoomed)])
     return _dense(_dense(read, hidden, True), output)[0]

@@ -1,11 +1,11 @@
 """Attention along a model's links: between variables and their rows, and along quadratic terms.
 
-A sender j offers a score sⱼ and values vⱼ for each head. A receiver i hears
+A sender j emits a score sⱼ and values vⱼ for each head. A receiver i aggregates them as
 
     Σⱼ aᵢⱼ exp(sⱼ) vⱼ / (1 + Σⱼ |aᵢⱼ| exp(sⱼ)),
 
-a softmax over its links and one silent key. Low scores make that a sum, and high ones a maximum.
-Scores depend on the sender alone, so it takes one sparse product and no memory for each link.
+a softmax over its links and one null key. Low scores make it a sum, and high ones a maximum.
+Scores depend on the sender alone, so a pass takes one sparse product and no memory per link.
 """
 
 from collections.abc import Callable
@@ -19,8 +19,8 @@ from lef._policies.architecture import Architecture
 from lef._policies.features import ROW_FEATURES
 from lef.kernels.layout import HEAD_WIDTH, LARGEST_SCORE, LEAST_SCORE, MESSAGE_WIDTH, Csr
 
-_FIRST_SCORE = -1.0  # of an untrained sender, so that receivers start out nearly summing
-_FIRST_UPDATE = 0.5  # times the usual initial weights, since the updates add up
+_INITIAL_SCORE = -1.0  # of an untrained sender, so that receivers start out nearly summing
+_INITIAL_UPDATE_SCALE = 0.5  # times the usual initial weights, since the updates add up
 
 
 class LinkAttention(nn.Module):
@@ -39,9 +39,9 @@ class LinkAttention(nn.Module):
         self.of_pairs = nn.Linear(MESSAGE_WIDTH, 2 * channels, bias=False)
         self.update = nn.Linear(2 * channels, channels)
         with torch.no_grad():
-            self.update.weight *= _FIRST_UPDATE
+            self.update.weight *= _INITIAL_UPDATE_SCALE
             for sender in (self.to_rows, self.to_pairs, self.from_row):
-                sender.bias[::HEAD_WIDTH] = _FIRST_SCORE
+                sender.bias[::HEAD_WIDTH] = _INITIAL_SCORE
 
     def forward(
         self,
@@ -52,21 +52,21 @@ class LinkAttention(nn.Module):
         row_features: Tensor | None = None,
     ) -> Tensor:
         """(variables, channels) → the same."""
-        heard: list[tuple[Callable[[Tensor], Tensor], nn.Linear]] = []
+        aggregators: list[tuple[Callable[[Tensor], Tensor], nn.Linear]] = []
         if rows is not None and len(rows.value):
             assert columns is not None and row_features is not None
-            heard.append((self._through_rows(rows, columns, row_features), self.of_rows))
+            aggregators.append((self._through_rows(rows, columns, row_features), self.of_rows))
         if len(pairs.value):
-            heard.append((self._along(pairs, pairs, self.to_pairs), self.of_pairs))
+            aggregators.append((self._along(pairs, pairs, self.to_pairs), self.of_pairs))
         for _ in range(self._depth):
             hidden = self.own(state)
-            for hear, layer in heard:
-                hidden = torch.addmm(hidden, hear(state), layer.weight.T)
+            for aggregate, layer in aggregators:
+                hidden = torch.addmm(hidden, aggregate(state), layer.weight.T)
             state = state + self.update(hidden.relu())
         return state
 
     def _through_rows(self, rows: Csr, columns: Csr, features: Tensor) -> Callable:
-        """From the variables' state to what they hear from their rows."""
+        """A function from the variables' state to the messages that they get from their rows."""
         value = rows.value * features[:, 0].repeat_interleave(rows.start.diff())
         rows = rows._replace(value=value)  # each as a ≤ row
         columns = columns._replace(value=columns.value * features[columns.indices, 0])
@@ -76,15 +76,15 @@ class LinkAttention(nn.Module):
         return lambda state: outward(torch.addmm(own, inward(state), self.in_row.weight.T).relu())
 
     def _along(self, matrix: Csr, transpose: Csr, sender: nn.Linear) -> Callable:
-        """From the senders' state to what each row of `matrix` hears."""
+        """A function from the senders' state to the aggregated message of each row of `matrix`."""
         lane = torch.arange(MESSAGE_WIDTH, device=sender.weight.device)
-        leader, is_value = lane - lane % HEAD_WIDTH, lane % HEAD_WIDTH > 0
+        score_lane, is_value = lane - lane % HEAD_WIDTH, lane % HEAD_WIDTH > 0
         is_signed = is_value & (lane < HEAD_WIDTH)
         there, back = (_product_with(each, is_signed) for each in (matrix, transpose))
         # With a one in each score's own lane, the product also gives the softmax's denominator.
         values = sender.weight * is_value[:, None], torch.where(is_value, sender.bias, 1)
-        scores = sender.weight[leader], sender.bias[leader]
-        spread, ones = (lane[:, None] == leader).float(), torch.ones_like(sender.bias)
+        scores = sender.weight[score_lane], sender.bias[score_lane]
+        spread, ones = (lane[:, None] == score_lane).float(), torch.ones_like(sender.bias)
 
         def attend(state: Tensor) -> Tensor:
             weights = functional.linear(state, *scores).clamp(LEAST_SCORE, LARGEST_SCORE).exp()
@@ -98,8 +98,8 @@ class LinkAttention(nn.Module):
 
 
 def _product_with(matrix: Csr, is_signed: Tensor) -> Callable[[Tensor], Tensor]:
-    """Multiplies the signed lanes by the matrix, and the others by the sizes of its entries."""
-    sizes, has_negatives, has_positives = (
+    """Multiplies the signed lanes by the matrix, and the others by its absolute values."""
+    magnitudes, has_negatives, has_positives = (
         matrix.value.abs(),
         bool((matrix.value < 0).any()),
         bool((matrix.value > 0).any()),
@@ -115,7 +115,7 @@ def _product_with(matrix: Csr, is_signed: Tensor) -> Callable[[Tensor], Tensor]:
 
     def product(messages: Tensor) -> Tensor:
         messages = messages.detach().float().contiguous()
-        sums = weighed(messages, sizes)
+        sums = weighed(messages, magnitudes)
         if not has_negatives:
             return sums
         return torch.where(
@@ -126,7 +126,7 @@ def _product_with(matrix: Csr, is_signed: Tensor) -> Callable[[Tensor], Tensor]:
 
 
 class _Linear(torch.autograd.Function):
-    """A linear map whose transpose is at hand. Autograd would sort the entries at every call."""
+    """A linear map with a precomputed transpose. Autograd would sort the entries at every call."""
 
     @staticmethod
     def forward(context: Any, values: Tensor, there: Callable, back: Callable) -> Tensor:

@@ -68,7 +68,8 @@ class PolicyNetwork(nn.Module):
 
     def _encoded(self, window: Window) -> Tensor:
         """(variables, channels)."""
-        nodes = 4 * (self.nodes(window.iterates) - 0.5)  # the embedding would learn this slowly
+        # Centre and scale the iterates here, because the embedding would be slow to learn it.
+        nodes = 4 * (self.nodes(window.iterates) - 0.5)
         position = nodes.new_tensor(positional_encoding(self.architecture.nodes)).expand_as(nodes)
         embedded = self.embedding(torch.cat([nodes, position], dim=2))
         state = self.summary(self.encoder(embedded).flatten(1))

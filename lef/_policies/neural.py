@@ -1,4 +1,4 @@
-"""A torch module as a policy: the network on a GPU, and a researcher's own anywhere."""
+"""A torch module as a policy: the built-in network on a GPU, or a custom one on any device."""
 
 import os
 import sys
@@ -29,7 +29,7 @@ _SIGNED = {np.dtype(np.uint32): np.int32, np.dtype(np.uint16): np.int16}  # torc
 
 
 def as_tensor(array: DeviceArray) -> Tensor:
-    """In place. DLPack makes torch's stream wait for CuPy's, so the host need not wait."""
+    """Shares memory if it can. DLPack orders torch's stream after CuPy's, with no host sync."""
     if array.dtype in _SIGNED:
         array = array.view(_SIGNED[array.dtype])
     tensor = torch.from_dlpack(array) if is_cupy(array) else torch.as_tensor(array)
@@ -38,14 +38,14 @@ def as_tensor(array: DeviceArray) -> Tensor:
 
 @dataclass(frozen=True, eq=False)
 class ModuleScorer:
-    """Runs a module in evaluation mode where the window lies. For that it is copied, once."""
+    """Runs a module in evaluation mode on the window's device, copying it once to each device."""
 
     module: nn.Module
     architecture: Architecture
     _copies: dict[torch.device, nn.Module] = field(default_factory=dict, init=False, repr=False)
 
     def __reduce__(self) -> tuple:
-        """Without the copies on other devices."""
+        """Pickle without the copies on other devices."""
         return ModuleScorer, (self.module, self.architecture)
 
     def __call__(self, window: Window) -> DeviceArray:

@@ -1,4 +1,4 @@
-"""The controls that a learned policy has to beat."""
+"""Fixing rules: the baselines that a learned policy has to beat."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -34,8 +34,8 @@ class MeanRule:
 
     def __call__(self, window: Window) -> DeviceArray:
         lean = _lean(window)
-        sureness = _by_rank(-np.abs(lean), self.threshold, window)
-        return _beside(window, np.where(lean > 0, sureness, 1 - sureness))
+        confidence = _by_rank(-np.abs(lean), self.threshold, window)
+        return _to_window_device(window, np.where(lean > 0, confidence, 1 - confidence))
 
     def __str__(self) -> str:
         return f"mean iterate, {self.threshold:.0%}"
@@ -51,7 +51,9 @@ class CostRule:
 
     def __call__(self, window: Window) -> DeviceArray:
         assert window.signals is not None
-        return _beside(window, 1 - _by_rank(on_host(window.signals[1]), self.threshold, window))
+        return _to_window_device(
+            window, 1 - _by_rank(on_host(window.signals[1]), self.threshold, window)
+        )
 
     def __str__(self) -> str:
         return f"reduced cost, {self.threshold:.0%}"
@@ -59,13 +61,13 @@ class CostRule:
 
 @dataclass(frozen=True)
 class DivingRule:
-    """The policy's rounds, in which the surest are those whose mean iterate is furthest from ½."""
+    """Fixes in rounds like a policy, first the variables whose mean iterate is furthest from ½."""
 
     threshold: float = 0.8
     reads: ClassVar = ("model",)
 
     def __call__(self, window: Window) -> DeviceArray:
-        return _beside(window, 0.5 + 0.5 * np.tanh(2 * _lean(window)))
+        return _to_window_device(window, 0.5 + 0.5 * np.tanh(2 * _lean(window)))
 
     def __str__(self) -> str:
         return "mean iterate, in rounds"
@@ -76,7 +78,7 @@ class BlurRule:
     """For images: the newest iterate, averaged over a square."""
 
     threshold: float = 0.9
-    iterations: int = 10  # of ADMM, before it is asked
+    iterations: int = 10  # of ADMM, before the rule is applied
     radius: int = 4
     reads: ClassVar = ("image",)
 
@@ -89,22 +91,22 @@ class BlurRule:
         return f"blur after {self.iterations} iterations, δ = {self.threshold:g}"
 
 
-def _beside(window: Window, values: np.ndarray) -> DeviceArray:
-    """On the window's device."""
+def _to_window_device(window: Window, values: np.ndarray) -> DeviceArray:
     return array_module(window.iterates).asarray(values)
 
 
 def _lean(window: Window) -> np.ndarray:
+    """Positive where a variable tends to one, and negative where it tends to zero."""
     assert window.signals is not None
     return on_host(window.iterates).mean(axis=0) - 0.5 + _TIE_BREAK * on_host(window.signals[1])
 
 
 def _by_rank(doubt: np.ndarray, share: float, window: Window) -> np.ndarray:
-    """From 1 down to ½ as the doubt grows, such that `share` of the binaries lie above `share`."""
+    """Confidence from 1 down to ½ by rank of `doubt`. `share` of the binaries exceed `share`."""
     assert window.model is not None
     binaries = np.flatnonzero(on_host(window.model.binary))
-    sureness = np.full(doubt.size, 0.5, np.float32)
-    sureness[binaries[np.argsort(doubt[binaries])]] = np.interp(
+    confidence = np.full(doubt.size, 0.5, np.float32)
+    confidence[binaries[np.argsort(doubt[binaries])]] = np.interp(
         np.linspace(0, 1, binaries.size), [0, share, 1], [1, share, 0.5]
     )
-    return sureness
+    return confidence

@@ -1,7 +1,7 @@
 """The convolutional stem, which stands in for attention between single pixels of an image.
 
 Pixels are averaged into blocks, and blocks into cells. The cells attend to each other along the
-grid. What they conclude goes back to the blocks, and from those to each pixel.
+grid. Their output is upsampled to the blocks, and from the blocks to the pixels.
 """
 
 import torch
@@ -30,8 +30,10 @@ class ImageStem(nn.Module):
         inputs = BLOCK_FEATURES, *[STEM_CHANNELS] * (len(DILATIONS[0]) - 1)
         self.before = nn.ModuleList(map(_convolution, inputs, DILATIONS[0]))
         self.to_cells = nn.Linear(STEM_CHANNELS, channels)
-        self.from_cells = nn.Linear(channels, STEM_CHANNELS - 1)  # the head gives one more
-        self.after = nn.ModuleList(_convolution(STEM_CHANNELS, reach) for reach in DILATIONS[1])
+        self.from_cells = nn.Linear(channels, STEM_CHANNELS - 1)  # `head` adds one channel
+        self.after = nn.ModuleList(
+            _convolution(STEM_CHANNELS, dilation) for dilation in DILATIONS[1]
+        )
         self.context = nn.Conv2d(STEM_CHANNELS, CONTEXT, 1)
         self.hidden = nn.Linear(PIXEL_FEATURES + CONTEXT, PIXEL_UNITS)
         self.output = nn.Linear(PIXEL_UNITS, 1)
@@ -63,14 +65,14 @@ class ImageStem(nn.Module):
         arrays = start.astype("int32"), indices.astype("int32"), value
         grid = Csr(*(torch.as_tensor(array, device=cells.device) for array in arrays))
         state = links(self.to_cells(_by_place(cells)), grid)
-        said = torch.cat([head(state), self.from_cells(state)], 1)
-        said = said.view(images, height, width, -1).permute(0, 3, 1, 2)
-        said = functional.interpolate(said, scale_factor=BLOCK)
-        return said[..., : blocks.shape[2], : blocks.shape[3]]
+        outputs = torch.cat([head(state), self.from_cells(state)], 1)
+        outputs = outputs.view(images, height, width, -1).permute(0, 3, 1, 2)
+        outputs = functional.interpolate(outputs, scale_factor=BLOCK)
+        return outputs[..., : blocks.shape[2], : blocks.shape[3]]
 
 
-def _convolution(inputs: int, reach: int) -> nn.Conv2d:
-    return nn.Conv2d(inputs, STEM_CHANNELS, 3, padding=reach, dilation=reach)
+def _convolution(inputs: int, dilation: int) -> nn.Conv2d:
+    return nn.Conv2d(inputs, STEM_CHANNELS, 3, padding=dilation, dilation=dilation)
 
 
 def _pixel_features(window: Window) -> Tensor:
@@ -86,7 +88,7 @@ def _pixel_features(window: Window) -> Tensor:
 
 
 def _pooled(planes: Tensor) -> Tensor:
-    """Means over squares, which count what lies beyond the edge as zero."""
+    """Average pooling over BLOCK × BLOCK squares, with zero padding at the edges."""
     return functional.avg_pool2d(planes, BLOCK, ceil_mode=True, divisor_override=BLOCK**2)
 
 

@@ -21,13 +21,13 @@ _NORM_EPSILON = 1e-5  # torch's
 class Weights(NamedTuple):
     encoder: Encoder
     head: np.ndarray
-    features: np.ndarray | None = None  # these three are there if the network has depth
+    features: np.ndarray | None = None  # this and the next two are None if `depth` is 0
     linker: Linker | None = None
     stem: Stem | None = None
 
 
 def kernel_weights(state: State, shape: Architecture) -> Weights:
-    """Every shape is checked, since the kernels trust them."""
+    """Pack the weights, and check every shape, since the kernels do no bounds checks."""
     read = _Reader(state)
     head = read.linear("head.", shape.channels, 1)
     weights = Weights(_encoder(read, shape), _packed(head.ravel()))
@@ -59,10 +59,10 @@ class _Reader:
 
 
 def _encoder(read: _Reader, shape: Architecture) -> Encoder:
-    """The kernel carries what enters a batch norm.
+    """Fold the batch norms into the linear layers.
 
-    So a norm's scale and shift go into the layer that reads it, and into the skip connection that
-    passes that layer by.
+    The kernel keeps activations as they are before each norm. So the norm's scale and shift go into
+    the next layer, and into the skip connection around that layer.
     """
     width, inner, linear = shape.width, shape.feed_forward, read.linear
 
@@ -104,7 +104,7 @@ def _encoder(read: _Reader, shape: Architecture) -> Encoder:
         linear(f"summary.{2 * k}.", *size) for k, size in enumerate(shape.summary_layers)
     )
     first = after(np.tile(scale, shape.nodes), np.tile(shift, shape.nodes), first)
-    # torch lays the nodes end to end, and the kernel the channels.
+    # torch flattens in node-major order, and the kernel in channel-major order.
     first[:-1] = first[np.arange(shape.nodes * width).reshape(shape.nodes, width).T.ravel()]
     signals = np.zeros((SIGNALS, shape.channels))
     if shape.signals:
@@ -123,8 +123,10 @@ def _linker(read: _Reader, shape: Architecture) -> Linker:
     of_rows, of_pairs = (
         read.matrix(f"links.{name}.", MESSAGE_WIDTH, hidden) for name in ("of_rows", "of_pairs")
     )
-    heard = read.matrix("links.in_row.", MESSAGE_WIDTH, channels)
-    in_row = np.vstack([heard, read.linear("links.row_features.", ROW_FEATURES - 1, channels)])
+    of_messages = read.matrix("links.in_row.", MESSAGE_WIDTH, channels)
+    in_row = np.vstack(
+        [of_messages, read.linear("links.row_features.", ROW_FEATURES - 1, channels)]
+    )
     own = read.linear("links.own.", channels, hidden)
     in_variable = np.vstack([of_rows, own[:-1], of_pairs, own[-1]])
     update = read.linear("links.update.", hidden, channels)

@@ -1,4 +1,4 @@
-"""A run's time, the part of it that each phase gets, and lines that say how far a phase is."""
+"""A run's time budget, its division among the phases, and their progress lines."""
 
 import logging
 import math
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from time import monotonic
 
-_FIRST_LINE = 2.0  # seconds into a phase, so that a quick one says nothing
+_FIRST_LINE = 2.0  # seconds before the first progress line, so that a quick phase logs none
 _BETWEEN_LINES = 10.0  # seconds
 
 _log = logging.getLogger("lef")
@@ -22,7 +22,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Budget:
-    """Both ends are on the monotonic clock."""
+    """The deadlines of a phase and of the whole run, on the monotonic clock."""
 
     end: float = math.inf
     end_of_run: float = math.inf
@@ -35,18 +35,18 @@ class Budget:
         return max(self.end - monotonic(), 0.0)
 
     def part(self, share: float) -> "Budget":
-        """Of what is left now. So the time that one phase saves goes to the later ones."""
+        """A budget of `share` of the remaining time, so that unused time goes to later phases."""
         return Budget(monotonic() + share * self.left(), self.end_of_run)
 
     @contextmanager
     def showing(self, phase: str, total: float) -> Iterator[Progress]:
-        """The lines come from a thread, since one solve or one file may take minutes."""
+        """Log progress from a thread, since one solve or one file may take minutes."""
         progress, ended, began = Progress(total), threading.Event(), monotonic()
 
         def show() -> None:
             pause = _FIRST_LINE
             while not ended.wait(pause):
-                _log.info(f"{phase}: {self._standing(progress, monotonic() - began)}")
+                _log.info(f"{phase}: {self._progress_text(progress, monotonic() - began)}")
                 pause = _BETWEEN_LINES
 
         thread = threading.Thread(target=show, daemon=True)
@@ -57,7 +57,7 @@ class Budget:
             ended.set()
             thread.join()
 
-    def _standing(self, progress: Progress, seconds: float) -> str:
+    def _progress_text(self, progress: Progress, seconds: float) -> str:
         done, total = progress.done, progress.total
         expected = seconds * max(total - done, 0) / done if done else math.inf
         parts = [f"{done:,.0f} of {total:,.0f}"] if total < math.inf else [f"{done:,.0f}"]

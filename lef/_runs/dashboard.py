@@ -15,7 +15,7 @@ from lef._io.files import PathLike
 from lef._policies import checkpoint_path
 
 ARTIFACT_PREFIX = "wandb:"
-_PATIENCE = 20  # seconds
+_TIMEOUT = 20  # seconds
 _log = logging.getLogger("lef")
 
 
@@ -96,7 +96,7 @@ def fetch_checkpoint(source: PathLike) -> Path:
     if _mode() != "online":
         raise InputError(f"cannot fetch {source} offline: run `wandb login`, or give a file")
     try:
-        artifact = _client().Api(timeout=_PATIENCE).artifact(name)
+        artifact = _client().Api(timeout=_TIMEOUT).artifact(name)
         folder = artifact.download(str(user_cache_path("lef") / "artifacts" / artifact.digest))
     except Exception as error:
         raise InputError(f"cannot fetch {source}: {_one_line(error)}") from error
@@ -104,7 +104,7 @@ def fetch_checkpoint(source: PathLike) -> Path:
 
 
 def _client() -> Any:
-    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")  # or it calls home even offline
+    os.environ.setdefault("WANDB_ERROR_REPORTING", "false")  # else it reports even when offline
     import wandb
 
     return wandb
@@ -127,8 +127,8 @@ def _start(folder: Path, job: str, config: Mapping[str, Any], mode: str) -> Any:
     wandb = _client()
     folder.mkdir(parents=True, exist_ok=True)
     settings = wandb.Settings(
-        init_timeout=_PATIENCE,
-        finish_timeout=3 * _PATIENCE,
+        init_timeout=_TIMEOUT,
+        finish_timeout=3 * _TIMEOUT,
         console="off",  # progress bars would fill the log
         silent=mode != "online",
     )

@@ -39,7 +39,7 @@ def new_folder(name: str, parent: Path = _RUNS) -> Path:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Hold a folder that no live run is using. It is made if need be."""
+    """Lock the folder, creating it if necessary. Fails if another run holds the lock."""
     lock = FileLock(folder / ".lock", timeout=0)
     try:
         lock.acquire()

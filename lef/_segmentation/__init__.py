@@ -15,12 +15,15 @@ from lef._segmentation.appearance import colour_links, costs_by_colour
 from lef._segmentation.cutout import cutout_energy
 from lef.kernels.cpu.image_energy import link
 
-_MEANS, _SIGMA = (0.6, 0.2), 0.1  # of the grey under label 0 and label 1
+_MEANS = 0.6, 0.2  # mean grey under label 0 and label 1, on a scale from 0 to 1
+_SIGMA = 0.1  # standard deviation of the grey under either label
 _SMOOTHNESS = 3  # the weight between equal neighbours; the grid's two bits hold no more
 _LEVELS = np.arange(256) / 255
 
-MAX_LABELS, MAX_VARIABLES = 255, 150_000_000
-# No label wins at this far above a pixel's cheapest, since the pixel's links weigh 24 at most.
+MAX_LABELS = 255
+MAX_VARIABLES = 150_000_000  # pixels × labels, with more than two labels
+# A label that costs this much more than a pixel's cheapest is never optimal, since the pixel's
+# links weigh 24 at most.
 _PROHIBITIVE = 32.0
 
 
@@ -87,8 +90,8 @@ def segmentation(
         raise InputError(f"a box and links of your own need two labels, not {labels}")
     pixels = pixels if colour is None or colour else to_grey(pixels)
     if costs is None and marks is not None and labels == 2:
-        lead, contrast = cutout_energy(pixels, marks, smoothness)
-        costs = np.stack([(-lead).clip(0), lead.clip(0)])
+        difference, contrast = cutout_energy(pixels, marks, smoothness)
+        costs = np.stack([(-difference).clip(0), difference.clip(0)])
     else:
         costs = costs_by_colour(pixels, labels, marks) if costs is None else costs
         contrast = colour_links(pixels, _weight_of_contrast(_histogram(pixels)))
@@ -119,9 +122,11 @@ def _potts(
     offset = float((least if marks is None else least[marks == 0]).sum(dtype=np.float64))
     if len(costs) > 2:
         return LabelProblem(excess, links, offset)
-    lead, offset = excess[1] - excess[0], offset + float(excess[0].sum(dtype=np.float64))
+    difference, offset = excess[1] - excess[0], offset + float(excess[0].sum(dtype=np.float64))
     return (
-        GridProblem(lead, links, offset) if weights is None else WeightedGrid(lead, weights, offset)
+        GridProblem(difference, links, offset)
+        if weights is None
+        else WeightedGrid(difference, weights, offset)
     )
 
 
@@ -142,7 +147,7 @@ def _label_count(labels: int | None, marks: np.ndarray | None, pixels: Pixels, l
 
 def _histogram(pixels: Pixels) -> np.ndarray:
     values, counts = pixels.ravel(), np.zeros(256, np.int64)
-    for start in range(0, values.size, 1 << 20):  # bincount widens what it is given eightfold
+    for start in range(0, values.size, 1 << 20):  # in chunks, since bincount copies to int64
         counts += np.bincount(values[start : start + (1 << 20)], minlength=256)
     return counts
 

@@ -51,7 +51,7 @@ def user_links(links: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def with_box(marks: np.ndarray | None, box: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """The marks, with label 0 wherever there is none outside the box."""
+    """The marks, with every unmarked pixel outside the box marked as label 0."""
     corners = as_floats(box, "box")
     if corners.shape != (4,) or not (corners[:2] < corners[2:]).all():
         raise InputError("box must be (left, top, right, bottom) in pixels, and not empty")

@@ -1,4 +1,4 @@
-"""What each label costs at each pixel, from the picture's own colours, and the links between."""
+"""Unary costs learnt from the picture's colours, and link weights from its contrast."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ _SAMPLE = 20_000  # pixels that colours are learnt from
 _LLOYD_STEPS = 25
 _COLOURS_PER_SCRIBBLE = 5  # a scribbled object may have several
 _LEAST_VARIANCE = 4.0  # in grey levels squared, for pictures with no more colours than labels
-_BAND = 1 << 16  # pixels at a time, to bound memory
+_CHUNK = 1 << 16  # pixels at a time, to bound memory
 
 
 def costs_by_colour(pixels: Pixels, labels: int, marks: np.ndarray | None) -> np.ndarray:
@@ -27,10 +27,10 @@ def costs_by_colour(pixels: Pixels, labels: int, marks: np.ndarray | None) -> np
     residual = _distances(sample, np.concatenate(palettes)).min(axis=0).mean()
     variance = max(float(residual) / colours.shape[1], _LEAST_VARIANCE)
     costs = np.empty((labels, len(colours)), np.float32)
-    for start in range(0, len(colours), _BAND):
-        band = colours[start : start + _BAND].T.astype(np.float32, order="C")
+    for start in range(0, len(colours), _CHUNK):
+        chunk = colours[start : start + _CHUNK].T.astype(np.float32, order="C")
         for cost, palette in zip(costs, palettes, strict=True):
-            cost[start : start + _BAND] = _distances(band, palette).min(axis=0) / (2 * variance)
+            cost[start : start + _CHUNK] = _distances(chunk, palette).min(axis=0) / (2 * variance)
     return costs.reshape(labels, *pixels.shape[:2])
 
 

@@ -1,7 +1,7 @@
 """The energy of an object against its background, from strokes or a box.
 
-A few cuts of a small copy refit the two sides' colours. The energy then leaves only a band around
-that outline open, for a cut at full size.
+As in GrabCut, minimum cuts alternate with refitting the two sides' colour models, here on a small
+copy of the picture. The full-size energy leaves only a band around the resulting outline free.
 """
 
 import numpy as np
@@ -13,11 +13,17 @@ from lef._io.images import Pixels
 from lef._segmentation import mixtures
 from lef.kernels.cpu.search.weighted_cut import spread, weighted_cut
 
-_SMALL, _REFITS, _BAND = 20_000, 4, 2  # pixels of the copy; its cuts; its pixels beside the outline
-_COARSE, _FINE, _FLOOR = 8.0, 25.0, 0.02  # a link in the copy and in the picture; its least share
-_SUREST, _NEARNESS, _FLAT = 10.0, 3.0, 0.3  # the most that colour and distance say; a plain step
-_CERTAIN = 1e6
-_STEPS = np.array([1, 2**0.5, 1, 2**0.5], np.float32)
+_COARSE_PIXELS = 20_000  # approximate size of the small copy
+_REFITS = 4  # alternations of colour fit and minimum cut
+_BAND = 2  # pixels of the small copy that stay free on each side of the outline
+_COARSE_LINK_WEIGHT = 8.0  # relative to the unary costs, in the small copy
+_FINE_LINK_WEIGHT = 25.0  # relative to the unary costs, at full size
+_LINK_FLOOR = 0.02  # share of the link weight that remains across the strongest edge
+_MAX_COLOUR_COST = 10.0  # soft limit on the log-likelihood ratio of a pixel's colour
+_MAX_DISTANCE_COST = 3.0  # limit on the cost from the geodesic distances to the strokes
+_FLAT_STEP_LENGTH = 0.3  # geodesic length per pixel where there is no contrast
+_CERTAIN = 1e6  # stands for an infinite cost or distance
+_LINK_LENGTHS = np.array([1, 2**0.5, 1, 2**0.5], np.float32)  # in pixels, by direction
 # Brightness and two opponent colours, which count for more since shading moves them less.
 _BASIS = np.array([[0.577, 0.577, 0.577], [1.061, -1.061, 0], [0.612, 0.612, -1.224]], np.float32)
 
@@ -26,14 +32,15 @@ def cutout_energy(
     pixels: Pixels, marks: np.ndarray, smoothness: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """What label 1 costs over label 0, and the packed links. Some pixel has the mark of label 0."""
-    scale = max(1, round((marks.size / _SMALL) ** 0.5))
+    scale = max(1, round((marks.size / _COARSE_PIXELS) ** 0.5))
     small = _colours(np.asarray(Image.fromarray(pixels).reduce(scale)))
     seeds, (rows, columns) = np.zeros(small.shape[1:], np.uint8), np.nonzero(marks)
-    for mark in np.argsort(-np.bincount(marks[rows, columns])):  # the rarer is the likelier lost
+    # The rarer mark is written last, so that downsampling does not erase it.
+    for mark in np.argsort(-np.bincount(marks[rows, columns])):
         own = marks[rows, columns] == mark
         seeds[rows[own] // scale, columns[own] // scale] = mark
-    nearness = _nearness(small, seeds)
-    mask, sides = _refitted(small, seeds, nearness, smoothness)
+    distance_costs = _distance_costs(small, seeds)
+    mask, sides = _refitted(small, seeds, distance_costs, smoothness)
 
     def enlarged(array: np.ndarray) -> np.ndarray:
         return array.repeat(scale, 0).repeat(scale, 1)[: len(marks), : marks.shape[1]]
@@ -43,17 +50,19 @@ def cutout_energy(
         scipy.ndimage.maximum_filter(mask, reach) != scipy.ndimage.minimum_filter(mask, reach)
     )
     costs = np.where(enlarged(mask), -_CERTAIN, _CERTAIN).astype(np.float32)
-    costs[band] = _evidence(sides, mixtures.monomials(colours[:, band])) + enlarged(nearness)[band]
-    return costs * (3 / _FINE), packed(np.rint(3 * _links(colours)))
+    costs[band] = (
+        _colour_costs(sides, mixtures.monomials(colours[:, band])) + enlarged(distance_costs)[band]
+    )
+    return costs * (3 / _FINE_LINK_WEIGHT), packed(np.rint(3 * _links(colours)))
 
 
 def _refitted(
-    colours: np.ndarray, seeds: np.ndarray, nearness: np.ndarray, smoothness: float
+    colours: np.ndarray, seeds: np.ndarray, distance_costs: np.ndarray, smoothness: float
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The mask, and the two sides' mixtures."""
     terms, links = (
         mixtures.monomials(colours.reshape(3, -1)),
-        _COARSE * smoothness * _links(colours),
+        _COARSE_LINK_WEIGHT * smoothness * _links(colours),
     )
     inner = _inner_label(seeds)
     members = [seeds == 1, seeds == 2 if (seeds == 2).any() else seeds == 0]
@@ -64,11 +73,11 @@ def _refitted(
             mixtures.fitted(terms[:, own.ravel()]) if own.any() else side
             for own, side in zip(members, sides, strict=True)
         ]
-        costs = _evidence(sides, terms).reshape(seeds.shape) + nearness
+        costs = _colour_costs(sides, terms).reshape(seeds.shape) + distance_costs
         costs[seeds == 1], costs[seeds == 2] = _CERTAIN * smoothness, -_CERTAIN * smoothness
         guess = scipy.ndimage.gaussian_filter(costs < 0, 3, output=np.float32)
         mask = weighted_cut(costs, links, guess) == 1
-        if inner is not None:  # a look-alike elsewhere is no part of the object
+        if inner is not None:  # keep only the object's components that contain one of its strokes
             parts, _ = scipy.ndimage.label(mask == inner, np.ones((3, 3)))
             mask = np.isin(parts, parts[seeds == inner + 1]) == inner
         members = [~mask, mask]
@@ -76,7 +85,7 @@ def _refitted(
 
 
 def _inner_label(seeds: np.ndarray) -> int | None:
-    """The object's, whose strokes lie closer together. None unless both labels have some."""
+    """The object's label: the one with the more compact strokes. None if a label has no strokes."""
     places = [np.argwhere(seeds == mark) for mark in (1, 2)]
     return int(np.argmin([p.var(axis=0).sum() for p in places])) if all(map(len, places)) else None
 
@@ -86,9 +95,9 @@ def _colours(pixels: np.ndarray) -> np.ndarray:
     return np.tensordot(_BASIS, channels.astype(np.float32) - 128, (1, 2))
 
 
-def _evidence(sides: list[np.ndarray], terms: np.ndarray) -> np.ndarray:
+def _colour_costs(sides: list[np.ndarray], terms: np.ndarray) -> np.ndarray:
     zero, one = (mixtures.log_density(side, terms) for side in sides)
-    return _SUREST * np.tanh((zero - one) / _SUREST)
+    return _MAX_COLOUR_COST * np.tanh((zero - one) / _MAX_COLOUR_COST)
 
 
 def _contrasts(colours: np.ndarray) -> np.ndarray:
@@ -103,17 +112,19 @@ def _contrasts(colours: np.ndarray) -> np.ndarray:
 
 def _links(colours: np.ndarray) -> np.ndarray:
     contrasts = _contrasts(colours)
-    links = (_FLOOR * np.isfinite(contrasts) + np.exp(-contrasts / 2)) / _STEPS
+    links = (_LINK_FLOOR * np.isfinite(contrasts) + np.exp(-contrasts / 2)) / _LINK_LENGTHS
     return np.ascontiguousarray(links, np.float32)
 
 
-def _nearness(colours: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-    """Negative where label 1's strokes are nearer, by paths that are longer across edges."""
+def _distance_costs(colours: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """A cost from geodesic distances to the strokes, negative where label 1's are nearer."""
     if not ((seeds == 1).any() and (seeds == 2).any()):
         return np.zeros(seeds.shape, np.float32)
     contrasts = _contrasts(scipy.ndimage.gaussian_filter(colours, (0, 0.7, 0.7)))
-    lengths = np.ascontiguousarray(np.sqrt(contrasts + (_FLAT * _STEPS) ** 2)).reshape(-1, 4)
+    lengths = np.ascontiguousarray(
+        np.sqrt(contrasts + (_FLAT_STEP_LENGTH * _LINK_LENGTHS) ** 2)
+    ).reshape(-1, 4)
     zero, one = (np.where(seeds == mark, 0, _CERTAIN).astype(np.float32) for mark in (1, 2))
     for distance in (zero, one):
         spread(distance.ravel(), lengths, seeds.shape[1], 2)
-    return _NEARNESS * (one - zero) / (one + zero)
+    return _MAX_DISTANCE_COST * (one - zero) / (one + zero)

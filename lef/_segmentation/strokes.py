@@ -7,10 +7,13 @@ from PIL import Image
 from lef._errors import InputError
 from lef._io.images import Pixels
 
-_MOST_COLOURS = 16  # more than this are soft edges or compression
-_FAINT, _CHANGED = 16, 8  # an alpha, and a difference from the picture, that are no stroke
-_BOLD, _ALIKE = 48, 56  # a soft stroke's least distance from its ground, and its spread of colour
-_LEAST_EXPLAINED = 0.85  # of the soft strokes' cores, by the labels' colours
+_MOST_COLOURS = 16  # any more indicate anti-aliasing or lossy compression
+# These four are in 8-bit levels.
+_LEAST_ALPHA = 16  # a lower alpha is not a stroke
+_NOISE_LEVEL = 8  # a difference from the picture up to this is not a stroke
+_LEAST_CORE_CONTRAST = 48  # least difference between a soft stroke's core and its background
+_COLOUR_RADIUS = 56  # largest difference between a soft stroke's pixel and its label's colour
+_LEAST_EXPLAINED = 0.85  # share of the soft strokes' core pixels that must match a label's colour
 
 
 def painted(image: Image.Image, picture: Pixels, labels: int | None, name: object) -> np.ndarray:
@@ -35,7 +38,7 @@ def painted(image: Image.Image, picture: Pixels, labels: int | None, name: objec
             "smoothing, or give the number of labels"
         )
     else:
-        core &= strength >= min(_BOLD, 0.5 * strength.max())
+        core &= strength >= min(_LEAST_CORE_CONTRAST, 0.5 * strength.max())
         palette, members = _soft_strokes(rgb, core, labels, name)
     for label, k in enumerate(np.argsort(palette @ [299, 587, 114], kind="stable")):
         marks[members[k]] = label + 1
@@ -45,17 +48,19 @@ def painted(image: Image.Image, picture: Pixels, labels: int | None, name: objec
 def _strokes(
     alpha: np.ndarray, rgb: np.ndarray, codes: np.ndarray, picture: Pixels
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where there is paint, and how far each pixel is from the ground that it lies on."""
+    """The mask of painted pixels, and how much each pixel differs from its background."""
     if alpha.min() < min(128, 0.5 * alpha.max()) or not alpha.any():
         edge = np.minimum(scipy.ndimage.maximum_filter(alpha, 5) // 2 + 1, 128)
-        return alpha >= edge.clip(_FAINT), alpha
+        return alpha >= edge.clip(_LEAST_ALPHA), alpha
     change = abs(rgb - np.atleast_3d(picture)).max(axis=2)
     colours, counts = np.unique(codes, return_counts=True)
     canvas = colours[counts.argmax()]
     from_canvas = abs(rgb - _channels(canvas)).max(axis=2)
-    if colours.size <= _MOST_COLOURS or np.median(change) > max(np.median(from_canvas), _CHANGED):
+    if colours.size <= _MOST_COLOURS or np.median(change) > max(
+        np.median(from_canvas), _NOISE_LEVEL
+    ):
         return codes != canvas, from_canvas
-    return change > _CHANGED, change
+    return change > _NOISE_LEVEL, change
 
 
 def _channels(codes: np.ndarray) -> np.ndarray:
@@ -65,7 +70,7 @@ def _channels(codes: np.ndarray) -> np.ndarray:
 def _are_blends(
     colours: np.ndarray, stroke: np.ndarray, which: np.ndarray, core: np.ndarray, rgb: np.ndarray
 ) -> np.ndarray:
-    """Which colours only fringe bolder strokes, as resampling leaves them, and fill no area."""
+    """Which colours are resampling artefacts: they border stronger strokes and fill no area."""
     flat = (
         scipy.ndimage.maximum_filter(rgb, (3, 3, 1)) == scipy.ndimage.minimum_filter(rgb, (3, 3, 1))
     ).all(2)
@@ -76,18 +81,18 @@ def _are_blends(
 def _soft_strokes(
     rgb: np.ndarray, core: np.ndarray, labels: int, name: object
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The labels' colours, each the densest that is left, and the pixels that are near each."""
+    """Cluster the strokes' colours greedily, densest first. Returns the colours and their masks."""
     left, members = core.copy(), []
     palette: list[np.ndarray] = []
     while len(palette) < labels and left.any():
         seen = rgb[left]
         sample = seen[:: 1 + len(seen) // 500]
-        near = abs(sample[:, None] - sample).max(axis=2) <= _ALIKE
+        near = abs(sample[:, None] - sample).max(axis=2) <= _COLOUR_RADIUS
         colour = np.median(sample[near[near.sum(axis=1).argmax()]], axis=0)
         distance = abs(rgb - colour.astype(np.int16)).max(axis=2)
         palette.append(colour)
-        members.append(left & (distance <= _ALIKE))
-        left &= distance > 1.5 * _ALIKE
+        members.append(left & (distance <= _COLOUR_RADIUS))
+        left &= distance > 1.5 * _COLOUR_RADIUS
     apart = not any(
         (scipy.ndimage.binary_dilation(members[i], iterations=2) & members[j]).sum()
         > 0.5 * members[j].sum()

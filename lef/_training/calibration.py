@@ -1,4 +1,4 @@
-"""Judging a policy by solving validation instances with it, and choosing δ that way."""
+"""Scoring a policy by solving validation instances with it, and calibrating δ on the scores."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -13,13 +13,13 @@ from lef._task import Outcome, Task
 from lef.datamodules.windows import Trial
 
 THRESHOLDS = (0.9, 0.95, 0.97, 0.98, 0.985, 0.99, 0.995, 0.999)
-TRIES = 3  # that bisection needs
+TRIES = 3  # thresholds that the bisection evaluates
 _log = logging.getLogger("lef")
 
 
 @dataclass(frozen=True)
 class Score:
-    """Against the task's run without a policy."""
+    """Relative to the task's run without a policy."""
 
     gap: float
     speedup: float
@@ -41,7 +41,7 @@ class Judge:
         totals = np.zeros(3)
         for index, instance in enumerate(instances[self._rank :: self._ranks]):
             if (id(task), instance) not in self._plain:
-                if index == 0:  # loads the kernels, which is no part of a solve's time
+                if index == 0:  # a warm-up, so that loading the kernels is not timed
                     task.run(instance, policy, None)
                 self._plain[id(task), instance] = task.run(instance, None, None)
             plain, fixed = self._plain[id(task), instance], task.run(instance, policy, None)
@@ -57,10 +57,11 @@ def calibrate(
     tolerances: dict[str, float],
     goes_on: Callable[[int], bool] = lambda _: True,
 ) -> tuple[float, dict[float, dict[str, Score]]]:
-    """The boldest δ at which no task's mean gap exceeds its tolerance, and all the scores seen.
+    """The lowest δ at which no task's mean gap exceeds its tolerance, and all the scores seen.
 
-    Found by bisection, since the gap falls as δ rises. The most cautious δ is the last resort.
-    `goes_on` is given the number of those tried, and may end the search on the cautious side.
+    Found by bisection, since the gap falls as δ rises. The highest δ is the fallback.
+    `goes_on` gets the number of thresholds tried. If it returns False, the bisection stops at the
+    upper end of its interval.
     """
     seen: dict[float, dict[str, Score]] = {}
 

@@ -34,14 +34,14 @@ from lef.datamodules import WindowDataModule
 from lef.datamodules.auction import AuctionDataModule
 from lef.datamodules.labels import Labels
 
-_OWN_MINUTES = 10  # for a folder of the user's models
+_OWN_MINUTES = 10  # the default budget for a folder of the user's models
 _CLOSING_SECONDS = 8  # for W&B to finish, and Python to start and end
 # Shares of the time that is left once the data is ready.
 _TRAINING_SHARE = 0.85
-_BEFORE_RACE = 0.55
+_TRAINING_SHARE_WITH_VERDICT = 0.55  # on the user's models, where the verdict's comparison follows
 
-# Lightning's advice on things that are as they are on purpose.
-_NOT_NEWS = (
+# Lightning's warnings about choices that are deliberate here.
+_IGNORED_WARNINGS = (
     "LightningCLI's args parameter",
     ".*does not have many workers",
     ".*`IterableDataset` has `__len__` defined",
@@ -52,7 +52,7 @@ _NOT_NEWS = (
 _M_TRIM_THRESHOLD = -1  # options of glibc's allocator
 _M_MMAP_THRESHOLD = -3
 _KEPT_BYTES = {_M_TRIM_THRESHOLD: 2**29, _M_MMAP_THRESHOLD: 2**25}
-_OTHER_PACKAGE = (
+_WRONG_LIGHTNING_MESSAGE = (
     "LEF trains with lightning.pytorch, which takes no class of pytorch_lightning; "
     "write lightning.pytorch in its place, in class paths and in your own imports"
 )
@@ -61,12 +61,12 @@ _OTHER_PACKAGE = (
 class _Parser(LightningArgumentParser):
     def error(self, message: str, ex: Exception | None = None) -> NoReturn:
         if "pytorch_lightning" in sys.modules and "subclass" in message:
-            message = f"{_OTHER_PACKAGE}: {message}"
+            message = f"{_WRONG_LIGHTNING_MESSAGE}: {message}"
         raise InputError(message[:500]) from ex
 
 
 class _ToStandardError(logging.Handler):
-    """Looks the stream up each time: a progress bar replaces it, to keep lines above itself."""
+    """Looks up `sys.stderr` for each record, because a progress bar may have replaced it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(self.format(record), file=sys.stderr, flush=True)
@@ -98,7 +98,7 @@ def train(
 
     The budget counts from `began`, on the monotonic clock.
     """
-    _speak_plainly()
+    _configure_logging()
     _keep_freed_memory()
     cli = _parse(options)
     first, data = runs.is_first_process(), cli.datamodule
@@ -122,7 +122,9 @@ def train(
             write_text(folder / runs.CONFIG, config)
             dashboard = stack.enter_context(dashboard_for(folder, "train", yaml.safe_load(config)))
             dashboard.plot_against("step")
-        pacing = Pacing(budget, _TRAINING_SHARE if data._files is None else _BEFORE_RACE, data)
+        pacing = Pacing(
+            budget, _TRAINING_SHARE if data._files is None else _TRAINING_SHARE_WITH_VERDICT, data
+        )
         own = [Export(folder / runs.POLICY, data, dashboard, budget), pacing]
         trainer = _trainer(cli, folder, own, runs.RunLogger(folder, dashboard))
         trainer.fit(cli.model, datamodule=data, ckpt_path=state)
@@ -195,7 +197,7 @@ def _parse(options: list[str]) -> _Cli:
 
 
 def _check_fits(state: Path, model: PolicyModule) -> None:
-    """Refuse a state that cannot be resumed, before it costs a config or any generation."""
+    """Refuse a state that cannot be resumed, before the config is overwritten or data generated."""
     saved = runs.StateIO().load_checkpoint(state).get("state_dict", {})
     shapes = {key: tensor.shape for key, tensor in model.state_dict().items()}
     if {key: tensor.shape for key, tensor in saved.items()} != shapes:
@@ -212,7 +214,7 @@ def _trainer(cli: _Cli, folder: Path, own: list[Callback], logger: runs.RunLogge
     last = [saving] if given["enable_checkpointing"] is not False else []
     try:
         return cli.instantiate_trainer(
-            callbacks=[*own, *_listed(given["callbacks"]), *last],  # the others read our metrics
+            callbacks=[*own, *_listed(given["callbacks"]), *last],  # ours log the metrics first
             logger=[logger, *_listed(given["logger"])],
             plugins=[runs.StateIO(), *_listed(given["plugins"])],
             default_root_dir=folder,
@@ -230,14 +232,14 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _keep_freed_memory() -> None:
-    """glibc would hand each step's tensors back, and fresh pages cost a quarter of the time."""
+    """Stop glibc from returning freed tensors to the OS: page faults cost a quarter of a step."""
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
     for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD) if mallopt else ():
         mallopt(option, _KEPT_BYTES[option])  # type: ignore[misc]
 
 
-def _speak_plainly() -> None:
-    for message in _NOT_NEWS:
+def _configure_logging() -> None:
+    for message in _IGNORED_WARNINGS:
         warnings.filterwarnings("ignore", message)
     for name in ("lightning.pytorch", "lightning.fabric"):
         logging.getLogger(name).setLevel(logging.WARNING)

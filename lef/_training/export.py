@@ -69,7 +69,7 @@ class Export(Callback):
             self._write(pl_module, self._header(pl_module))
 
     def on_fit_end(self, trainer: Trainer, pl_module: Any) -> None:
-        """The best epoch so far is always on disk, with the δ of training until this is done."""
+        """Calibrate δ. The best epoch is written first, so an interruption leaves a policy."""
         module = pl_module
         if self._best["weights"]:
             module.network.load_state_dict(self._best["weights"])
@@ -98,7 +98,7 @@ class Export(Callback):
             write_checkpoint(self._path, header, module.weights())
 
     def _calibrated(self, module: PolicyModule, header: Header) -> tuple[Header, list[tuple]]:
-        """With a row of COLUMNS for each task and each δ that was tried."""
+        """The header with the calibrated δ, and a row of COLUMNS for each task and δ tried."""
         trials = [t for t in self._data._trials(module.tolerance) if t.tolerance is not None]
         if not trials:
             return header, []

@@ -1,4 +1,4 @@
-"""The LightningModule, which trains the very network that solves."""
+"""The LightningModule, which trains the same network that a solve runs."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ from lef.datamodules.batch import Batch
 from lef.datamodules.source import require_at_least
 from lef.datamodules.stream import Step
 
-_WARM_UP = 0.05  # of the steps
+_WARM_UP = 0.05  # share of the steps over which the learning rate rises
 
 
 class PolicyModule(LightningModule):
@@ -131,7 +131,7 @@ class PolicyModule(LightningModule):
         return loss
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
-        """Momentum must not move a part that no rank has used."""
+        """Drop all-zero gradients, so that momentum does not move parameters that no rank used."""
         for parameter in self.parameters() if self.trainer.world_size > 1 else ():
             if parameter.grad is not None and not parameter.grad.any():
                 parameter.grad = None
@@ -162,8 +162,8 @@ class PolicyModule(LightningModule):
             if not self._anneal:
                 return 1.0
             steps = max(self.total_steps, step, 1)
-            warmth = min(1, (step + 1) / (_WARM_UP * steps))
-            return warmth * (1 + math.cos(math.pi * step / steps)) / 2
+            warm_up = min(1, (step + 1) / (_WARM_UP * steps))
+            return warm_up * (1 + math.cos(math.pi * step / steps)) / 2
 
         schedule = torch.optim.lr_scheduler.LambdaLR(optimizer, factor)
         return {"optimizer": optimizer, "lr_scheduler": {"scheduler": schedule, "interval": "step"}}
@@ -181,12 +181,12 @@ class PolicyModule(LightningModule):
         )
 
     def _weight(self, batch: Batch) -> Tensor:
-        """Later rounds count for less by themselves, since fewer variables are left."""
+        """Only windows are weighted by block. Later rounds have fewer variables, so weigh less."""
         is_weighted = self._weighted and batch.kind == "windows"
         return batch.weight / (batch.block + 1) if is_weighted else batch.weight
 
     def start_from(self, source: str) -> None:
-        """A network without links, or without signals, may gain them."""
+        """Load a checkpoint's weights. This network may add link attention or signals to them."""
         path = fetch_checkpoint(source)
         header, own = read_header(path), self.architecture
         found = header.architecture

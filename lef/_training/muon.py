@@ -13,7 +13,8 @@ from torch import Tensor, nn
 
 _BETAS = 0.9, 0.99
 _STEP_SIZE = 0.3  # the root mean square of a matrix's step, in units of the learning rate
-_DECAY = 0.1  # of a matrix, in the same units; its steps never shrink, so it would grow for ever
+# Muon's steps do not shrink with the gradient, so without decay a matrix would keep growing.
+_DECAY = 0.1  # weight decay of matrices, in units of the learning rate
 _NEWTON_SCHULZ = 3.4445, -4.775, 2.0315  # the authors' coefficients
 _NEWTON_SCHULZ_STEPS = 5
 
@@ -29,7 +30,7 @@ class Muon(torch.optim.Adam):
             for matrix in group["params"]:
                 if matrix.grad is not None and matrix.ndim > 1 and len(matrix) > 1:
                     self._step_matrix(matrix, matrix.grad, group["lr"])
-                    matrix.grad = None  # so that Adam passes it by
+                    matrix.grad = None  # so that Adam skips it
         super().step()
         return loss
 
@@ -44,7 +45,7 @@ class Muon(torch.optim.Adam):
 
 
 def _orthogonal(matrix: Tensor) -> Tensor:
-    """Roughly: with every singular value near one."""
+    """Approximate orthogonalisation by Newton–Schulz: every singular value ends near one."""
     if len(matrix) > matrix.shape[1]:
         return _orthogonal(matrix.T).T
     linear, cubic, quintic = _NEWTON_SCHULZ

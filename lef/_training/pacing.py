@@ -1,4 +1,4 @@
-"""Fitting the epochs into the time that training has, and showing how far it is."""
+"""Fitting the epochs into the time budget, and logging their progress."""
 
 import math
 from contextlib import ExitStack
@@ -10,12 +10,12 @@ from lightning.pytorch import Callback, Trainer
 from lef._runs.budget import Budget
 from lef.datamodules import WindowDataModule
 
-_FIRST_GUESS = 0.2  # seconds a step, until an epoch has been timed
+_ASSUMED_STEP_SECONDS = 0.2  # seconds per step, until an epoch has been timed
 _FEWEST_STEPS = 10  # in an epoch
 
 
 class Pacing(Callback):
-    """It shortens the epochs instead of ending early, so that the learning rate still anneals."""
+    """Shortens the epochs instead of ending early, so that the learning rate still anneals."""
 
     def __init__(self, budget: Budget, share: float, data: WindowDataModule) -> None:
         """`share` is of the time that is left once the data is ready."""
@@ -23,18 +23,18 @@ class Pacing(Callback):
         self._showing, self._validation_seconds = ExitStack(), 0.0
 
     def setup(self, trainer: Trainer, pl_module: Any, stage: str) -> None:
-        self._own = self._budget.part(self._share)
-        self._plan(trainer, trainer.max_epochs or 0, _FIRST_GUESS, 0.0)
+        self._training_budget = self._budget.part(self._share)
+        self._plan(trainer, trainer.max_epochs or 0, _ASSUMED_STEP_SECONDS, 0.0)
 
     def on_train_start(self, trainer: Trainer, pl_module: Any) -> None:
         self._before = trainer.global_step
-        shown = self._own.showing("training steps", math.inf)
+        shown = self._training_budget.showing("training steps", math.inf)
         self._progress = self._showing.enter_context(shown)
 
     def on_train_epoch_start(self, trainer: Trainer, pl_module: Any) -> None:
         self._step_ends = [monotonic()]
         if (
-            self._own.is_bounded
+            self._training_budget.is_bounded
             and (epochs := (trainer.max_epochs or 0) - trainer.current_epoch) > 0
         ):
             each = math.ceil(trainer.num_training_batches / trainer.accumulate_grad_batches)
@@ -45,8 +45,8 @@ class Pacing(Callback):
     def on_train_batch_end(self, trainer: Trainer, *_: Any) -> None:
         self._step_ends.append(monotonic())
         self._progress.done = trainer.global_step - self._before
-        if self._own.is_bounded:
-            is_late = self._own.left() <= self._validation_seconds
+        if self._training_budget.is_bounded:
+            is_late = self._training_budget.left() <= self._validation_seconds
             trainer.should_stop |= trainer.strategy.reduce_boolean_decision(is_late, all=False)
 
     def on_train_epoch_end(self, trainer: Trainer, pl_module: Any) -> None:
@@ -65,6 +65,8 @@ class Pacing(Callback):
 
     def _plan(self, trainer: Trainer, epochs: int, step_seconds: float, overhead: float) -> None:
         """The first rank decides, since all must take the same steps."""
-        if self._own.is_bounded and epochs > 0:
-            steps = int((self._own.left() / epochs - overhead) / max(step_seconds, 1e-6))
+        if self._training_budget.is_bounded and epochs > 0:
+            steps = int(
+                (self._training_budget.left() / epochs - overhead) / max(step_seconds, 1e-6)
+            )
             self._data._most_steps = trainer.strategy.broadcast(max(steps, _FEWEST_STEPS))

@@ -20,7 +20,10 @@ from lef._policies.checkpoint import check_archive, check_version, refusing_dama
 from lef._runs.dashboard import Dashboard
 from lef._runs.folders import locked
 
-CONFIG, POLICY, STATE, METRICS = "config.yaml", "policy.ckpt", "last.ckpt", "metrics.jsonl"
+CONFIG = "config.yaml"
+POLICY = "policy.ckpt"
+STATE = "last.ckpt"
+METRICS = "metrics.jsonl"
 LOG = "train.log"
 _STATE_VERSION = 2
 
@@ -32,14 +35,15 @@ def is_first_process() -> bool:
 
 @contextmanager
 def claimed(folder: Path, *, resume: bool) -> Iterator[None]:
-    """Hold a folder that no live run is using, and no past run either unless it is resumed."""
+    """Lock the run's folder. Refuse one that holds an earlier run, unless that run is resumed."""
     with locked(folder):
         if not resume and any((folder / name).exists() for name in (CONFIG, POLICY, STATE)):
             raise InputError(f"{folder} already holds a run: pass --resume, or another --out")
         try:
             yield
         except InputError as error:
-            # Bad settings go, so that the mended command may run. A full disk is not their fault.
+            # Delete a config with bad settings, so that the corrected command can reuse the folder.
+            # An OSError, such as a full disk, does not mean that the settings are bad.
             is_begun = any((folder / name).exists() for name in (STATE, POLICY))
             if not (resume or is_begun or isinstance(error.__cause__, OSError)):
                 (folder / CONFIG).unlink(missing_ok=True)
@@ -60,7 +64,7 @@ def logging_to(folder: Path) -> Iterator[None]:
 
 
 class StateIO(TorchCheckpointIO):
-    """Lightning's training state: written whole or not at all, and read without running code."""
+    """Lightning's training state: written atomically, and read without running code."""
 
     def save_checkpoint(self, checkpoint: Any, path: Any, storage_options: Any = None) -> None:
         with atomic_path(path) as draft, draft.open("wb") as file:

@@ -6,7 +6,7 @@ from torch.nn.functional import binary_cross_entropy_with_logits
 
 from lef.datamodules.batch import Batch
 
-_BLOCKS = 10  # later ones are counted with the last
+_BLOCKS = 10  # blocks with separate metrics; later blocks are counted with the last
 
 
 def tally(logits: Tensor, batch: Batch, loss_weight: Tensor, threshold: float) -> Tensor:

@@ -18,13 +18,13 @@ from lef._solve import plan_for, solve_with
 from lef.datamodules.labels import Label, Labels
 
 NEW, SHIPPED, NONE = "new policy", "shipped policy", "no policy"
-LONGER = 3  # times the limit that no policy also gets, to say how much time a gain is worth
+LONGER = 3  # factor on the time limit of an extra solve without a policy, to express a gain as time
 _TRIALS = 8  # each is a model and a seed
-_FEWEST_TRIALS = 4  # that the limit leaves time for
-_SECONDS_AN_ENTRY = 1.5e-5  # of the limit, unless one is given
-_LEAST_SECONDS = 1.0
-_CONFIDENCE = 0.95  # that a difference is no noise
-_NEGLIGIBLE = 1e-4  # a share of the objective
+_FEWEST_TRIALS = 4  # the default time limit is short enough for this many
+_SECONDS_AN_ENTRY = 1.5e-5  # default time limit per nonzero of the model
+_LEAST_SECONDS = 1.0  # shortest default time limit, if the budget allows it
+_CONFIDENCE = 0.95  # level of the one-sided t-test
+_NEGLIGIBLE = 1e-4  # a smaller mean gain, as a share of the objective, does not count
 
 
 @dataclass(frozen=True)
@@ -49,18 +49,18 @@ class Comparison:
             f"ends {mean[NEW]:.2%} from the best known, against {mean[SHIPPED]:.2%} with the "
             f"shipped policy and {mean[NONE]:.2%} with none"
         )
-        if all(self._beats(NEW, rival) for rival in (SHIPPED, NONE)):
+        if all(self._beats(NEW, baseline) for baseline in (SHIPPED, NONE)):
             longer = mean.get(_longer_name(self.seconds), -math.inf)
-            worth = f", which is still behind after {LONGER * self.seconds:g} s" * (
+            longer_note = f", which is still behind after {LONGER * self.seconds:g} s" * (
                 longer > mean[NEW]
             )
-            return f"Use {path}: {figures}{worth}."
+            return f"Use {path}: {figures}{longer_note}."
         advice = "solve with --policy none" if self._beats(NONE, SHIPPED) else "keep the default"
         return f"{path} gains nothing beyond noise, so {advice}: {figures}."
 
-    def _beats(self, method: str, rival: str) -> bool:
+    def _beats(self, method: str, baseline: str) -> bool:
         """By a one-sided t-test on the paired trials."""
-        gains = [b - a for a, b in zip(self.losses[method], self.losses[rival], strict=True)]
+        gains = [b - a for a, b in zip(self.losses[method], self.losses[baseline], strict=True)]
         noise = student.ppf(_CONFIDENCE, len(gains) - 1) * stdev(gains) / math.sqrt(len(gains))
         return fmean(gains) > max(noise, _NEGLIGIBLE)
 
@@ -68,22 +68,25 @@ class Comparison:
 def compare(
     path: Path, labels: Labels, names: Sequence[str], seconds: float | None, budget: Budget
 ) -> Comparison:
-    """A model's seeds follow each other, so that it is read once. Its label keeps the best."""
+    """Solve the held-back models with each method, and update their labels with what is found.
+
+    A model's trials are consecutive, so that its file is read once.
+    """
     names, new = names[:_TRIALS], load_policy(path)
-    seconds = seconds or _usual_seconds(labels.problems.load(names[0]), budget)
+    seconds = seconds or _default_time_limit(labels.problems.load(names[0]), budget)
     methods: dict[str, tuple[Policy | str | None, float]] = {
         NEW: (new, seconds),
         SHIPPED: ("auto", seconds),
         NONE: (None, seconds),
         _longer_name(seconds): (None, LONGER * seconds),
     }
-    each = sum(limit for _, limit in methods.values())
-    count = int(min(_TRIALS, max(budget.left() / each, 2)))
+    trial_seconds = sum(limit for _, limit in methods.values())
+    count = int(min(_TRIALS, max(budget.left() / trial_seconds, 2)))
     trials = sorted(islice(cycle(names), count), key=names.index)
     costs, best = list[tuple[str, dict[str, float]]](), dict[str, float]()
     with budget.showing("verdict", count) as progress:
         for seed, name in enumerate(trials):
-            if budget.left() < each:
+            if budget.left() < trial_seconds:
                 break
             problem, found = labels.problems.load(name), dict[str, float]()
             for method, (policy, limit) in methods.items():
@@ -98,7 +101,7 @@ def compare(
     return Comparison(seconds, len(best), losses)
 
 
-def _usual_seconds(problem: Problem, budget: Budget) -> float:
+def _default_time_limit(problem: Problem, budget: Budget) -> float:
     """Longer for a larger model, and rounded down to one digit."""
     fitting = budget.left() / ((_FEWEST_TRIALS + 1) * (3 + LONGER))
     seconds = max(min(max(_SECONDS_AN_ENTRY * problem._entries, _LEAST_SECONDS), fitting), 0.01)
