@@ -109,7 +109,7 @@ def _rows(name: str, flags: argparse.Namespace) -> Iterator[tuple]:
 def _methods(problem: lef.Problem, case: _Case, flags: argparse.Namespace) -> Iterator[tuple]:
     for source in flags.policies:
         policy = lef.load_policy(
-            family_of(problem).shipped_for(problem) if source == "auto" else source
+            family_of(problem).default_policy(problem) if source == "auto" else source
         )
         yield source, policy, case.limit
         if flags.once:

@@ -23,7 +23,7 @@ class AdmmDataModule(WindowDataModule):
     ) -> None:
         """
         Args:
-            problems: By the name that logs give them.
+            problems: The sets of problems, by their names in logs.
             published: The share of the instances recorded on the published schedule.
             fast: The same for the fast one. δ is calibrated on the one with the larger share.
             polished_labels: Learn where variables end after polish, not after ADMM.

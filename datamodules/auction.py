@@ -27,8 +27,8 @@ class AuctionDataModule(AdmmDataModule):
         Args:
             train: Training auctions.
             val: Validation auctions.
-            bids: In each.
-            items: In each.
+            bids: Bids in each auction.
+            items: Items in each auction.
             path: A folder of models, which are used in place of all generated ones.
             neighbour_instances: Auctions of twice the size, whose rounds are streamed. An eighth
                 as many crowded ones join them.

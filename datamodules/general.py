@@ -26,12 +26,12 @@ class GeneralDataModule(AdmmDataModule):
         Args:
             train: Training problems of each family.
             val: Validation problems of each family.
-            variables: In each problem whose windows are recorded.
+            variables: The size of the problems whose windows are recorded.
             families: Which to generate.
             unjudged: Those left out of calibration. Repair moves a partitioning's objective by
                 ten percent either way, which hides what fixing does.
             path: A folder of models, which are used in place of generated ones.
-            neighbour_variables: In each problem whose rounds are streamed.
+            neighbour_variables: The size of the problems whose rounds are learnt.
         """
         if path is not None:
             super().__init__({"general": ModelFiles(path)}, **kwargs)

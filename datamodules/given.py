@@ -46,7 +46,7 @@ def given_solution(files: ModelFiles, name: str) -> Given | None:
 
 
 def _faults(problem: Problem, listing: Listing, start: Start) -> tuple[str, ...]:
-    if missing := int(np.count_nonzero(start.sureness == 0)):
+    if missing := int(np.count_nonzero(start.confidence == 0)):
         return (f"it gives no value for {missing:,} of the variables",)
     program, x = problem._program, start.point.astype(np.float64)
     activity = program.C @ x

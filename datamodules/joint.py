@@ -33,7 +33,7 @@ class JointDataModule(WindowDataModule):
             batch_size: Windows per step and rank.
             workers: Processes that prepare the batches, per rank.
             cache: The folder of recorded windows, which single tasks' runs share.
-            steps: In an epoch, over all ranks.
+            steps: Steps in an epoch, over all ranks.
             solves: Validation instances of each set of problems on which the rounds are judged.
             image_tolerance: The share of the energy that δ may lose on images.
         """

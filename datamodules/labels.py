@@ -16,7 +16,7 @@ from lef._solve import plan_for, solve_with
 from lef._task import Problems
 from lef._tasks.files import ModelFiles
 from lef.datamodules.given import Given, given_solution
-from lef.datamodules.store import WindowStore, digest, if_whole, locked, write_arrays
+from lef.datamodules.store import WindowStore, digest, locked, read_if_intact, write_arrays
 
 VERSION = 2
 
@@ -85,7 +85,7 @@ class Labels:
         return Label(x, problem._sign * problem.objective(x)).merged(label)
 
     def cached(self, name: str) -> Label:
-        return if_whole(_read, self._path(name)) or self._of_version_1(name) or Label()
+        return read_if_intact(_read, self._path(name)) or self._of_version_1(name) or Label()
 
     def claimed(self, name: str) -> AbstractContextManager[None]:
         """Other processes wait for this label while the block runs."""
@@ -126,7 +126,7 @@ class Labels:
             problem = self.problems.load(name)
             return Label(x, problem._sign * problem.objective(x), seconds=self.first_seconds)
 
-        return if_whole(read, self._path(name, 1, float(self.first_seconds)))
+        return read_if_intact(read, self._path(name, 1, float(self.first_seconds)))
 
 
 def _read(path: Path) -> Label:

@@ -26,8 +26,8 @@ class MrfDataModule(AdmmDataModule):
             train: Training images.
             val: Validation images.
             pixels: The size of the images whose windows are recorded.
-            neighbour_pixels: Their sizes, in turn, where the network reads the image. Validation
-                images get the first, and δ is calibrated on those.
+            neighbour_pixels: The sizes, in turn, of the images that the network reads.
+                Validation images get the first, and δ is calibrated on those.
         """
         counts: dict[Split, int] = {"train": train, "val": val}
         super().__init__({"mrf": Photographs(path, counts, pixels)}, **kwargs)

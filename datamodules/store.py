@@ -69,9 +69,9 @@ class WindowStore:
 
     def ensure(self, path: Path, generate: Callable[[], Windows]) -> int:
         """Generate the file unless it is there and whole, and count its windows."""
-        if (found := if_whole(read_windows, path)) is None:
+        if (found := read_if_intact(read_windows, path)) is None:
             with locked(path):
-                if (found := if_whole(read_windows, path)) is None:
+                if (found := read_if_intact(read_windows, path)) is None:
                     found = generate()
                     write_arrays(path, {"format_version": VERSION, **found._asdict()})
         return found.size
@@ -97,7 +97,7 @@ def write_arrays(path: Path, arrays: dict[str, Any]) -> None:
         np.savez(file, **arrays)
 
 
-def if_whole(read: Callable[[Path], _Value], path: Path) -> _Value | None:
+def read_if_intact(read: Callable[[Path], _Value], path: Path) -> _Value | None:
     """None if the file is missing or damaged."""
     try:
         return read(path)

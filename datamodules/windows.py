@@ -82,15 +82,15 @@ class WindowDataModule(LightningDataModule):
             blocks: γ, the number of blocks recorded in a run.
             windows: How many windows are kept of a run.
             network_windows: How many of those the network sees in an epoch.
-            fixing_runs: Runs in which a rule fixes at first, per training instance.
+            fixing_runs: Extra runs for each training instance, in which a rule fixes variables.
             solves: Validation instances that the policy is judged and calibrated on.
             network_solves: Unless it is zero, this replaces `solves`.
             weight: These tasks' weight beside others in a joint training.
             batch_size: Windows per step and rank.
             workers: Processes that prepare the batches, per rank.
             cache: The folder of recorded windows. By default $LEF_CACHE, else the user's cache.
-            steps: In an epoch, over all ranks, if there are rounds to learn from.
-            label_seconds: For the first search for the solution that a problem's rounds teach.
+            steps: Steps in an epoch, over all ranks, if there are rounds to learn from.
+            label_seconds: The time for finding the solution that labels a problem.
             image_tolerance: The share of the energy that δ may lose on images.
         """
         super().__init__()

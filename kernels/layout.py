@@ -164,7 +164,9 @@ BLOCK_FEATURES = 4  # a pixel's leading features, which are averaged over its bl
 PIXEL_FEATURES = 6
 PIXEL_UNITS = 16  # the width of the per-pixel hidden layer
 CONTEXT = 4  # channels that a pixel gets from the blocks around it. The first is a logit
-PLAIN_LOGIT = 6.0  # a larger logit that agrees with the newest iterate skips the per-pixel layers
+CONFIDENT_LOGIT = (
+    6.0  # a larger logit that agrees with the newest iterate skips the per-pixel layers
+)
 DILATIONS = (1, 2), (2, 1)  # of the convolutions before the cells attend to each other, and after
 
 

@@ -133,7 +133,7 @@ def plan_for(
     is_automatic = isinstance(policy, str) and policy == "auto" and threshold is schedule is None
     if is_automatic and polish and time_limit is None and not family.repays_a_policy(problem):
         policy = None
-    chosen = chosen_policy(policy, threshold, family.shipped_for(problem))
+    chosen = chosen_policy(policy, threshold, family.default_policy(problem))
     in_rounds = family.is_read_by(chosen) and schedule is None and safe_fixing
     if getattr(chosen, "share", 0) == 1 and not (polish or time_limit):
         in_rounds = False  # a policy that fixes everything at once relies on a search afterwards

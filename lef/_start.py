@@ -24,7 +24,7 @@ class Start:
     """A checked start, in the variables of the program that is solved."""
 
     point: np.ndarray  # each value lies in its variable's domain
-    sureness: Floats  # 1 where the value was given and fits, ½ for an omitted zero, else 0
+    confidence: Floats  # 1 where the value was given and fits, ½ for an omitted zero, else 0
     faults: tuple[str, ...] = ()  # what was skipped or moved
 
 
@@ -59,8 +59,8 @@ def start_of(problem: Problem, listing: Listing) -> Start:
     if (wrong & given).any():
         faults.append(_misfits(problem, listing.x, wrong & given))
     levels = given & ~wrong, (given | listing.omits_zeros) & ~wrong
-    sureness = np.mean([_in_program(problem, x, known) for known in levels], axis=0)
-    return Start(problem._encoded(x), sureness, tuple(faults))
+    confidence = np.mean([_in_program(problem, x, known) for known in levels], axis=0)
+    return Start(problem._encoded(x), confidence, tuple(faults))
 
 
 def _listing(problem: Problem, values: Mapping[Any, Any]) -> Listing:

@@ -3,7 +3,7 @@
 #include "common.cuh"
 
 constexpr int SLICE_LINES = 8;  // as in layout.py
-constexpr double DUST = 1e-20;  // smaller values are flushed to zero, as on the CPU
+constexpr double FLUSH_BELOW = 1e-20;  // smaller values are flushed to zero, as on the CPU
 
 struct Side {
     Index count;  // of lines: whole slices
@@ -47,7 +47,7 @@ PIECE Real halpern(const Side& side, Index at, Real plain, Index iteration) {
     const Real mirrored = plain + plain - side.point[at];
     const Real drawn = mirrored + (side.anchor[at] - mirrored) / Real(iteration + 2);
     side.answer[at] = plain;
-    side.point[at] = drawn > Real(DUST) || drawn < -Real(DUST) ? drawn : 0;
+    side.point[at] = drawn > Real(FLUSH_BELOW) || drawn < -Real(FLUSH_BELOW) ? drawn : 0;
     return mirrored;
 }
 

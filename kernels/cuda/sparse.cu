@@ -46,7 +46,7 @@ PIECE float curvature(const SparseJob& job, Index j, float rho) {
 
 // Step a row's multiplier, then find its target and pull for an iteration at `rho`.
 PIECE void aim_row(const SparseJob& job, Index row, float activity, float change, float rho) {
-    const float z = without_dust(job.z[row] + change), penalty = rho * job.weight[row];
+    const float z = flushed(job.z[row] + change), penalty = rho * job.weight[row];
     const float target = clip(activity + z / penalty, job.lower[row], job.upper[row]);
     job.z[row] = z;
     job.target[row] = target;

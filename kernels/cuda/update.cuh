@@ -64,7 +64,7 @@ PIECE Pace pace_at(const Block& block, Index t) {
     return {block.rho[t], 1 / block.rho[t], 1 / block.rho[t + 1], block.gain[t], shrink};
 }
 
-PIECE float without_dust(float value) { return fabsf(value) > TINY ? value : 0.0f; }
+PIECE float flushed(float value) { return fabsf(value) > TINY ? value : 0.0f; }
 
 PIECE Copies project(const Block& block, Index i, float x, const Pace& pace) {
     const float z1 = block.z1[i], z2 = block.z2[i], shrink = i < block.spherical ? pace.shrink : 1;
@@ -85,9 +85,9 @@ PIECE void step(
 ) {
     float z1 = block.z1[i], z2 = block.z2[i];
     const Copies y = project(block, i, at.x, pace);
-    const float x = without_dust(at.x + move(y.pull));
+    const float x = flushed(at.x + move(y.pull));
     block.window[t * block.n + i] = x;
-    block.z1[i] = z1 = without_dust(z1 + pace.gain * pace.rho * (x - y.box));
+    block.z1[i] = z1 = flushed(z1 + pace.gain * pace.rho * (x - y.box));
     block.z2[i] = z2 = z2 + pace.gain * pace.rho * (x - y.sphere);
     if (i < block.spherical) sums[SPHERE] += square(x + z2 * pace.next_inverse - 0.5f);
     sums[BOX_GAP] += square(x - y.box);

@@ -16,9 +16,9 @@ from lef.kernels.backend import CPU, Backend
 
 # Variables plus matrix entries. Below this, a CPU ends a block of iterations in about the time
 # that a GPU's launches and waits take. It is an estimate: `python -m benchmarks gpu` tests it.
-_WORTH_A_GPU = 200_000
+_LEAST_SIZE_FOR_GPU = 200_000
 # That size times the iterations. A CPU does this much in the 6 s that CuPy takes to start.
-_WORTH_OPENING = 4e9
+_LEAST_WORK_FOR_GPU = 4e9
 _NO_DRIVER = "no NVIDIA driver was found"
 _log = logging.getLogger("lef")
 
@@ -42,7 +42,7 @@ def backend_to_solve(variables: int, entries: int, schedule: Schedule, device: s
     if str(device) != "auto":
         return backend_for(device)
     size, is_open = variables + entries, "lef.kernels.cuda.backend" in sys.modules
-    pays = size >= _WORTH_A_GPU and (is_open or size * schedule.cap >= _WORTH_OPENING)
+    pays = size >= _LEAST_SIZE_FOR_GPU and (is_open or size * schedule.cap >= _LEAST_WORK_FOR_GPU)
     if not (pays or gathering.is_active()):
         return CPU
     backend = backend_for(device)

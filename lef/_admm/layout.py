@@ -25,7 +25,7 @@ class Layout(Protocol):
         """Selects the free variables from all of the problem's."""
 
     @property
-    def most_left(self) -> float:
+    def most_free_share(self) -> float:
         """The largest share of variables left free at which fixing still repays compaction."""
 
     def advance(self, block: Block) -> np.ndarray:
@@ -39,7 +39,7 @@ class Layout(Protocol):
 class SparseLayout:
     backend: Backend
     state: Sparse
-    most_left: float = 0.9
+    most_free_share: float = 0.9
 
     @property
     def variables(self) -> DeviceArray:
@@ -50,4 +50,4 @@ class SparseLayout:
 
     def shrunk(self, decision: DeviceArray) -> "SparseLayout":
         state = self.backend.compact_sparse(self.state, decision)
-        return SparseLayout(self.backend, state, self.most_left)
+        return SparseLayout(self.backend, state, self.most_free_share)

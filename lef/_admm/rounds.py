@@ -48,7 +48,7 @@ class Rounds:
         self.admm: Admm = kind(model, schedule, seed, backend, True, start)
         self.admm.limit_stretch()
         self._model, self._trust, self.is_mixed = model, 1.0, not model.is_binary
-        self.is_hurried: Callable[[], bool] = lambda: False
+        self.is_short_of_time: Callable[[], bool] = lambda: False
         self._lean = model.binaries.astype(np.float32)  # from 0 to 1: how surely each was fixed
         self._lean[self.admm.originals] = 0
 
@@ -67,7 +67,7 @@ class Rounds:
     def advance(self, iterations: int) -> Window:
         is_first = not self.admm.iterations
         self.admm.advance(iterations)
-        for _ in range(_FIRST_BLOCKS - 1 if is_first and not self.is_hurried() else 0):
+        for _ in range(_FIRST_BLOCKS - 1 if is_first and not self.is_short_of_time() else 0):
             self.admm.advance(iterations)
         assert self.admm.window is not None
         return replace(
@@ -117,7 +117,7 @@ def run_rounds(
     began = started = deadline.now()
     seconds = min(seconds, deadline.left())
     last = float(np.clip(_LAST_SHARE * rounds.free.size, *_LAST_FEW))
-    rounds.is_hurried = lambda: deadline.now() - began > _SLOW_BLOCK_SHARE * seconds
+    rounds.is_short_of_time = lambda: deadline.now() - began > _SLOW_BLOCK_SHARE * seconds
 
     def timely_share() -> float:
         """The share to fix. Called after the policy, so that this round's time is known."""

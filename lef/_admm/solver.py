@@ -124,7 +124,7 @@ class Admm:
             self.fixing.fix(variables[columns], on_host(probability)[columns])
             return self.backend.xp.asarray(self.fixing.decision(variables))
         left = ~settled
-        if self.backend.xp.count_nonzero(left) > self.layout.most_left * left.size:
+        if self.backend.xp.count_nonzero(left) > self.layout.most_free_share * left.size:
             return None
         return (settled & (probability > 0.5)).view(np.int8) - left.view(np.int8)
 

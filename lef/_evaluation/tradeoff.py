@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from statistics import fmean
 
 from lef._admm.schedule import Schedule
-from lef._evaluation import lineup
+from lef._evaluation import methods
 from lef._evaluation.runs import run, warm_up
 from lef._evaluation.scores import gap
 from lef._families import family_of
@@ -17,7 +17,7 @@ from lef._policies.rule import ThresholdRule
 from lef._problem import Problem
 from lef._solve import plan_for
 
-LEARNED, RULE = lineup.POLICY, lineup.RULE
+LEARNED, RULE = methods.POLICY, methods.RULE
 EARLY, FASTER = "stopping early", "faster ρ"
 METHODS = (LEARNED, RULE, EARLY, FASTER)
 SCHEDULES = ("published", "fast")

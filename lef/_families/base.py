@@ -21,7 +21,7 @@ from lef.kernels.backend import CPU, Backend
 class Family:
     name: str
     holds: Callable[[Problem], bool]
-    shipped_for: Callable[[Problem], str]  # the name of the policy that "auto" takes
+    default_policy: Callable[[Problem], str]  # the name of the policy that "auto" takes
     schedules: Mapping[str, Schedule]
     # Its last argument is always None for an image, which has no box phase.
     solver: Callable[[Any, Schedule, int, Backend, bool, WarmStart | None], Admm] = SparseAdmm

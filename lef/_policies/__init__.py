@@ -19,7 +19,7 @@ from lef._policies.checkpoint import (
     read_header,
     read_plain,
     read_state,
-    refusing_damage,
+    reporting_corruption,
 )
 from lef._policies.weights import State
 
@@ -119,7 +119,7 @@ def _load(path: Path, network: str) -> Policy:
     plain = read_plain(path)
     is_old = plain["format_version"] < VERSION
     if is_old and network == "compact":
-        with refusing_damage(path):
+        with reporting_corruption(path):
             return legacy.policy_of(plain)
     stored = network if is_old else "attention"
     header, state = read_header(path, stored), read_state(path, stored)
@@ -127,7 +127,7 @@ def _load(path: Path, network: str) -> Policy:
         _log.warning(
             "lef: %s holds one network, with attention; --model.layers 0 trains the mlp", path
         )
-    with refusing_damage(path):
+    with reporting_corruption(path):
         return policy_of(header if network == "compact" else replace(header, reads=[]), state)
 
 

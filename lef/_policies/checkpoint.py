@@ -76,7 +76,7 @@ def write_checkpoint(path: PathLike, header: Header, state: Mapping[str, np.ndar
 
 def read_plain(path: Path) -> dict[str, Any]:
     """The checkpoint's metadata, not yet migrated from the file's format version."""
-    with refusing_damage(path):
+    with reporting_corruption(path):
         check_archive(path)
         with zipfile.ZipFile(path) as archive:
             has_copy = _PLAIN_COPY in archive.namelist()  # saving again with torch drops it
@@ -90,7 +90,7 @@ def read_plain(path: Path) -> dict[str, Any]:
 def read_header(path: Path, network: str = "attention") -> Header:
     """`network` chooses between the paper's two in a file of version 1 or 2."""
     plain = read_plain(path)
-    with refusing_damage(path):
+    with reporting_corruption(path):
         if plain["format_version"] < VERSION:
             plain = legacy.header_of(plain, network)
         values = {name: plain[name] for name in Header.__annotations__}
@@ -99,7 +99,7 @@ def read_header(path: Path, network: str = "attention") -> Header:
 
 
 def read_state(path: Path, network: str = "attention") -> dict[str, np.ndarray]:
-    with refusing_damage(path), zipfile.ZipFile(path) as archive:
+    with reporting_corruption(path), zipfile.ZipFile(path) as archive:
         if _COPY_OF.format(network) in archive.namelist():
             copy = io.BytesIO(archive.read(_COPY_OF.format(network)))
             state = dict(np.load(copy, allow_pickle=False))
@@ -128,7 +128,7 @@ def check_archive(path: Path) -> None:
 
 
 @contextmanager
-def refusing_damage(path: Path) -> Iterator[None]:
+def reporting_corruption(path: Path) -> Iterator[None]:
     """Report as one line whatever zipfile, json or torch raise on a bad file."""
     if not path.is_file():
         raise InputError(f"there is no checkpoint file at {path}")

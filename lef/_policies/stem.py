@@ -14,11 +14,11 @@ from lef._window import Window
 from lef.kernels.layout import (
     BLOCK,
     BLOCK_FEATURES,
+    CONFIDENT_LOGIT,
     CONTEXT,
     DILATIONS,
     PIXEL_FEATURES,
     PIXEL_UNITS,
-    PLAIN_LOGIT,
     STEM_CHANNELS,
     Csr,
 )
@@ -52,7 +52,7 @@ class ImageStem(nn.Module):
         context = context[..., : own.shape[2], : own.shape[3]]
         logits = context[:, 0].flatten()
         agreed = torch.where(window.iterates[-1] > 0.5, logits, -logits)
-        doubtful = torch.nonzero(agreed < PLAIN_LOGIT).squeeze(1)
+        doubtful = torch.nonzero(agreed < CONFIDENT_LOGIT).squeeze(1)
         read = torch.cat([_by_place(each).index_select(0, doubtful) for each in (own, context)], 1)
         change = self.output(self.hidden(read).relu()).squeeze(1)
         return logits.index_add(0, doubtful, change.to(logits.dtype))

@@ -80,7 +80,8 @@ class Relaxation:
 class SearchState(Best):
     guide: Guide | None = None  # until ADMM has run
     relaxer: Relaxer | None = None  # until the box phase begins
-    start: tuple[np.ndarray, Floats] | None = None  # the user's infeasible start, and its sureness
+    # the user's infeasible start, and its confidence
+    start: tuple[np.ndarray, Floats] | None = None
     box_start: BoxPoint | None = None  # the relaxer's start, from the model that this is a part of
 
     def __init__(

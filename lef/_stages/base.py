@@ -108,8 +108,10 @@ class Stages(ABC):
         if plan.between_blocks is not None:  # the policy saves time, but has no answer of its own
             self._stages["admm"] = replace(both, seconds=both.seconds - policy_seconds)
             self._stages["policy"] = replace(both, seconds=policy_seconds, gain=0.0)
-        goes_on = plan.searches or plan.in_rounds or (plan.repairs and self._problem.lower.size)
-        if not goes_on or admm.proved:
+        should_continue = (
+            plan.searches or plan.in_rounds or (plan.repairs and self._problem.lower.size)
+        )
+        if not should_continue or admm.proved:
             return None
         guide = Guide(x, admm.duals(), admm.belief())
         # A model is searched whole, since a policy that reads only windows is often wrong.

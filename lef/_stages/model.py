@@ -88,13 +88,13 @@ class ModelStages(Stages):
     def _take_start(self, state: SearchState, whole: Reduction, start: Start) -> None:
         point = state.model.rounded(whole.project(start.point))
         # As a difference, since the search may use a variable's complement.
-        sureness: Any = abs(whole.project(start.sureness) - whole.project(0 * start.sureness))
-        state.was_started = self._incumbent.is_solved and bool(sureness.all())
+        confidence: Any = abs(whole.project(start.confidence) - whole.project(0 * start.confidence))
+        state.was_started = self._incumbent.is_solved and bool(confidence.all())
         if state.was_started:
             state.suggest(point)
         else:
-            state.start = point, sureness
-            offer_nearest(state, point, sureness)
+            state.start = point, confidence
+            offer_nearest(state, point, confidence)
             self.record("start repair")
 
     def _presolves(self, model: Model) -> bool:

@@ -55,13 +55,13 @@ def calibrate(
     policy: Policy,
     judge: Callable[[Policy], dict[str, Score]],
     tolerances: dict[str, float],
-    goes_on: Callable[[int], bool] = lambda _: True,
+    should_continue: Callable[[int], bool] = lambda _: True,
 ) -> tuple[float, dict[float, dict[str, Score]]]:
     """The lowest δ at which no task's mean gap exceeds its tolerance, and all the scores seen.
 
     Found by bisection, since the gap falls as δ rises. The highest δ is the fallback.
-    `goes_on` gets the number of thresholds tried. If it returns False, the bisection stops at the
-    upper end of its interval.
+    `should_continue` gets the number of thresholds tried. If it returns False, the bisection stops
+    at the upper end of its interval.
     """
     seen: dict[float, dict[str, Score]] = {}
 
@@ -71,7 +71,7 @@ def calibrate(
         return all(seen[threshold][task].gap <= most for task, most in tolerances.items())
 
     low, high = 0, len(THRESHOLDS) - 1
-    while low < high and goes_on(len(seen)):
+    while low < high and should_continue(len(seen)):
         middle = (low + high) // 2
         low, high = (low, middle) if holds(THRESHOLDS[middle]) else (middle + 1, high)
     chosen = THRESHOLDS[high]

@@ -107,11 +107,11 @@ class Export(Callback):
         budget, decide = self._budget.part(_CALIBRATION_SHARE), module.trainer.strategy.broadcast
         with budget.showing("calibrating δ", TRIES) as progress:
 
-            def goes_on(tried: int) -> bool:
+            def should_continue(tried: int) -> bool:
                 progress.done = tried
                 return bool(decide(budget.left()))
 
-            chosen, seen = calibrate(module.policy(), judge, tolerances, goes_on)
+            chosen, seen = calibrate(module.policy(), judge, tolerances, should_continue)
         rows = [
             (task, threshold, score.gap, score.speedup, threshold == chosen)
             for threshold, scores in sorted(seen.items())

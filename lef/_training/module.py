@@ -63,20 +63,20 @@ class PolicyModule(LightningModule):
         """
         Args:
             window: β, the iterates that the network reads. Other windows are resampled to this.
-            nodes: α, each of five iterates. The newest ones, if more fit in the window.
+            nodes: α, the number of groups of five iterates. If more fit, the newest count.
             stride: Iterations between nodes.
-            layers: Of attention between a window's nodes.
-            width: Of a node's embedding. Up to 64, the network runs in a kernel.
-            heads: Of that attention.
+            layers: The layers of attention between a window's nodes.
+            width: The size of a node's embedding. Up to 64, the network runs in a kernel.
+            heads: The heads of that attention.
             feed_forward: The hidden units after each attention.
-            batch_norm: After both. A batch of a few whole models gives it no stable statistics.
+            batch_norm: Add batch norms, as the paper does. They are unstable on whole models.
             signals: Whether the network reads the solver's two signals too.
             depth: How often the layer of attention along the model's links is applied.
-            channels: Of a variable's state, from the window's MLP on. A multiple of 16.
+            channels: The size of a variable's state along the links. A multiple of 16.
             link_attention: False sums the messages along the links instead.
             network: The `class_path` and `init_args` of an `nn.Module` to train in its place.
             optimizer: Adam, or Muon for the matrices and Adam for the rest.
-            learning_rate: At its peak.
+            learning_rate: The highest learning rate.
             anneal: Warm the learning rate up, then lower it along a cosine.
             weighted_loss: Weigh the windows of block r by 1 / (r + 1).
             threshold: δ while training, and afterwards if it is not calibrated.
@@ -84,9 +84,9 @@ class PolicyModule(LightningModule):
             keep: Keep the epoch of least validation loss, or of least objective gap.
             settled: A window without links that stays this near to 0 or 1 is fixed unscored.
             init_from: A checkpoint to start from.
-            units: Of older configs, and without effect.
-            compact_steps: The same.
-            distillation: The same.
+            units: Accepted from older configs, without effect.
+            compact_steps: Accepted from older configs, without effect.
+            distillation: Accepted from older configs, without effect.
         """
         super().__init__()
         require_at_least(0, learning_rate=learning_rate, tolerance=tolerance or 0)

@@ -16,7 +16,7 @@ from lightning.pytorch.utilities import rank_zero_only
 from lef._errors import InputError
 from lef._io.files import atomic_path
 from lef._policies import legacy
-from lef._policies.checkpoint import check_archive, check_version, refusing_damage
+from lef._policies.checkpoint import check_archive, check_version, reporting_corruption
 from lef._runs.dashboard import Dashboard
 from lef._runs.folders import locked
 
@@ -71,11 +71,11 @@ class StateIO(TorchCheckpointIO):
             torch.save({**checkpoint, "format_version": _STATE_VERSION}, file)
 
     def load_checkpoint(self, path: Any, *_: Any, **__: Any) -> dict[str, Any]:
-        with refusing_damage(Path(path)):
+        with reporting_corruption(Path(path)):
             check_archive(Path(path))
             state = dict(torch.load(path, map_location="cpu", weights_only=True))
         check_version(Path(path), state.get("format_version"), _STATE_VERSION)
-        with refusing_damage(Path(path)):
+        with reporting_corruption(Path(path)):
             return legacy.training_state(state) if state["format_version"] == 1 else state
 
 

@@ -121,13 +121,13 @@ def test_rows_that_count_are_recognised(row, expected):
     assert Model.of(problem).has_counting_rows == expected
 
 
-@pytest.mark.parametrize("boldness", [0.0, 1.0])
-def test_the_walk_keeps_true_accounts(boldness):
+@pytest.mark.parametrize("noise", [0.0, 1.0])
+def test_the_walk_keeps_true_accounts(noise):
     for seed in range(0, 30, 3):
         problem = mixed(seed, n=25, quadratic=True)
         model = Model.of(problem)
         point = model.point(np.zeros(25, np.uint8))
-        advance(model.program, point, new_walk(model.program, boldness), 1.0, 50_000, np.uint64(7))
+        advance(model.program, point, new_walk(model.program, noise), 1.0, 50_000, np.uint64(7))
         assert point.activity == pytest.approx(model.rows @ point.x, abs=1e-9)
         assert point.costs.now == problem._sign * (problem.objective(point.x) - problem.offset)
         assert point.costs.best == np.inf or problem.is_feasible(point.best)

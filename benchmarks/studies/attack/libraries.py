@@ -46,7 +46,9 @@ class Rival(NamedTuple):
         seconds = perf_counter() - started
         with torch.no_grad():
             success = (model(found).argmax(1).cpu() == classes) == targeted
-        return AttackResult(found.detach().cpu(), success, seconds, 0.0, counted.passes, 0, "cpu")
+        return AttackResult(
+            found.detach().cpu(), success, seconds, 0.0, counted.passes, 0, str(device)
+        )
 
 
 def _imported(library: str) -> Any:

@@ -18,10 +18,10 @@ from lef.kernels.cpu.vectors import prefer_wide
 from lef.kernels.layout import (
     BLOCK,
     BLOCK_FEATURES,
+    CONFIDENT_LOGIT,
     CONTEXT,
     DILATIONS,
     PIXEL_FEATURES,
-    PLAIN_LOGIT,
     STEM_CHANNELS,
     Pixels,
     Stem,
@@ -214,7 +214,7 @@ def _score_rows(
 ) -> None:
     prefer_wide()
     read, middle, change = tiles
-    width, plain = pixels.width, np.float32(PLAIN_LOGIT)
+    width, plain = pixels.width, np.float32(CONFIDENT_LOGIT)
     rows, columns = -(-(out.size // width) // BLOCK), -(-width // BLOCK)
     for y in range(first, last):
         level = min(max((y + 0.5) / BLOCK - 0.5, 0.0), rows - 1.0)

@@ -23,7 +23,7 @@ class Choices(NamedTuple):
     first: np.ndarray  # each group's first variable, then the number of variables
     group: np.ndarray
     chosen: np.ndarray
-    lure: np.ndarray  # the surrogate costs that the search minimises
+    surrogate_cost: np.ndarray  # the surrogate costs that the search minimises
     price: np.ndarray  # each row's penalty per unit of violation
     holders: np.ndarray  # laid out like the rows: the chosen variables come first in each
     held: np.ndarray  # the number of chosen variables in each row
@@ -73,7 +73,7 @@ def shift_and_eject(
 @inlined
 def _penalty(program: Program, point: Point, choices: Choices, j: int, sign: float) -> float:
     """What setting (+1) or clearing (-1) a variable adds to the penalised cost."""
-    columns, total = program.columns, sign * choices.lure[j]
+    columns, total = program.columns, sign * choices.surrogate_cost[j]
     for k in range(columns.start[j], columns.start[j + 1]):
         i = columns.indices[k]
         after = excess(program, i, point.activity[i] + sign * columns.value[k])
@@ -89,7 +89,7 @@ def _shift(program: Program, point: Point, choices: Choices, j: int) -> tuple[fl
     penalty rose most, or -1.
     """
     columns, old = program.columns, signed(choices.chosen[choices.group[j]])
-    change = choices.lure[j] - choices.lure[old]
+    change = choices.surrogate_cost[j] - choices.surrogate_cost[old]
     point.costs.now += program.cost[j] - program.cost[old]
     point.x[old], point.x[j], choices.chosen[choices.group[j]] = 0, 1, j
     breaks, worst, row = 0, 0.0, -1
@@ -120,7 +120,7 @@ def _ejection(
         relief, group = _penalty(program, point, choices, holder, -1.0), choices.group[holder]
         work += 3
         for j in range(choices.first[group], choices.first[group + 1]):
-            if relief + choices.lure[j] < least and j != holder:
+            if relief + choices.surrogate_cost[j] < least and j != holder:
                 total = relief + _penalty(program, point, choices, j, 1.0)
                 if total < least:
                     chosen, least = signed(j), total

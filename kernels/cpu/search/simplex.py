@@ -33,7 +33,7 @@ class Variables(NamedTuple):
     """An entry for each of the problem's variables, and then for each row's slack."""
 
     cost: np.ndarray
-    shaken: np.ndarray  # the perturbed cost, against cycling
+    perturbed_cost: np.ndarray  # the perturbed cost, against cycling
     low: np.ndarray
     high: np.ndarray
     value: np.ndarray
@@ -79,9 +79,9 @@ def iterate(lp: Simplex, scratch: Scratch, cutoff: float, work: int) -> int:
             for j in range(total):
                 v.nonbasic[j] = 1.0
             for i in range(m):
-                v.nonbasic[basic[i]], rho[i] = 0.0, -v.shaken[basic[i]]
+                v.nonbasic[basic[i]], rho[i] = 0.0, -v.perturbed_cost[basic[i]]
             solve_transposed(etas, rho)
-            _price(lp, rho, v.shaken, 1.0, reduced)
+            _price(lp, rho, v.perturbed_cost, 1.0, reduced)
             lp.state.stale = True
         if lp.state.stale:
             _recompute_primal(lp)

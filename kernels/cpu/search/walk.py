@@ -28,12 +28,15 @@ class Walk(NamedTuple):
     state: Record
 
 
-def new_walk(program: Program, boldness: float) -> Walk:
-    """`boldness` is the probability of repairing a row by a flip that adds weighted violation."""
+def new_walk(program: Program, noise: float) -> Walk:
+    """`noise` is the probability of repairing a row by a flip that adds weighted violation."""
     n, m = program.cost.size, program.lower.size
     violated, savings = new_subset(m), new_subset(n)
-    state = record(steps=int, work=int, fewest=int, price=float, boldness=float, trifle=float)
-    state.boldness, state.trifle = boldness, 0.05 * np.abs(program.cost).sum() / max(n, 1) or 1.0
+    state = record(steps=int, work=int, fewest=int, price=float, noise=float, cost_floor=float)
+    state.noise, state.cost_floor = (
+        noise,
+        0.05 * np.abs(program.cost).sum() / max(n, 1) or 1.0,
+    )
     flipped, nearest = np.full(n, _NEVER), np.zeros(n, np.uint8)
     return Walk(np.ones(m), np.zeros(n), flipped, violated, savings, nearest, state)
 
@@ -70,7 +73,7 @@ def advance(
                 state.fewest = violated.size[0]
                 for k in range(point.x.size):
                     walk.nearest[k] = point.x[k]
-            if j >= 0 and (walk.loss[j] <= 0 or below(step(random), 1000) < 1000 * state.boldness):
+            if j >= 0 and (walk.loss[j] <= 0 or below(step(random), 1000) < 1000 * state.noise):
                 _flip(program, point, walk, j)
             if stuck or point.costs.best < np.inf:
                 _raise_weights(program, point, walk, step(random))
@@ -119,7 +122,7 @@ def _best_repair(program: Program, point: Point, walk: Walk, i: int, random: np.
             if walk.flipped[j] < recent:
                 harm = walk.loss[j] + state.price * _change(point, j)
                 if harm < 0 and point.costs.best == np.inf:  # no price is known yet: be greedy
-                    harm /= max(_change(point, j), 0.0) + state.trifle
+                    harm /= max(_change(point, j), 0.0) + state.cost_floor
             older = chosen < 0 or walk.flipped[j] < walk.flipped[chosen]
             if harm < least or (harm == least and older):
                 chosen, least = j, harm

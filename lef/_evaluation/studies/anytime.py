@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from statistics import fmean
 
 from lef._evaluation import scores, tradeoff
-from lef._evaluation.lineup import POLICY, SHIPPED
+from lef._evaluation.methods import POLICY, SHIPPED
 from lef._evaluation.report import Block, Chart, Finding, Panel, Records, Series, Table
 from lef._evaluation.runs import Run, default_plan, run
 from lef._evaluation.samples import Sample, Sampled
@@ -115,7 +115,7 @@ def _measured(problem: Problem, each: Run, best: float) -> scores.Row:
 
 def _policies(problem: Problem, context: Context) -> dict[str, Policy | None]:
     family = family_of(problem)
-    shipped = load_policy(family.shipped_for(problem), threshold=context.threshold)
+    shipped = load_policy(family.default_policy(problem), threshold=context.threshold)
     return {
         **(
             {POLICY: context.policy(), SHIPPED: shipped}

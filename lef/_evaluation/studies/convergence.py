@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from lef._evaluation.curves import convergence
-from lef._evaluation.lineup import warm_policies
+from lef._evaluation.methods import warm_policies
 from lef._evaluation.report import Block, Table
 from lef._evaluation.samples import Sampled
 from lef._evaluation.scores import Row

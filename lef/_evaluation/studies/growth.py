@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from lef._evaluation import lineup, scores
+from lef._evaluation import methods, scores
 from lef._evaluation.report import Block, Chart, Panel, Records
 from lef._evaluation.runs import default_plan, published_plan
 from lef._evaluation.samples import Sampled
@@ -24,8 +24,8 @@ class Growth(Sampled):
 
         def plans(problem: Problem) -> dict[str, Plan]:
             return {
-                lineup.POLICY: published_plan(problem, context, policy),
-                lineup.DEFAULT: default_plan(problem, context),
+                methods.POLICY: published_plan(problem, context, policy),
+                methods.DEFAULT: default_plan(problem, context),
             }
 
         records = [row for sample in samples for row in compare(sample, plans, context)]

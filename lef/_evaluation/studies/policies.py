@@ -10,7 +10,7 @@ import numpy as np
 from jsonargparse.typing import NonNegativeInt
 from scipy import stats
 
-from lef._evaluation import lineup, scores
+from lef._evaluation import methods, scores
 from lef._evaluation.report import Block, Chart, Panel, Records, Table
 from lef._evaluation.runs import published_plan
 from lef._evaluation.samples import Sample, Sampled
@@ -105,7 +105,7 @@ class Attention(Sampled):
                 continue
             stored = self.networks_for(sample, source)
             for network in [each for each in self.networks if each in stored] or ["compact"]:
-                policies[lineup.NETWORKS[network].replace("LEF", label)] = source.policy(network)
+                policies[methods.NETWORKS[network].replace("LEF", label)] = source.policy(network)
         return policies
 
 

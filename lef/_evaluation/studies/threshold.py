@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from lef._evaluation import lineup, scores
+from lef._evaluation import methods, scores
 from lef._evaluation.report import Block, Chart, Panel, Records, Series
 from lef._evaluation.runs import published_plan
 from lef._evaluation.samples import Sample, Sampled
@@ -44,7 +44,7 @@ class Threshold(Sampled):
         records = [row for sample in samples for row in compare(sample, plans, context)]
         rows = scores.means(records)
         note = (
-            f"{scores.sample_note(samples)} {lineup.NETWORKS[self.network]}, published schedule, "
+            f"{scores.sample_note(samples)} {methods.NETWORKS[self.network]}, published schedule, "
             "no polish. Unchecked fixing is the paper's. Rows are counted before repair, and a gap "
             f"before repair is given only if every answer was a solution. {scores.AGAINST_PLAIN}"
         )

@@ -12,7 +12,7 @@ _LEAST_PIXELS = 100_000  # for a policy to pay; with fewer, the exact cut takes 
 IMAGE = Family(
     name="image",
     holds=lambda problem: isinstance(problem, GridProblem),
-    shipped_for=lambda _: "mrf",
+    default_policy=lambda _: "mrf",
     schedules={
         "published": Schedule(
             5,

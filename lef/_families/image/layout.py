@@ -27,7 +27,7 @@ _STATE_ARRAYS = 3  # x and its two multipliers
 class GridLayout:
     backend: Backend
     state: Grid
-    most_left: float = 0.4  # above it, the stencil is quicker and smaller than a matrix
+    most_free_share: float = 0.4  # above it, the stencil is quicker and smaller than a matrix
 
     @property
     def variables(self) -> slice:

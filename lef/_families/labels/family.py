@@ -10,7 +10,7 @@ from lef._families.labels.search import Relabelling
 LABELS = Family(
     name="labels",
     holds=lambda problem: isinstance(problem, LabelProblem),
-    shipped_for=lambda _: "mrf",
+    default_policy=lambda _: "mrf",
     schedules={
         "published": IMAGE.schedules["published"],
         "fast": Schedule(8, 1.03, 1, block=10, cap=40, tolerance=1e-3),

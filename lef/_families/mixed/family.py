@@ -12,7 +12,7 @@ _schedule = partial(Schedule, 0.4, block=20, start=0, jitter=0.1)
 MIXED = Family(
     name="mixed",
     holds=lambda problem: problem._domains is not None,
-    shipped_for=lambda _: "all",
+    default_policy=lambda _: "all",
     schedules={
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
         "fast": _schedule(1.002, 1, cap=400, tolerance=1e-2, cg_steps=3),

@@ -30,7 +30,7 @@ def has_many_winners(problem: Problem) -> bool:
 PACKING = Family(
     name="packing",
     holds=is_packing,
-    shipped_for=lambda problem: "all" if is_graph(problem) else "auction",
+    default_policy=lambda problem: "all" if is_graph(problem) else "auction",
     schedules={
         "published": Schedule(
             rho=25 / 330,  # the authors' 25 is for prices that average 330

@@ -6,7 +6,7 @@ from lef._families.base import Family
 QUADRATIC = Family(
     name="quadratic",
     holds=lambda problem: not problem.lower.size,
-    shipped_for=lambda _: "all",
+    default_policy=lambda _: "all",
     schedules={
         "published": Schedule(0.1, 1.02, 5, block=20, cap=2000, tolerance=1e-3, jitter=0.1),
         "fast": Schedule(0.1, 1.009, 1, block=20, cap=300, tolerance=1e-2, jitter=0.1),

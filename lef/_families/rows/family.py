@@ -11,7 +11,7 @@ _schedule = partial(Schedule, 0.1, block=20, start=0, jitter=0.1)
 ROWS = Family(
     name="rows",
     holds=lambda problem: True,
-    shipped_for=lambda _: "all",
+    default_policy=lambda _: "all",
     schedules={
         "published": _schedule(1.025, 5, cap=1500, tolerance=1e-3, row_weight=3),
         "fast": _schedule(1.008, 1, cap=300, tolerance=1e-2, cg_steps=3),

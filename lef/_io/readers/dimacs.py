@@ -94,7 +94,7 @@ def parse_clauses(text: str) -> Polynomials:
             raise Fault(at, "the soft clauses' weights add up to 2^53 or more, which is not exact")
         of_hard, rows = hard[clause], len(model.lower) + hard.cumsum() - 1
         model.linear.extend(rows[clause[of_hard]], literals[of_hard], 1.0)
-        model.add_floors(np.ones(hard.sum()))
+        model.add_lower_sides(np.ones(hard.sum()))
         model.add_costs(
             weights[~hard], ((~hard).cumsum() - 1)[clause[~of_hard]], -literals[~of_hard]
         )

@@ -195,7 +195,7 @@ class Polynomials:
         values = gain * np.sign(left) * np.sign(right)
         return sparse.csr_array((values, (abs(left) - 1, abs(right) - 1)), (n, n))
 
-    def add_floors(self, lower: np.ndarray) -> None:
+    def add_lower_sides(self, lower: np.ndarray) -> None:
         """Append the sides of rows that have only a lower bound."""
         extend(self.lower, lower)
         extend(self.upper, np.broadcast_to(np.inf, lower.shape))

@@ -74,5 +74,5 @@ class Construction(ModelOperator):
         values = values + noise * fractional * (self.rng.random(model.n) - 0.5)
         rounded = model.rounded(values).astype(np.float64)
         tie_break = 1e-3 * relaxation.reduced / (1 + relaxation.reduced.clip(max=1e9))
-        sureness = 0.5 - abs(values - rounded) + tie_break
-        return rounded, np.nan_to_num(sureness, posinf=1) + (rounded != 0)
+        confidence = 0.5 - abs(values - rounded) + tie_break
+        return rounded, np.nan_to_num(confidence, posinf=1) + (rounded != 0)

@@ -106,7 +106,7 @@ class _Run:
         change = np.where(excess > model.tolerance, 0.1 * (1 - heat) ** 2, -0.03 * max(heat, 0.1))
         self._strictness = np.maximum(self._strictness * (1 + change), 1)
         penalty = self._strictness * (self._dual_sizes + 0.02 * self._largest_regret)
-        choices.lure[:] = self._regret - firmness * self._dual_cost
+        choices.surrogate_cost[:] = self._regret - firmness * self._dual_cost
         choices.price[:] = firmness * (self._dual_sizes + penalty)
         temperature = self._largest_regret * _COLD * (_HOT / _COLD) ** heat
         shift_and_eject(model.program, point, choices, temperature, work, seed_from(rng))

@@ -156,8 +156,8 @@ class Fixing(ModelOperator):
         """Fix the surest variables, except those that a good solution sets otherwise."""
         state, model, guide = self.state, self.model, self.state.guide
         assert guide is not None
-        sureness, likely = self._proposal()
-        surest = self._candidates[np.argsort(-sureness[self._candidates])[: -self._free]]
+        confidence, likely = self._proposal()
+        surest = self._candidates[np.argsort(-confidence[self._candidates])[: -self._free]]
         start = state.x if self._has_led or state.was_started or guide.policy else None
         if start is not None:
             surest = surest[start[surest] == likely[surest]]

@@ -13,7 +13,7 @@ from lef._search.operator import WHOLE_CORE, ModelOperator, restriction_work
 from lef._search.params import WORK_PER_SECOND, SearchParams
 from lef._search.state import SearchState
 from lef._search.subsolvers import Request
-from lef._search.subsolvers.highs import BRISK, HighsRun
+from lef._search.subsolvers.highs import SHORT_RUN_OPTIONS, HighsRun
 from lef._search.subsolvers.trust import slack_of
 from lef.kernels.cpu import team
 
@@ -94,4 +94,4 @@ class MixedFixing(ModelOperator):
         work = math.inf if self.deadline.is_timed else _PASS_SECONDS * WORK_PER_SECOND
         cutoff = state.cost + slack_of(state.cost, part.model)
         request = Request(work, self.deadline, self.new_seed(), cutoff, gap=_GAP)
-        return part, HighsRun(part.model, request, BRISK)
+        return part, HighsRun(part.model, request, SHORT_RUN_OPTIONS)

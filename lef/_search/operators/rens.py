@@ -14,7 +14,7 @@ from lef._search.operator import WHOLE_CORE, ModelOperator, restriction_work
 from lef._search.params import WORK_PER_SECOND
 from lef._search.state import Relaxation
 from lef._search.subsolvers import Request
-from lef._search.subsolvers.highs import BRISK, HighsRun
+from lef._search.subsolvers.highs import SHORT_RUN_OPTIONS, HighsRun
 from lef._search.subsolvers.trust import slack_of
 
 # Shares of the effort.
@@ -162,7 +162,9 @@ class Rens(ModelOperator):
         work = math.inf if deadline.is_timed else _PASS_SECONDS * WORK_PER_SECOND
         cutoff = state.cost + slack_of(state.cost, part.model)
         request = Request(work, deadline, self.new_seed(), cutoff, gap=_GAP)
-        return _Run(series, part, HighsRun(part.model, request, BRISK), _TIME * deadline.left())
+        return _Run(
+            series, part, HighsRun(part.model, request, SHORT_RUN_OPTIONS), _TIME * deadline.left()
+        )
 
     def _part(self, series: _Series) -> Reduction | None:
         model, relaxation = self.model, self.state.relaxation

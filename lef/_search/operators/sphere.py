@@ -78,9 +78,9 @@ class Sphere(ModelOperator):
         """
         model, values = self.model, relaxation.values
         in_doubt = near(model, is_fractional(model, values, relaxation.precision), _CORE_HOPS)
-        sureness = firmness(model, relaxation)
-        firm = np.flatnonzero(model.integer & (sureness > _FIRM) & ~in_doubt)
-        order = firm[np.argsort(-sureness[firm])]
+        confidence = firmness(model, relaxation)
+        firm = np.flatnonzero(model.integer & (confidence > _FIRM) & ~in_doubt)
+        order = firm[np.argsort(-confidence[firm])]
         return hold(model, order, values.round(), rounding_box(model, values))
 
     def _roundings(self, model: Model, start: BoxPoint) -> Iterator[Floats]:

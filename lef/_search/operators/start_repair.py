@@ -14,11 +14,11 @@ _HOPS = 2  # from a row that the start breaks, within which an integer is in dou
 _NOISE = 0.01  # on each doubt, to break ties
 
 
-def offer_nearest(state: SearchState, point: np.ndarray, sureness: Floats) -> None:
+def offer_nearest(state: SearchState, point: np.ndarray, confidence: Floats) -> None:
     """The surest integers keep their values unless a row forbids it, and the rest follow."""
     model, domain = state.model, state.model.domain()
     integers = np.flatnonzero(model.integer)
-    order = integers[np.argsort(-sureness[integers], kind="stable")]
+    order = integers[np.argsort(-confidence[integers], kind="stable")]
     possible = fix_in_turn(model.program, domain, order, point.astype(np.float64), True)
     x = np.where(model.integer, domain.low, point)
     whole = completed(model, x, state.deadline).x if possible and model.has_continuous else None
@@ -45,8 +45,8 @@ class StartRepair(Fixing):
     def _proposal(self) -> tuple[Floats, np.ndarray]:
         assert self.state.start is not None
         model, relaxation = self.model, self.state.relaxation
-        point, sureness = self.state.start
-        doubt = 2 * (sureness == 0) + (1 - sureness) + _nearness(model, point) / 2
+        point, confidence = self.state.start
+        doubt = 2 * (confidence == 0) + (1 - confidence) + _nearness(model, point) / 2
         if relaxation.is_close:
             doubt += abs(relaxation.values - point).clip(max=1)
         return -doubt - _NOISE * self.rng.random(model.n), point

@@ -24,7 +24,7 @@ class WeightingSearch(ModelOperator):
         self._patience, self._idle = 2.0, 0  # in steps
         # The chance of repairing a row at a net loss. Low suits uneven coefficients, and high
         # suits covering and partitioning.
-        self._boldness = cycle((0.0, 1.0, 0.1, 1.0))
+        self._noise = cycle((0.0, 1.0, 0.1, 1.0))
 
     def share(self) -> float:
         return _SHARE
@@ -55,4 +55,4 @@ class WeightingSearch(ModelOperator):
 
     def _start(self, x: np.ndarray) -> None:
         self._point, self._idle = self.model.point(x), 0
-        self._walk = new_walk(self.model.program, next(self._boldness))
+        self._walk = new_walk(self.model.program, next(self._noise))

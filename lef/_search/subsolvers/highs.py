@@ -23,7 +23,7 @@ _NODE_WORK = 70  # of one node, for each variable, row and entry
 _SETUP_WORK = 1e6, 100  # of a run
 _PIVOT_WORK = 4000, 0.5  # of a simplex iteration
 _SLOWEST = 3, 1 / 20_000  # the factor by which a run may exceed the time that its work stands for
-BRISK = {  # options for short runs, without the features that only pay in long ones
+SHORT_RUN_OPTIONS = {  # options for short runs, without the features that only pay in long ones
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -38,7 +38,7 @@ BRISK = {  # options for short runs, without the features that only pay in long 
 
 
 def solve_by_highs(model: Model, request: Request) -> Outcome:
-    with closing(HighsRun(model, request, BRISK)) as run:
+    with closing(HighsRun(model, request, SHORT_RUN_OPTIONS)) as run:
         return run.finish()
 
 

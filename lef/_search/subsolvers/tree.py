@@ -92,7 +92,7 @@ class SearchTree:
         """Start at the root of `model`, with the slacks as the basis."""
         m, n, program = model.m, model.n, model.program
         v = simplex.Variables(*np.zeros((len(simplex.Variables._fields), n + m)))
-        v.cost[:n], v.shaken[:n] = model.cost, self._perturbed(model.cost)
+        v.cost[:n], v.perturbed_cost[:n] = model.cost, self._perturbed(model.cost)
         v.high[:n] = v.edge[:] = 1
         self._domain = new_domain(program, v.low[:n], v.high[:n])
         least, most = self._domain.rows[:, LEAST], -self._domain.rows[:, LEAST + 1]

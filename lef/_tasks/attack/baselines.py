@@ -33,4 +33,4 @@ def top_k_attack(model: Model, images: Tensor, targets: Tensor, k: int) -> Attac
         perturbation[rows] = torch.zeros_like(moved).scatter(1, kept, moved.gather(1, kept))
     adversarial, success = (found.to(images.device) for found in round_attack(pairs, perturbation))
     seconds, passes = perf_counter() - started, pairs.victim.forwards
-    return AttackResult(adversarial.view_as(images), success, seconds, 0.0, passes, 0, "cpu")
+    return AttackResult(adversarial.view_as(images), success, seconds, 0.0, passes, 0, str(device))

@@ -6,7 +6,7 @@ from typing import Literal
 
 from jsonargparse.typing import PositiveInt
 
-from lef._evaluation import lineup, scores
+from lef._evaluation import methods, scores
 from lef._evaluation.baselines import Answer
 from lef._evaluation.baselines.mip import solve_mip
 from lef._evaluation.curves import convergence
@@ -50,20 +50,22 @@ class Auctions(Sampled):
         if self.controls:
             yield from against_controls([samples[(len(samples) - 1) // 2]], ["fast"], context)
         if small:  # the paper's networks are slow, so only the convergence study plots them
-            quick = lineup.warm_policies(replace(self, network_limit=0), small[0], context)
+            quick = methods.warm_policies(replace(self, network_limit=0), small[0], context)
             yield convergence(small[0], quick, context)
         yield from anytime(samples[-1:], self.limits, context)
         yield Records("Runs", records)
 
     def _score(self, sample: Sample, context: Context) -> Iterator[scores.Row]:
-        policies = lineup.warm_policies(self, sample, context)
+        policies = methods.warm_policies(self, sample, context)
         timed = sample.size < LARGE_AUCTION and self.solvers
 
         def answers(problem: Problem) -> dict[str, Answer]:
-            found = lineup.run_lineup(problem, policies, context)
+            found = methods.run_methods(problem, policies, context)
             return found | (self._under_the_limit(problem, context) if timed else {})
 
-        for each in sample.measured("Solving", context, answers, lineup.warming(policies, context)):
+        for each in sample.measured(
+            "Solving", context, answers, methods.warming(policies, context)
+        ):
             yield from scores.score(sample, *each)
 
     def _under_the_limit(self, problem: Problem, context: Context) -> dict[str, Answer]:
@@ -74,11 +76,11 @@ class Auctions(Sampled):
         return {f"{name}, {limit:g} s": answer for name, answer in answers.items()}
 
     def _note(self, samples: list[Sample], context: Context) -> str:
-        notes = [scores.sample_note(samples), scores.AGAINST_PLAIN, lineup.NOTE]
+        notes = [scores.sample_note(samples), scores.AGAINST_PLAIN, methods.NOTE]
         notes.append(
             "Plain ADMM is only rounded; the rest of ours are repaired and completed greedily. "
             "Answers that break a row are counted in the note and left out of the means."
         )
         if self.solvers and samples[0].size < LARGE_AUCTION:
             notes.append("SCIP has its default branching; HiGHS and CP-SAT have two threads.")
-        return " ".join([*notes, lineup.policy_note(self, samples, context)])
+        return " ".join([*notes, methods.policy_note(self, samples, context)])

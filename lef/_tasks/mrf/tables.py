@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from jsonargparse.typing import NonNegativeInt
 
-from lef._evaluation import lineup, scores
+from lef._evaluation import methods, scores
 from lef._evaluation.baselines import Answer
 from lef._evaluation.curves import convergence
 from lef._evaluation.report import Block, Gallery, Records
@@ -45,11 +45,11 @@ class Segmentation(Sampled):
         records: list[scores.Row] = []
         figures: list[Block] = []
         for sample in samples:
-            policies = lineup.warm_policies(self, sample, context)
+            policies = methods.warm_policies(self, sample, context)
             masks = {}
             pictured = sample.instances[:_PICTURED] if sample in (samples[0], samples[-1]) else []
             measure = partial(self._answers, sample.size, policies, context)
-            warm_up = lineup.warming(policies, context)
+            warm_up = methods.warming(policies, context)
             for instance, problem, answers in sample.measured(
                 "Segmenting", context, measure, warm_up
             ):
@@ -62,13 +62,13 @@ class Segmentation(Sampled):
                 note = legend if answers[_CUT].feasible else ""
                 figures.append(Gallery(f"Masks at {sample}", masks, note))
                 figures.append(convergence(sample, policies, context))
-        notes = scores.sample_note(samples), scores.AGAINST_PLAIN, lineup.NOTE
-        note = " ".join([*notes, lineup.policy_note(self, samples, context)])
+        notes = scores.sample_note(samples), scores.AGAINST_PLAIN, methods.NOTE
+        note = " ".join([*notes, methods.policy_note(self, samples, context)])
         columns = (*_COLUMNS, "Solution difference", "Accuracy")
         rows = [row for row in scores.means(records) if row["Method"] not in _RULES]
         yield scores.table("Segmentation by pixels", rows, columns, note)
         unlearned = (_CUT, PLAIN, *_RELAXATIONS, *_UNLEARNED, *_RULES)
-        yield scores.finding("segmentation", samples[-1], records, lineup.DEFAULT, unlearned)
+        yield scores.finding("segmentation", samples[-1], records, methods.DEFAULT, unlearned)
         yield from figures
         yield Records("Runs", records)
 
@@ -76,10 +76,10 @@ class Segmentation(Sampled):
         self, size: int, policies: Mapping[str, Policy], context: Context, problem: Problem
     ) -> dict[str, Answer]:
         relaxed = self.relaxation_limit is None or size <= self.relaxation_limit
-        methods = {_CUT: min_cut, **(_RELAXATIONS if relaxed else {})}
+        baselines = {_CUT: min_cut, **(_RELAXATIONS if relaxed else {})}
         assert isinstance(problem, GridProblem)
-        answers = {name: fastest(partial(method, problem)) for name, method in methods.items()}
-        answers |= lineup.run_lineup(problem, policies, context)
+        answers = {name: fastest(partial(method, problem)) for name, method in baselines.items()}
+        answers |= methods.run_methods(problem, policies, context)
         for name, policy in (_UNLEARNED | _RULES).items():
             answers[name] = run(problem, default_plan(problem, context, policy=policy))
         return answers

@@ -21,8 +21,8 @@ def device_used(device="auto", policy=None):
 
 @pytest.fixture
 def any_size(monkeypatch):
-    monkeypatch.setattr(devices, "_WORTH_A_GPU", 0)
-    monkeypatch.setattr(devices, "_WORTH_OPENING", 0)
+    monkeypatch.setattr(devices, "_LEAST_SIZE_FOR_GPU", 0)
+    monkeypatch.setattr(devices, "_LEAST_WORK_FOR_GPU", 0)
     devices._fallen_back.cache_clear()
 
 

@@ -129,7 +129,7 @@ def test_every_mask_update_of_an_attack(cupy, monkeypatch):
 
 
 def test_more_than_two_labels_stay_on_the_cpu(emulated, monkeypatch):
-    monkeypatch.setattr(devices, "_WORTH_A_GPU", 0)
+    monkeypatch.setattr(devices, "_LEAST_SIZE_FOR_GPU", 0)
     problem = lef.segmentation(np.arange(99, dtype=np.uint8).reshape(9, 11), labels=3)
     for name in ("auto", "cuda"):
         result = lef.solve(problem, Trusting(), device=name)

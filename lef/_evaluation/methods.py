@@ -44,7 +44,7 @@ def warming(policies: Mapping[str, Policy], context: Context) -> Callable[[Probl
     return partial(warm_up, policies=list(policies.values()), device=context.device)
 
 
-def run_lineup(
+def run_methods(
     problem: Problem, policies: Mapping[str, Policy], context: Context
 ) -> dict[str, Answer]:
     """Plain ADMM and its unlearned controls, each policy, and the default solve."""
