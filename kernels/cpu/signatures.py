@@ -61,5 +61,5 @@ def _parsed(text: Any) -> Any:
     kind = numba.from_dtype(np.dtype(fields if ":" in name else name, align="|" in name))
     if not shape:
         return kind
-    traits = {"readonly": "constant" in shape, "aligned": "unaligned" not in shape}
-    return types.Array(kind, int(shape[0]), shape[1], **traits)
+    is_constant, is_aligned = "constant" in shape, "unaligned" not in shape
+    return types.Array(kind, int(shape[0]), shape[1], readonly=is_constant, aligned=is_aligned)

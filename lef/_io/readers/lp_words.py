@@ -42,6 +42,10 @@ class Words:
 class Splitter:
     """Splits the pieces of one file, and adds their new variables to `known`."""
 
+    _names: kernels.Names
+    _count: int  # of the names in that table
+    _variables: np.ndarray  # the model's index of each of them
+
     def __init__(self, known: dict[str, int]) -> None:
         self._known = known
         self._forget_names()
@@ -89,7 +93,7 @@ class Splitter:
     def _forget_names(self) -> None:
         self._names = kernels.Names(np.zeros(0, np.int32), np.zeros(1, int), np.zeros(0, np.uint8))
         self._count = 0
-        self._variables = np.zeros(0, np.int32)  # the model's index of each name in the table
+        self._variables = np.zeros(0, np.int32)
 
     def _reserve(self, names: int, characters: int) -> None:
         """Make room for more names and characters. The hash table stays at most 2/3 full."""

@@ -155,7 +155,7 @@ class Polynomials:
         """The objective's linear coefficients and its constant."""
         _, literals, values = self._costs.taken()
         costs = np.bincount(abs(literals), values * np.sign(literals), n + 1)[1:]
-        return costs, values[literals <= 0].sum()
+        return costs.astype(np.float64, copy=False), values[literals <= 0].sum()
 
     def _lifted(self, n: int, sign: int) -> tuple[_Products, sparse.csr_array | None, _Rows]:
         """The products that become variables, those that stay quadratic, and all the rows."""
