@@ -1,6 +1,7 @@
 """Commands in processes of their own, and what they leave behind."""
 
 import csv
+import signal
 import subprocess
 import sys
 import time
@@ -19,6 +20,8 @@ def write_auctions(folder, count, bids=200):
 def started(*arguments, **options):
     command = [sys.executable, "-m", "lef", *map(str, arguments)]
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    # A shell starts background jobs with Ctrl-C ignored, and children would inherit that.
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     return subprocess.Popen(command, start_new_session=True, **pipes, **options)
 
 

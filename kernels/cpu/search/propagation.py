@@ -19,7 +19,7 @@ REACH = 6  # at least the most that one variable can change the activity by
 SKIPS = 7  # changes to ignore before the row is scanned again; infinite once it is given up
 
 _ROUNDING = 1e-14  # of a sum, relative to the size of its terms
-_CANCELLATION = 4e-16  # the error of a difference, relative to the size of its terms
+CANCELLATION = 4e-16  # the error of a difference, relative to the size of its terms
 _LARGEST_BOUND = 1e9  # a larger one would swamp the sums that it enters
 _LEAST_NARROWING = 0.05  # of a variable's range; smaller steps could go on for ever
 _SKIPS_PER_ENTRY = 1 / 32
@@ -156,7 +156,7 @@ def _limit(program: Program, domain: Domain, i: int, side: int, j: int, a: float
     least = rows[i, LEAST + side]
     limit = base + (side_value - least) / abs(a)
     # Where large terms cancel they leave an error, which another row's coefficient could magnify.
-    error = _CANCELLATION * (abs(side_value) + abs(least) + abs(a * base)) / abs(a)
+    error = CANCELLATION * (abs(side_value) + abs(least) + abs(a * base)) / abs(a)
     is_inexact = error > _ROUNDING * abs(limit) and abs(limit - near) > error and limit != 0
     return max(limit + error if is_inexact else limit, near)
 

@@ -4,9 +4,17 @@ import numpy as np
 
 from lef.kernels.cpu.jit import kernel, merged
 from lef.kernels.cpu.search.program import Program, signed
-from lef.kernels.cpu.search.propagation import LEAST, UNBOUNDED, Domain, fix, propagate
+from lef.kernels.cpu.search.propagation import (
+    CANCELLATION,
+    LEAST,
+    UNBOUNDED,
+    Domain,
+    fix,
+    propagate,
+)
 
 _ROUNDS = 8  # of dual fixing, at most
+_NEGLIGIBLE_ERROR = 1e-10  # as a share of a tightened coefficient
 _INTEGER_SCALE = 2.0**24  # makes integer coefficients integral again after a row's scaling
 
 
@@ -70,6 +78,10 @@ def remaining_rows(program: Program, domain: Domain, place: np.ndarray) -> tuple
             upper = step * np.floor((upper + 2 * program.tolerance[i]) / step)
         # In a one-sided row, no binary's coefficient need exceed the most that the row can miss by.
         miss = np.inf if capped and floored else most - upper if capped else lower - least
+        # If huge terms have cancelled, a coefficient that comes out too small would cut off points.
+        error = CANCELLATION * (abs(used) + abs(most if capped else least))
+        if step == 0 and error > _NEGLIGIBLE_ERROR * miss > 0:
+            miss += error
         for k in range(own.size):
             j, a = own[k], coefficients[k]
             if (
@@ -78,8 +90,10 @@ def remaining_rows(program: Program, domain: Domain, place: np.ndarray) -> tuple
                 and domain.high[j] == domain.low[j] + 1 == 1
             ):
                 coefficients[k] = np.sign(a) * miss
-                lower -= min(a - coefficients[k], 0.0)
-                upper -= max(a - coefficients[k], 0.0)
+                if a < 0:
+                    lower = (lower - a) + coefficients[k]
+                else:
+                    upper = (upper - a) + coefficients[k]
             own[k] = place[j]
         kept[count], sides[count, 0], sides[count, 1] = i, lower, upper
         count += 1
