@@ -91,6 +91,24 @@ class _Cli(LightningCLI):
         return super().instantiate_trainer(**kwargs) if kwargs else None
 
 
+@contextmanager
+def _logging_progress() -> Iterator[None]:
+    """Only for the run, so that later solves in the same process stay quiet."""
+    for message in _IGNORED_WARNINGS:
+        warnings.filterwarnings("ignore", message)
+    for name in ("lightning.pytorch", "lightning.fabric"):
+        logging.getLogger(name).setLevel(logging.WARNING)
+    log = logging.getLogger("lef")
+    with ExitStack() as undo:
+        if not log.handlers:
+            log.addHandler(handler := _ToStandardError())
+            undo.callback(log.removeHandler, handler)
+            undo.callback(log.setLevel, log.level)
+            log.setLevel(logging.INFO if runs.is_first_process() else logging.ERROR)
+        yield
+
+
+@_logging_progress()
 def train(
     options: list[str], task: str, out: Path | None, began: float, *, resume: bool, workers: Workers
 ) -> None:
@@ -98,7 +116,6 @@ def train(
 
     The budget counts from `began`, on the monotonic clock.
     """
-    _configure_logging()
     _keep_freed_memory()
     cli = _parse(options)
     first, data = runs.is_first_process(), cli.datamodule
@@ -236,14 +253,3 @@ def _keep_freed_memory() -> None:
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
     for option in (_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD) if mallopt else ():
         mallopt(option, _KEPT_BYTES[option])  # type: ignore[misc]
-
-
-def _configure_logging() -> None:
-    for message in _IGNORED_WARNINGS:
-        warnings.filterwarnings("ignore", message)
-    for name in ("lightning.pytorch", "lightning.fabric"):
-        logging.getLogger(name).setLevel(logging.WARNING)
-    log = logging.getLogger("lef")
-    if not log.handlers:
-        log.addHandler(_ToStandardError())
-        log.setLevel(logging.INFO if runs.is_first_process() else logging.ERROR)

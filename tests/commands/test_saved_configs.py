@@ -9,12 +9,13 @@ import yaml
 from lef._commands import main
 
 SAVED = Path(__file__).parents[1] / "released" / "configs"
+RENAMED = {"arms": "controls"}
 
 
 def assert_holds(now, saved):
     if isinstance(saved, dict):
         for key in saved.keys() - {"study", "problems"}:
-            assert_holds(now[key], saved[key])
+            assert_holds(now[RENAMED.get(key, key)], saved[key])
     else:
         assert now == saved
 
