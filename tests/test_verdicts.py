@@ -26,7 +26,9 @@ def test_no_claim_is_false_by_exact_arithmetic(first):
     assert sum(r.status in ("optimal", "infeasible", "unbounded") for r in results) > 190
 
 
-@pytest.mark.parametrize("seed", [20595, 44671, 67875, 72644, 78633, 101363, 159129])
+@pytest.mark.parametrize(
+    "seed", [20595, 44671, 67875, 72644, 78633, 101363, 159129, 250366, 308898]
+)
 def test_models_whose_rounding_errors_are_magnified(seed):
     result = lef.solve((model := tiny(seed)).problem())
     assert not model.false_claim(result.status, result.objective, result.bound)

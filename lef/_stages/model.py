@@ -111,7 +111,7 @@ class ModelStages(Stages):
     def _answer_first(self, state: SearchState, search: Search) -> bool:
         """What runs before ADMM. False if that was all."""
         model, deadline = state.model, self._deadline
-        if (model.low > model.high).any() or _has_contradicting_bounds(model):
+        if (model.low > model.high).any():
             state.prove()
             self.record("presolve")
             return False
@@ -122,6 +122,7 @@ class ModelStages(Stages):
                 _log.warning("lef: the model has no binary variables, so HiGHS solves it alone")
             for name in _EXACT:
                 search.exhaust(name)
+            _refute_by_propagation(state)
             self.record("highs")
             if state.proved or state.is_solved or deadline.expired():
                 return False
@@ -135,6 +136,7 @@ class ModelStages(Stages):
             for name in _EXACT:
                 while not head_start.expired() and search.step(name):
                     pass
+            _refute_by_propagation(state)
             self.record("highs")
         return not (state.proved or self._progress.stopped_by)
 
@@ -215,10 +217,12 @@ class ModelStages(Stages):
         self.record("repair")
 
 
-def _has_contradicting_bounds(model: Model) -> bool:
-    """Propagation keeps to the user's tolerance, so it sees misses that HiGHS would accept."""
-    is_too_small_to_presolve = not model.is_binary and model.size < _LEAST_PRESOLVED
-    return is_too_small_to_presolve and within(model, model.implied_domain()) is None
+def _refute_by_propagation(state: SearchState) -> None:
+    """Propagation keeps to the user's tolerance, so it sees misses that HiGHS has accepted."""
+    model = state.model
+    is_open = not (state.is_solved or state.proved) and model.size <= SMALL_MIXED
+    if is_open and within(model, model.implied_domain()) is None:
+        state.prove()
 
 
 def _rounds_share(model: Model) -> float:

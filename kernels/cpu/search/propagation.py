@@ -157,8 +157,9 @@ def _limit(program: Program, domain: Domain, i: int, side: int, j: int, a: float
     limit = base + (side_value - least) / abs(a)
     # Where large terms cancel they leave an error, which another row's coefficient could magnify.
     error = CANCELLATION * (abs(side_value) + abs(least) + abs(a * base)) / abs(a)
-    is_inexact = error > _ROUNDING * abs(limit) and abs(limit - near) > error and limit != 0
-    return max(limit + error if is_inexact else limit, near)
+    stated = program.low[j] if (a > 0) != side else -program.high[j]
+    is_exact = error <= _ROUNDING * abs(limit) or limit == 0 or abs(limit - stated) <= error
+    return max(limit if is_exact else limit + error, near)
 
 
 @merged
