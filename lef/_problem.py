@@ -286,7 +286,10 @@ class Problem:
         fixed_terms = abs(self.C) @ abs(np.clip(0, *self.bounds))
         sides = np.nan_to_num([self.lower, self.upper], posinf=0, neginf=0)
         lost = _ROUNDING / 2 * np.maximum(abs(sides), fixed_terms)
-        return lost * (lost >= _NEGLIGIBLE_ROUNDING * row_sizes(self.C, np.minimum).clip(max=1))
+        low, high = self.bounds
+        spans = np.where(high > low, np.minimum(high - low, 1), 1)[self.C.indices]
+        terms = sparse.csr_array((self.C.data * spans, self.C.indices, self.C.indptr), self.C.shape)
+        return lost * (lost >= _NEGLIGIBLE_ROUNDING * row_sizes(terms, np.minimum).clip(max=1))
 
     def _tolerance_beside(self, x: np.ndarray) -> Floats:
         """Once the terms of `x` are folded into the sides, which rounds those."""

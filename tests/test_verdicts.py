@@ -27,7 +27,8 @@ def test_no_claim_is_false_by_exact_arithmetic(first):
 
 
 @pytest.mark.parametrize(
-    "seed", [20595, 44671, 67875, 72644, 78633, 101363, 159129, 250366, 308898]
+    "seed",
+    [20595, 44671, 67875, 72644, 78633, 101363, 159129, 250366, 308898, 397896, 568975, 661310],
 )
 def test_models_whose_rounding_errors_are_magnified(seed):
     result = lef.solve((model := tiny(seed)).problem())

@@ -15,6 +15,7 @@ _WORTHWHILE = 0.85  # the share of its size that a model must shrink to
 _PROBING_ROUNDS = 2
 _LEAST_SLACK = 1e-3  # worth a change, as a share of the row's largest coefficient
 _ROUNDING = 1e-12  # of a row's new coefficient; a smaller entry in that row counts as zero
+_WIDEST_COSTS = 1e12  # their sum over the least; in a larger offset the least would be lost
 _MOST_NODES = 6000  # of a graph whose edges are merged into cliques
 _LEAST_DEGREE = 10  # its mean degree
 _MOST_CLIQUE_WORK = 4e9  # its nodes times the ends of its edges
@@ -41,6 +42,8 @@ def oriented(model: Model) -> Reduction:
     """
     rows, lengths = model.rows, np.diff(model.rows.indptr)
     plain = model.is_linear and model.is_binary and model.m and lengths.all()
+    costs = abs(model.cost[model.cost != 0])
+    plain = plain and costs.sum() < _WIDEST_COSTS * costs.min(initial=np.inf)
     if plain and not model.is_packing and (model.has_unit_entries or (abs(rows.data) == 1).all()):
         for flipped in (model.cost > 0, model.cost < 0):
             if not flipped.any():

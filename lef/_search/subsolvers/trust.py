@@ -18,6 +18,8 @@ _USUAL_ENTRIES = 1e-3, 1e6  # within which the row stays in the user's units
 _WIDEST_ROW = 1e6  # its largest entry over its smallest
 _FARTHEST = 1e9  # a side over its row's smallest entry
 _FINEST = 1e-5  # the least nonzero side of a row with a continuous variable, over its largest entry
+_NARROWEST = 1e-5  # range of a continuous variable that HiGHS surely keeps free
+_HARMLESS_SHIFT = 1e-9  # of a row, in the units that HiGHS gets
 _COSTS = 1e-2, 1e7  # the range that costs are scaled into
 _EXACT_RAY = 1e-13  # the share of a sum's terms by which a ray may miss a row
 _LEAST_DESCENT = 1e-9  # the same, by which its cost must fall
@@ -46,7 +48,8 @@ def wide_rows(model: Model) -> np.ndarray:
     sides = abs(np.nan_to_num([model.lower, model.upper], posinf=0, neginf=0))
     is_fine = model.has_continuous_entries & ((sides > 0) & (sides < _FINEST * largest)).any(axis=0)
     is_far = sides.max(axis=0, initial=0) > _FARTHEST * smallest
-    return (largest > 0) & ((largest > _WIDEST_ROW * smallest) | is_far | is_fine)
+    is_wide = (largest > _WIDEST_ROW * smallest) | is_far | is_fine | _has_narrow_variable(model)
+    return (largest > 0) & is_wide
 
 
 def has_usual_costs(model: Model) -> bool:
@@ -85,6 +88,14 @@ def is_ray(model: Model, direction: Floats) -> bool:
     is_open = np.where(direction > 0, model.high, -model.low)[direction != 0] == np.inf
     terms = model.cost * direction
     return bool(rows.all() and is_open.all() and terms.sum() < -_LEAST_DESCENT * abs(terms).sum())
+
+
+def _has_narrow_variable(model: Model) -> np.ndarray:
+    """HiGHS takes a variable of tiny range for fixed, which may move a row beyond its tolerance."""
+    with np.errstate(invalid="ignore"):
+        spans = model.high - model.low
+    shifts = model.sizes @ np.where(spans < _NARROWEST, spans, 0)
+    return shifts * row_factors(model) > _HARMLESS_SHIFT
 
 
 def _extremes(model: Model) -> tuple[Floats, Floats]:
