@@ -76,7 +76,7 @@ def test_train_then_evaluate(tmp_path, monkeypatch):
     assert all(row["Success"] == 1 and row["ℓ0"] <= 300 for row in default)
     learned = [row["Method"] for row in times["rows"] if "LEF" in row["Method"]]
     assert learned == ["SAPF + LEF, policy", "SAPF + LEF, shipped policy"]
-    assert len(times["rows"]) == 6 and "2 pairs" in times["note"]
+    assert len(times["rows"]) == 8 and "2 pairs" in times["note"]
     assert "perturbation" in (tmp_path / "report" / "report.html").read_text()
 
 
