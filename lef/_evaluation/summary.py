@@ -13,7 +13,7 @@ _SMALLEST_SHOWN = 5e-6  # a share of the objective that rounds to 0.000%
 RIVAL_NOTE = (
     "The best unlearned method is the quickest that is as good as the policy, to within "
     f"{_SAME_LOSS:.2%} of the objective. A quicker one takes its place if it comes closer to the "
-    "policy's objective."
+    "policy's objective. Under time limits, it is the method over which the policy gains least."
 )
 
 

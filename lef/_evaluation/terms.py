@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from lef._evaluation.report import Chart, Finding, Section, Table
 
-TERMS = {
+_WORDS = {
     "plain ADMM": "ℓp-box ADMM with no early fixing, run until it converges, and then rounded.",
     "published schedule": "The paper's settings of ADMM. LEF's own fast schedule is much shorter.",
     "ρ": "ADMM's penalty. The faster it grows, the sooner the variables settle.",
@@ -19,24 +19,30 @@ TERMS = {
     "default solve": "What lef.solve does: the fast schedule, the policy and the polish.",
     "Gap": "The share of the reference's objective that is lost. A negative gap is a gain.",
     "Speed-up": "The reference's time divided by this method's. Below 1 it is a slowdown.",
-    "Fixed": "The share of the variables that were fixed early.",
-    "Skipped": "The share of variables so clearly settled that the network was not asked.",
-    "Solution difference": "The number of variables that differ from plain ADMM's answer.",
-    "Accuracy": "The share of variables that agree with plain ADMM's answer.",
     "SAPF": "The sparse attack of Fan et al. (2020), which chooses its mask by ℓp-box ADMM.",
     "ℓ0": "The number of values that an attack changes. ℓ1, ℓ2 and ℓ∞ are norms of the change.",
     "λ₁": "The weight of the classifier's loss against the size of the change.",
     "Passes": "The number of images that went through the attacked classifier.",
 }
+# Everyday words, which have these meanings only as the heading of a column.
+_HEADINGS = {
+    "Fixed": "The share of the variables that were fixed early.",
+    "Skipped": "The share of variables so clearly settled that the network was not asked.",
+    "Solution difference": "The number of variables that differ from plain ADMM's answer.",
+    "Accuracy": "The share of variables that agree with plain ADMM's answer.",
+}
 
 
 def used_in(sections: Sequence[Section]) -> dict[str, str]:
     text = "\n".join(_texts(sections))
-    return {
+    words = {
         term: meaning
-        for term, meaning in TERMS.items()
+        for term, meaning in _WORDS.items()
         if re.search(rf"(?<!\w){re.escape(term)}(?!\w)", text, re.IGNORECASE)
     }
+    tables = (block for each in sections for block in each.blocks if isinstance(block, Table))
+    shown = {heading for table in tables for heading in table.shown_columns()}
+    return words | {term: meaning for term, meaning in _HEADINGS.items() if term in shown}
 
 
 def table(sections: Sequence[Section]) -> Table:

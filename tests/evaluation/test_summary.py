@@ -8,7 +8,7 @@ import shutil
 
 import pytest
 
-from lef._evaluation import outputs, summary, terminal
+from lef._evaluation import outputs, summary, terminal, terms
 from lef._evaluation.report import Chart, Finding, Panel, Section, Series, Table
 from lef._evaluation.summary import Measured, against_best
 from tests.evaluation.reports import OfflineRun, results
@@ -74,6 +74,11 @@ def test_the_file_the_terminal_and_wandb_say_the_same(tmp_path, capsys):
     assert run.of("run")[-1].notes == " ".join(SENTENCES)
     assert run.logged()["summary/auctions-speed-up"] == pytest.approx(1 / 3)
     assert "summary/chart" in run.logged() and "auction/flat-chart" not in run.logged()
+
+
+def test_an_everyday_word_is_explained_only_as_a_heading():
+    table = Table.of("Attacks", {"Method": "{}", "Fixed": "{:.0%}"}, [["passes skipped", 0.5]])
+    assert list(terms.used_in([Section("attack", "", {}, {}, [table])])) == ["Passes", "Fixed"]
 
 
 @pytest.fixture
