@@ -14,10 +14,12 @@ import lef
 from benchmarks.large import timed_solve
 from benchmarks.studies.general.collection import matches
 from lef._admm.relaxer import Relaxer
+from lef._evaluation.baselines.mip import solve_mip
 from lef._evaluation.report import Table
 from lef._evaluation.terminal import show
 from lef._families.mixed.commitment import Day, Plant, commitment_of, unit_commitment
 from lef._model.model import Model
+from lef.kernels.cpu.team import cores
 
 _LARGE = 100_000  # variables
 _SECONDS = {False: 10.0, True: 60.0}  # by whether the day is large
@@ -30,6 +32,7 @@ _COLUMNS = {
     "Cost": "{:,.0f}",
     "Above the relaxation": "{:.2%}",
     "Proved gap": "{:.2%}",
+    "HiGHS, above the relaxation": "{:.2%}",
 }
 
 
@@ -41,6 +44,7 @@ def main(arguments: list[str]) -> int:
     add("--half", choices=("tuning", "test", "both"), default="test")
     add("--policy", default="none", help="a name, a checkpoint, auto or none (the default)")
     add("--time-limit", type=float, help="default: 10, or 60 for a large system")
+    add("--highs", action="store_true", help="give HiGHS the same time and threads")
     flags = parser.parse_args(arguments)
     half = {"tuning": np.s_[::2], "test": np.s_[1::2], "both": np.s_[:]}[flags.half]
     systems = [path for path in sorted(flags.data.glob("*/")) if matches(path.name, flags.systems)]
@@ -48,7 +52,7 @@ def main(arguments: list[str]) -> int:
         raise lef.InputError(f"no system in {flags.data} has a day that matches")
     policy = None if flags.policy == "none" else flags.policy
     lef.solve(unit_commitment(30), policy, time_limit=1)  # loads the kernels
-    show(Table.of("Unit commitment", _COLUMNS, _rows(files, policy, flags.time_limit)))
+    show(Table.of("Unit commitment", _COLUMNS, _rows(files, policy, flags)))
     return 0
 
 
@@ -82,14 +86,21 @@ def _plant(unit: dict[str, Any]) -> Plant:
     )
 
 
-def _rows(files: list[Path], policy: str | None, limit: float | None) -> Iterator[tuple]:
+def _rows(files: list[Path], policy: str | None, flags: argparse.Namespace) -> Iterator[tuple]:
     for file in files:
         problem = commitment_of(read_day(file))
-        result, first = timed_solve(problem, policy, limit or _SECONDS[problem.n > _LARGE])
+        limit = flags.time_limit or _SECONDS[problem.n > _LARGE]
+        result, first = timed_solve(problem, policy, limit)
         cost = result.objective if result.feasible else math.inf
         name = f"{file.parent.name} {file.name.partition('.')[0]}"
-        above = cost / _relaxation_bound(problem) - 1
-        yield name, problem.n, first, result.seconds, cost, above, result.gap
+        bound = _relaxation_bound(problem)
+        peer = _highs_above(bound, problem, limit) if flags.highs else None
+        yield name, problem.n, first, result.seconds, cost, cost / bound - 1, result.gap, peer
+
+
+def _highs_above(bound: float, problem: lef.Problem, limit: float) -> float | str:
+    answer = solve_mip("HiGHS", problem, limit, cores())
+    return answer.objective / bound - 1 if answer.feasible else f"no solution ({answer.status})"
 
 
 def _relaxation_bound(problem: lef.Problem) -> float:
