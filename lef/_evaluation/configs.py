@@ -117,6 +117,8 @@ def _recipe(task: str, layers: Sequence[tuple[str, dict[str, Any]]]) -> Recipe:
 
 
 def _find(name: str) -> Path:
+    if Path(name).match("configs/studies/*.yaml") and not Path(name).is_file():
+        name = _RENAMED_CONFIGS.get(Path(name).stem, name)  # the path of a released config
     name = _RENAMED_CONFIGS.get(name, name)
     shipped = {
         *task_names(),

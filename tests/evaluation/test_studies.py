@@ -46,6 +46,14 @@ def test_a_shipped_config_prints_as_a_config_of_the_same_meaning(name, tmp_path,
     assert capsys.readouterr().out == printed
 
 
+@pytest.mark.parametrize(("old", "new"), [("arms", "controls"), ("race", "anytime")])
+def test_a_renamed_config_is_found_by_its_released_path(old, new, capsys):
+    assert main(["eval", "--config", new, "--print_config"]) == 0
+    printed = capsys.readouterr().out
+    assert main(["eval", "--config", f"configs/studies/{old}.yaml", "--print_config"]) == 0
+    assert capsys.readouterr().out == printed
+
+
 def test_flips_are_counted_across_windows():
     values = np.array([[0.1, 0.9, 0.9], [0.8, 0.9, 0.7], [0.2, 0.6, 0.1], [0.9, 0.7, 0.2]])
     flips, iterations = count_flips(iter([values[:2], values[2:]]))
