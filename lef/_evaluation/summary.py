@@ -57,17 +57,17 @@ def findings_in(sections: Sequence[Section]) -> list[Finding]:
 
 def sentences(sections: Sequence[Section]) -> list[str]:
     findings = findings_in(sections)
+    if not findings:  # names no policy, since a study may train its own
+        studies = _listed(f"“{each.title}” on the task {each.name}" for each in sections)
+        return [
+            f"This run evaluated {studies}.",
+            "It did not time a policy against the best method that learns nothing.",
+            "For that speed-up and its loss, run lef eval without --config.",
+        ]
     checkpoints = dict.fromkeys(each.origin["checkpoint"] for each in sections)
     policy = _listed(
         "the shipped policy" if c == "shipped" else f"the policy {c}" for c in checkpoints
     )
-    if not findings:
-        studies = _listed(f"“{each.title}” on the task {each.name}" for each in sections)
-        return [
-            f"This run evaluated {policy} in {studies}.",
-            "It did not time the policy against the best method that learns nothing.",
-            "For that speed-up and its loss, run lef eval without --config.",
-        ]
     evaluated = _listed(f"{each.subject} ({each.problems})" for each in findings)
     speeds = _listed(f"{speed_in_words(each)} on {each.subject}" for each in findings)
     losses = _listed(f"{loss_in_words(each)} on {each.subject}" for each in findings)

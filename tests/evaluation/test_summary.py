@@ -76,6 +76,12 @@ def test_the_file_the_terminal_and_wandb_say_the_same(tmp_path, capsys):
     assert "summary/chart" in run.logged() and "auction/flat-chart" not in run.logged()
 
 
+def test_a_study_without_a_finding_does_not_credit_the_shipped_policy():
+    ablation = Section("auction", "Weighted loss against none", {}, {"checkpoint": "shipped"}, [])
+    first, *_ = summary.sentences([ablation])
+    assert first == "This run evaluated “Weighted loss against none” on the task auction."
+
+
 def test_an_everyday_word_is_explained_only_as_a_heading():
     table = Table.of("Attacks", {"Method": "{}", "Fixed": "{:.0%}"}, [["passes skipped", 0.5]])
     assert list(terms.used_in([Section("attack", "", {}, {}, [table])])) == ["Passes", "Fixed"]
