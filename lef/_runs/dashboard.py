@@ -45,7 +45,15 @@ class Dashboard:
         self._attempt(lambda _: self._run.define_metric("*", step_metric=axis))
 
     def table(self, name: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-        data = [list(row) for row in rows]
+        # W&B refuses a column that mixes text and numbers, so such a column becomes text.
+        textual = {at for row in rows for at, cell in enumerate(row) if isinstance(cell, str)}
+        data = [
+            [
+                str(cell) if at in textual and cell is not None else cell
+                for at, cell in enumerate(row)
+            ]
+            for row in rows
+        ]
         self._attempt(lambda wandb: self._run.log({name: wandb.Table(list(columns), data)}))
 
     def images(self, name: str, images: Mapping[str, Any]) -> None:

@@ -1,6 +1,7 @@
 """What a report says first, and how its page looks in a browser."""
 
 import base64
+import json
 import math
 import os
 import re
@@ -74,6 +75,15 @@ def test_the_file_the_terminal_and_wandb_say_the_same(tmp_path, capsys):
     assert run.of("run")[-1].notes == " ".join(SENTENCES)
     assert run.logged()["summary/auctions-speed-up"] == pytest.approx(1 / 3)
     assert "summary/chart" in run.logged() and "auction/flat-chart" not in run.logged()
+
+
+def test_a_column_of_numbers_and_text_reaches_wandb(tmp_path):
+    table = Table.of("Times", {"Bids": "{}", "ms": "{}"}, [[500, 2.5], [None, 3], ["mean", None]])
+    report = [Section("auction", "Times", {}, {"checkpoint": "shipped"}, [table])]
+    outputs.write(tmp_path, report, complete=True)
+    outputs.publish(tmp_path, report)
+    logged = json.loads(OfflineRun(tmp_path).file("auction/times"))
+    assert logged["data"] == [["500", 2.5], [None, 3], ["mean", None]]
 
 
 def test_a_study_without_a_finding_does_not_credit_the_shipped_policy():
