@@ -35,6 +35,12 @@ class Deadline:
         deadline._outer = self
         return deadline
 
+    def untimed(self) -> "Deadline":
+        """A nested deadline for a search that counts its effort in work, not in the time left."""
+        deadline = self.inner()
+        deadline.at = math.inf  # it still expires with this one
+        return deadline
+
     @contextmanager
     def keeping(self, seconds: float) -> Iterator[None]:
         """Move the deadline `seconds` earlier within the block, to reserve that time."""

@@ -136,6 +136,13 @@ def test_several_solutions_are_distinct_good_and_in_order(problem, time_limit):
     assert costs == sorted(costs) and costs[-1] - costs[0] < 0.05 * abs(costs[0])
 
 
+def test_a_long_time_limit_does_not_lengthen_the_search_for_alternatives():
+    problem = KINDS["image"]()  # which is solved exactly, so only the alternatives could take long
+    results = [lef.solve(problem, time_limit=limit, solutions=3) for limit in (None, NEVER)]
+    one_pass, timed = ([each.objective for each in result.solutions] for result in results)
+    assert timed == one_pass and len(timed) == 3
+
+
 def test_the_log(capsys, caplog, tmp_path):
     problem = lef.Problem([3, 4], C=[[1, 1]], lower=1)
     line = "bound 3   gap 0.00%   best 3"

@@ -121,7 +121,7 @@ def _best_in(
 
 def _searched(model: Model, x: np.ndarray, deadline: Deadline, seed: int) -> np.ndarray | None:
     """One quick pass from `x`, since no subsolver takes a quadratic model."""
-    state = SearchState(model, deadline.inner(), seed, is_part=True)
+    state = SearchState(model, deadline.untimed(), seed, is_part=True)
     state.follow(Guide(x, np.zeros(model.m), 0.25 + 0.5 * x))
     state.suggest(x)
     search = search_of(state, _QUICK)
