@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lef._arrays import row_sizes
+from lef._arrays import Floats, row_sizes
 from lef._model.model import Model
 from lef._model.restriction import Reduction, within
 from lef.kernels.cpu.search.cliques import clique_cover
@@ -14,7 +14,7 @@ from lef.kernels.cpu.search.probing import best_slacks
 _WORTHWHILE = 0.85  # the share of its size that a model must shrink to
 _PROBING_ROUNDS = 2
 _LEAST_SLACK = 1e-3  # worth a change, as a share of the row's largest coefficient
-_ROUNDING = 1e-12  # of a row's new coefficient; a smaller entry in that row counts as zero
+_ROUNDING = 1e-12  # of a row's new coefficient; a smaller entry or side of the row counts as zero
 _WIDEST_COSTS = 1e12  # their sum over the least; in a larger offset the least would be lost
 _MOST_NODES = 6000  # of a graph whose edges are merged into cliques
 _LEAST_DEGREE = 10  # its mean degree
@@ -117,8 +117,15 @@ def _probed(model: Model) -> Model:
         added = sparse.csr_array((slack * (2 * value - 1), (rows, binary)), model.rows.shape)
         shift = np.bincount(rows, slack * (1 - value), model.m)  # for the literals 1 − x
         matrix = _without_rounding(model.rows + added, added)
-        model = replace(model, rows=matrix, lower=model.lower - shift, upper=model.upper - shift)
+        lower, upper = _shifted(model.lower, shift), _shifted(model.upper, shift)
+        model = replace(model, rows=matrix, lower=lower, upper=upper)
     return model
+
+
+def _shifted(sides: Floats, shift: Floats) -> Floats:
+    """A side that all but cancels is zero. A tiny one would make HiGHS's bounds untrusted."""
+    rest = sides - shift
+    return np.where(abs(rest) < _ROUNDING * abs(shift), 0.0, rest)
 
 
 def _without_rounding(total: sparse.csr_array, added: sparse.csr_array) -> sparse.csr_array:

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import lef
+from lef._families.mixed.commitment import unit_commitment
 from lef._model.model import Model
 from lef._model.presolve import presolved
+from lef._search.subsolvers.trust import is_trusted_on
 from tests.mixed.models import random_model
 from tests.model.test_restriction import least_cost
 
@@ -49,3 +51,9 @@ def test_a_limit_on_what_a_binary_switches_off_takes_that_binary():
     model = Model.of(lef.Problem([20, -2, -2.5], None, rows, upper=[0, 0, 10], **kinds))
     assert least_cost(model.relaxed()) < -11
     assert least_cost(presolved(model).model.relaxed()) == pytest.approx(least_cost(model))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_error_in_a_side_does_not_cost_the_bounds_of_highs(seed):
+    model = Model.of(unit_commitment(10, seed))
+    assert is_trusted_on(model) and is_trusted_on(presolved(model).model)
