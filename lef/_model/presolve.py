@@ -122,7 +122,7 @@ def _probed(model: Model) -> Model:
     return model
 
 
-def _shifted(sides: Floats, shift: Floats) -> Floats:
+def _shifted(sides: Floats, shift: np.ndarray) -> Floats:
     """A side that all but cancels is zero. A tiny one would make HiGHS's bounds untrusted."""
     rest = sides - shift
     return np.where(abs(rest) < _ROUNDING * abs(shift), 0.0, rest)
